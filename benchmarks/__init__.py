@@ -1,0 +1,1 @@
+"""Error and speed beside QuantLib. Run `python -m benchmarks`."""

@@ -1,0 +1,38 @@
+"""Run the benchmarks, pinned to one core unless told otherwise."""
+
+import argparse
+import importlib
+import os
+
+SUITES = ["american.errors", "american.speed", "american.memory"]
+
+
+def main() -> None:
+    """Parse the arguments and run the chosen suites."""
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("only", nargs="*", help=f"words that select from: {', '.join(SUITES)}")
+    parser.add_argument("--all-cores", action="store_true", help="let JAX use every core")
+    arguments = parser.parse_args()
+    chosen = [s for s in SUITES if not arguments.only or any(w in s for w in arguments.only)]
+    if not chosen:
+        parser.error(f"no suite matches; there are {', '.join(SUITES)}")
+
+    # Pin before JAX starts, since it sizes its thread pool then.
+    pinned = not arguments.all_cores and hasattr(os, "sched_setaffinity")
+    if pinned:
+        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+    import jax
+    import QuantLib
+
+    jax.config.update("jax_enable_x64", True)
+    print(
+        f"JAX {jax.__version__} on {jax.devices()[0].device_kind}, "
+        f"{'one core' if pinned else 'all cores'}, float64; QuantLib {QuantLib.__version__}"
+    )
+    for suite in chosen:
+        module, function = suite.split(".")
+        getattr(importlib.import_module(f"benchmarks.{module}"), function)()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,68 @@
+"""The same contracts in QuantLib, for the benchmarks and the tests."""
+
+import time
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import jax
+import numpy as np
+import QuantLib as ql
+
+TODAY = ql.Date(2, 1, 2024)
+ql.Settings.instance().evaluationDate = TODAY
+
+AMERICAN_SCHEMES = {
+    "fast": ql.QdFpAmericanEngine.fastScheme(),
+    "standard": ql.QdFpAmericanEngine.accurateScheme(),
+    "high": ql.QdFpAmericanEngine.highPrecisionScheme(),
+}
+
+
+def rows(nouns: Sequence[Any]) -> Iterator[Any]:
+    """Each row of a broadcast (contract, market, model), with Python numbers for fields."""
+    leaves, structure = jax.tree.flatten(tuple(nouns))
+    columns = (column.ravel().tolist() for column in np.broadcast_arrays(*leaves))
+    return (jax.tree.unflatten(structure, row) for row in zip(*columns, strict=True))
+
+
+def market_handles(market: Any) -> tuple[Any, Any, Any]:
+    """The spot, the yield curve and the rate curve."""
+    curves = (
+        ql.YieldTermStructureHandle(ql.FlatForward(TODAY, level, ql.Actual365Fixed()))
+        for level in (market.dividend_yield, market.rate)
+    )
+    return ql.QuoteHandle(ql.SimpleQuote(market.spot)), next(curves), next(curves)
+
+
+def vanilla(contract: Any, engine: Any, *, american: bool) -> Any:
+    """A call or put with its engine set."""
+    end = TODAY + round(contract.expiry * 365)
+    kind = ql.Option.Call if contract.is_call else ql.Option.Put
+    exercise = ql.AmericanExercise(TODAY, end) if american else ql.EuropeanExercise(end)
+    option = ql.VanillaOption(ql.PlainVanillaPayoff(kind, contract.strike), exercise)
+    option.setPricingEngine(engine)
+    return option
+
+
+def american_options(book: Sequence[Any], scheme: Any) -> list[Any]:
+    """Every row of a book under `QdFpAmericanEngine`."""
+    options = []
+    for contract, market, model in rows(book):
+        vol = ql.BlackConstantVol(TODAY, ql.NullCalendar(), model.vol, ql.Actual365Fixed())
+        process = ql.BlackScholesMertonProcess(
+            *market_handles(market), ql.BlackVolTermStructureHandle(vol)
+        )
+        options.append(vanilla(contract, ql.QdFpAmericanEngine(process, scheme), american=True))
+    return options
+
+
+def value(options: Sequence[Any]) -> tuple[np.ndarray, float]:
+    """Prices, NaN where QuantLib refuses, and the seconds an option spent in `NPV`."""
+    prices = []
+    began = time.perf_counter()
+    for option in options:
+        try:
+            prices.append(option.NPV())
+        except RuntimeError:
+            prices.append(np.nan)
+    return np.array(prices), (time.perf_counter() - began) / len(options)

@@ -1,0 +1,58 @@
+"""Seeded books of options. Expiries are whole days, so QuantLib prices the same contracts."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+import jaxmellin as jm
+
+
+class Book(NamedTuple):
+    """The three arguments of `jm.price`."""
+
+    contract: jm.American
+    market: jm.Market
+    model: jm.BlackScholes
+
+
+def standard_book(rows: int, seed: int = 0) -> Book:
+    """Spots within ±0.4 in logs, 2 days to 3 years, vol 8-80%, rate and yield to 10%."""
+    random = np.random.default_rng(seed)
+    return _book(random, 0.4, (2, 3 * 365), random.uniform(0.08, 0.8, rows), 0.1)
+
+
+def wide_book(rows: int, seed: int = 0) -> Book:
+    """Spots within ±1 in logs, 1 day to 30 years, vol 2-200%, rate and yield to 30%."""
+    random = np.random.default_rng(seed)
+    return _book(random, 1.0, (1, 30 * 365), log_uniform(random, 0.02, 2, rows), 0.3)
+
+
+def chain(seed: int = 0) -> Book:
+    """Puts at 20 expiries by 200 strikes, with one vol, rate and yield an expiry."""
+    random = np.random.default_rng(seed)
+    expiry = np.geomspace(7, 3 * 365, 20).round()[:, None] / 365
+    vol, rate, dividend_yield = random.uniform([0.1, 0.01, 0], [0.5, 0.08, 0.04], (20, 3)).T
+    return Book(
+        jm.American(100 * np.exp(np.linspace(-0.4, 0.4, 200)), expiry, np.False_),
+        jm.Market(np.float64(100), rate[:, None], dividend_yield[:, None]),
+        jm.BlackScholes(vol[:, None]),
+    )
+
+
+def log_uniform(random: np.random.Generator, low: float, high: float, rows: int) -> np.ndarray:
+    """Draws whose logarithm is uniform."""
+    return np.exp(random.uniform(np.log(low), np.log(high), rows))
+
+
+def _book(
+    random: np.random.Generator, width: float, days: tuple[int, int], vol: np.ndarray, top: float
+) -> Book:
+    rows = len(vol)
+    expiry = log_uniform(random, *days, rows).round() / 365
+    spot = 100 * np.exp(random.uniform(-width, width, rows))
+    dividend_yield = random.uniform(0, top, rows) * (random.random(rows) >= 0.25)
+    return Book(
+        jm.American(np.full(rows, 100.0), expiry, random.random(rows) < 0.5),
+        jm.Market(spot, random.uniform(0.001, top, rows), dividend_yield),
+        jm.BlackScholes(vol),
+    )

@@ -1,0 +1,1 @@
+"""American options under Black-Scholes: the exercise boundary and the premium it implies."""

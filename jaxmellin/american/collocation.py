@@ -1,0 +1,86 @@
+"""The default American method: collocation of the boundary's integral equation."""
+
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxmellin.american.equation import grid, smooth_pasting, terms
+from jaxmellin.american.flat import corrected_depth
+from jaxmellin.american.premium import premium
+from jaxmellin.american.unit_put import Boundary, UnitPut
+from jaxmellin.numerics.interpolation import interpolate
+from jaxmellin.numerics.roots import positive_root
+from jaxmellin.settings import Method
+
+
+class Collocation(Method):
+    """Solve the boundary's integral equation at a few nodes by Newton's method.
+
+    The idea of collocating this equation is from Andersen, Lake and Offengenden (2016). The
+    start is the flat-boundary approximation of Frontczak (2010), (5.154).
+
+    Attributes:
+        nodes: Times at which the equation holds; the boundary is the polynomial through them.
+        points: Quadrature points in the equation at each node.
+        steps: Newton steps.
+        premium_points: Quadrature points in the early-exercise premium.
+    """
+
+    nodes: int | None = None
+    points: int | None = None
+    steps: int | None = None
+    premium_points: int | None = None
+
+    _presets = {
+        "fast": {"nodes": 4, "points": 4, "steps": 1, "premium_points": 10},
+        "standard": {"nodes": 16, "points": 9, "steps": 2, "premium_points": 24},
+        "high": {"nodes": 30, "points": 22, "steps": 2, "premium_points": 48},
+    }
+    _counts = {"nodes": (2, 64), "points": (2, 128), "steps": (1, 32), "premium_points": (4, 512)}
+
+    def _boundary(self, put: UnitPut) -> Boundary:
+        assert self.nodes and self.points and self.steps
+        mesh = grid(self.nodes, self.points)
+        # Where the horizon falls is a choice of grid, which no derivative should see.
+        fixed = jax.lax.stop_gradient(put)
+        horizon = _horizon(fixed, settled=min(1.75 * self.points, 40.0))
+        shared = terms(mesh, put.over(horizon))
+        start = corrected_depth(fixed.over(horizon), jnp.asarray(mesh.time, horizon.dtype))
+        w = positive_root(partial(smooth_pasting, mesh), self.steps, start, shared)
+        return _Polynomial(put.log_limit, horizon, w * shared.put.vol)
+
+    def _premium(self, put: UnitPut, boundary: Boundary, log_spot: Array) -> Array:
+        assert self.premium_points
+        return premium(put, boundary, log_spot, self.premium_points)
+
+
+class _Polynomial(NamedTuple):
+    """A boundary that follows its nodes up to `horizon`, and is flat from there."""
+
+    log_limit: Array
+    horizon: Array
+    scaled: Array  # w σ √horizon at each node
+
+    @property
+    def depth(self) -> Array:
+        return self.scaled[-1]
+
+    def depth_at(self, time_left: Array) -> Array:
+        root = jnp.sqrt(jnp.minimum(time_left * jax.lax.stop_gradient(1 / self.horizon), 1))
+        mesh = grid(len(self.scaled), 1)
+        # Derivatives recompute the basis, which is cheaper than storing it.
+        polynomial = jax.checkpoint(partial(interpolate, mesh.nodes))
+        return root * polynomial(self.scaled, jnp.maximum(jnp.sqrt(root), mesh.floor))
+
+
+def _horizon(put: UnitPut, settled: float) -> Array:
+    """The time, at most 1, after which the boundary is as good as the perpetual one.
+
+    Solving only that far keeps the grid adequate at any expiry and any vol. The gap closes
+    like exp(-δτ/2), once the boundary has had time to fall most of the way.
+    """
+    needed = settled + 2 * put.fall * jnp.sqrt(put.decay) / put.vol
+    return jnp.minimum(needed / put.decay, 1)

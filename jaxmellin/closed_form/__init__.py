@@ -1,0 +1,1 @@
+"""Prices that have a formula."""

@@ -1,0 +1,43 @@
+"""Put-call symmetry: under Black-Scholes a call is a put with the two assets exchanged."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxmellin.contracts import Contract
+from jaxmellin.market import Market
+from jaxmellin.numerics.guards import by_precision, ratio
+
+
+class Put(NamedTuple):
+    """The put that is worth as much as a given call or put."""
+
+    spot: Array
+    strike: Array
+    rate: Array
+    dividend_yield: Array
+
+    def log_moneyness(self) -> tuple[Array, Array]:
+        """ln(spot / strike), and where it exists. Elsewhere one of the two is as good as 0."""
+        tiny = by_precision(self.spot, 1e-100, 1e-12)
+        exists = (self.spot > tiny * self.strike) & (self.strike > tiny * self.spot)
+        return jnp.log(ratio(self.spot, self.strike, exists, 1)), exists
+
+
+def as_put(contract: Contract, market: Market) -> Put:
+    """Exchange spot with strike, and rate with yield, in the rows that are calls."""
+    call = contract.is_call
+    return Put(
+        spot=jnp.where(call, contract.strike, market.spot),
+        strike=jnp.where(call, market.spot, contract.strike),
+        rate=jnp.where(call, market.dividend_yield, market.rate),
+        dividend_yield=jnp.where(call, market.rate, market.dividend_yield),
+    )
+
+
+def critical_spot(contract: Contract, unit_boundary: Array) -> Array:
+    """The contract's exercise boundary, from that of its put with strike 1 (0 if it has none)."""
+    of_call = ratio(contract.strike, unit_boundary, unit_boundary > 0, 0)
+    of_call = jnp.where(unit_boundary > 0, of_call, jnp.inf)
+    return jnp.where(contract.is_call, of_call, contract.strike * unit_boundary)

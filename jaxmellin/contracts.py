@@ -1,0 +1,30 @@
+"""Option contracts. Fields broadcast against each other and against the market and the model."""
+
+from jaxmellin.record import Record, Values, bounded
+from jaxmellin.status import Status
+
+
+class European(Record):
+    """A call or put that is exercised at `expiry`, in years. `is_call` is boolean."""
+
+    strike: Values = bounded(Status.INVALID_STRIKE, low=0)
+    expiry: Values = bounded(Status.INVALID_EXPIRY, low=0)
+    is_call: Values
+
+
+class American(Record):
+    """A call or put that can be exercised at any time up to `expiry`, in years."""
+
+    strike: Values = bounded(Status.INVALID_STRIKE, low=0)
+    expiry: Values = bounded(Status.INVALID_EXPIRY, low=0)
+    is_call: Values
+
+
+class Perpetual(Record):
+    """An American call or put that never expires."""
+
+    strike: Values = bounded(Status.INVALID_STRIKE, low=0)
+    is_call: Values
+
+
+Contract = European | American | Perpetual

@@ -1,0 +1,113 @@
+"""Turn a verb's arguments into arrays of one dtype, or raise an error that names the cause."""
+
+import sys
+import warnings
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple, get_args
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxmellin import engines
+from jaxmellin.contracts import Contract
+from jaxmellin.market import Market
+from jaxmellin.models.base import Model
+from jaxmellin.record import fields
+from jaxmellin.settings import ACCURACIES, Accuracy, Method
+
+
+class Inputs(NamedTuple):
+    """The three nouns of a call."""
+
+    contract: Any
+    market: Market
+    model: Any
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape that all fields broadcast to."""
+        return np.broadcast_shapes(*{leaf.shape for leaf in jax.tree.leaves(self)})
+
+
+def prepare(
+    contract: Contract, market: Market, model: Model, accuracy: Accuracy, method: Method | None
+) -> tuple[engines.Engine, Inputs]:
+    """The engine and the arrays for a call."""
+    _require("contract", contract, get_args(Contract))
+    _require("market", market, (Market,))
+    if not isinstance(model, Model):
+        raise TypeError(f"model must be a model such as BlackScholes(vol=0.2), not {model!r}")
+    if not isinstance(method, Method | None):
+        raise TypeError(f"method must be None or an object from jaxmellin.methods, not {method!r}")
+    if accuracy not in ACCURACIES:
+        raise ValueError(f"accuracy must be 'fast', 'standard' or 'high', not {accuracy!r}")
+
+    records: tuple[Any, ...] = (contract, market, model)
+    given = [fields(record) for record in records]
+    dtype = _dtype([value for values in given for value in values.values()], accuracy)
+    arrays = [{name: _array(name, v, dtype) for name, v in values.items()} for values in given]
+    inputs = Inputs(*(type(r)(**values) for r, values in zip(records, arrays, strict=True)))
+    try:
+        _ = inputs.shape
+    except ValueError:
+        shapes = (f"{name} {x.shape}" for a in arrays for name, x in a.items() if x.shape)
+        raise ValueError(f"these shapes do not broadcast: {', '.join(shapes)}") from None
+    if dtype == np.float32 and accuracy == "high":
+        accuracy = "standard"  # a finer grid only gathers more rounding error
+    kinds: list[Any] = [type(record) for record in records]
+    return engines.select(kinds[0], kinds[2], method, accuracy), inputs
+
+
+def warn(message: str) -> None:
+    """Warn, pointing at the first caller outside this package."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and Path(frame.f_code.co_filename).is_relative_to(Path(__file__).parent):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, RuntimeWarning, stacklevel=level)
+
+
+def _require(name: str, value: object, types: tuple[type, ...]) -> None:
+    if not isinstance(value, types):
+        names = " or ".join(t.__name__ for t in types)
+        raise TypeError(f"{name} must be {names}, not {type(value).__name__}")
+
+
+def _dtype(values: list[Any], accuracy: Accuracy) -> type[np.floating[Any]]:
+    """float32 if x64 is off, or if the typed floats are all that narrow; else float64."""
+    typed = [v.dtype for v in values if isinstance(v, np.ndarray | np.generic)]
+    typed += [v.dtype for v in values if isinstance(v, jax.Array) and not v.weak_type]
+    sizes = {dtype.itemsize for dtype in set(typed) if jnp.issubdtype(dtype, jnp.floating)}
+    if jax.config.read("jax_enable_x64"):
+        return np.float32 if sizes and max(sizes) <= 4 else np.float64
+    if 8 in sizes or accuracy == "high":
+        _warn_of_float32()
+    return np.float32
+
+
+@cache
+def _warn_of_float32() -> None:
+    warn(
+        "JAX has x64 off, so prices are computed in float32, to about 2e-5 of the strike. "
+        'For float64, call jax.config.update("jax_enable_x64", True) first.'
+    )
+
+
+def _array(name: str, value: Any, dtype: type[np.floating[Any]]) -> Any:
+    """One field as an array. Host data stays on the host, since `jit` moves it faster."""
+    try:
+        traced = isinstance(value, list | tuple) and any(isinstance(v, jax.Array) for v in value)
+        array = value if isinstance(value, jax.Array) else (jnp if traced else np).asarray(value)
+    except ValueError as error:
+        raise ValueError(f"{name} is not a rectangular array of numbers") from error
+    if name == "is_call":
+        # Numbers are refused because -1, a common code for a put, would read as true.
+        if array.dtype != np.bool_ and array.size:
+            raise TypeError(f"is_call must be boolean, not {array.dtype}")
+        return array if array.size else array.astype(bool)
+    if array.dtype == dtype and not getattr(array, "weak_type", False):
+        return array
+    if array.dtype.kind not in "iuf" and not jnp.issubdtype(array.dtype, jnp.floating):
+        raise TypeError(f"{name} must hold real numbers, not {array.dtype}")
+    return array.astype(dtype)

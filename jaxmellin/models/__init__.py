@@ -1,0 +1,1 @@
+"""Models of the underlying, one a file."""

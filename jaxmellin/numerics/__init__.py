@@ -1,0 +1,1 @@
+"""Special functions, quadrature, roots and batching. Nothing here knows finance."""

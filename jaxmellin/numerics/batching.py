@@ -1,0 +1,123 @@
+"""Walk a large batch in cache-sized chunks, doing shared work once."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.custom_derivatives import SymbolicZero
+
+_CHUNK = 128
+
+Arrays = tuple[Array, ...]
+
+
+class Kernel(NamedTuple):
+    """A row's value in two stages. Every array has the batch on its last axis."""
+
+    solve: Callable[..., Any]  # (*parameters) -> a pytree that rows share
+    evaluate: Callable[[Any, Array], Arrays]  # (that pytree, x) -> (value, *constants)
+
+
+def map_chunks(function: Callable[..., Any], *arrays: Any) -> Any:
+    """Apply `function` along the leading axis of some pytrees, a chunk at a time."""
+    size = len(jax.tree.leaves(arrays)[0])
+    if size <= _CHUNK:
+        return function(*arrays)
+    count = -(-size // _CHUNK)
+    width = 8 * -(-size // (8 * count))  # even chunks of whole vector registers
+
+    def split(x: Array) -> Array:
+        padding = [(0, count * width - size)] + [(0, 0)] * (x.ndim - 1)
+        return jnp.pad(x, padding, mode="edge").reshape(count, width, *x.shape[1:])
+
+    results = jax.lax.map(lambda chunk: function(*chunk), jax.tree.map(split, arrays))
+    return jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:])[:size], results)
+
+
+def map_shared(
+    kernel: Kernel, parameters: Sequence[Array], x: Array, variant: Array | None = None
+) -> Arrays:
+    """Evaluate `kernel` on the broadcast of `parameters` and `x`.
+
+    `kernel.solve` runs once for each element of the parameters' own broadcast shape, however
+    many rows `x` adds. With `variant`, each parameter has one more axis, in front, and
+    `variant` gives each row's index along it.
+
+    The first output is differentiable; the rest count as constants. Its partial derivatives
+    are taken inside the chunks, so both modes need memory for only a few numbers a row.
+    """
+    if variant is None:
+        parameters, variant = [p[None] for p in parameters], jnp.zeros((), jnp.int32)
+    own = np.broadcast_shapes(*(p.shape[1:] for p in parameters))
+    shape = np.broadcast_shapes(own, x.shape, variant.shape)
+    own = (1,) * (len(shape) - len(own)) + own
+    order = sorted(range(len(shape)), key=lambda axis: own[axis] == 1)
+
+    def by_group(p: Array) -> Array:
+        return jnp.stack([jnp.broadcast_to(side, own).ravel() for side in p], axis=-1)
+
+    def by_row(rows: Array) -> Array:
+        return jnp.broadcast_to(rows, shape).transpose(order).reshape(math.prod(own), -1)
+
+    results = _differentiable(kernel, tuple(map(by_group, parameters)), by_row(x), by_row(variant))
+    grouped, undo = [shape[axis] for axis in order], np.argsort(order).tolist()
+    return tuple(result.reshape(grouped).transpose(undo) for result in results)
+
+
+def _walk(kernel: Kernel, parameters: Arrays, x: Array, variant: Array) -> Any:
+    """Run the kernel on `parameters[group, variant]` and `x[group, row]`."""
+
+    def some_groups(parameters: Arrays, x: Array, variant: Array) -> Any:
+        groups, variants = parameters[0].shape
+        shared = kernel.solve(*(p.ravel() for p in parameters))
+
+        def some_rows(index: Array, x: Array) -> Any:
+            picked = jax.tree.map(lambda s: jnp.take(s, index, axis=-1, mode="clip"), shared)
+            return kernel.evaluate(picked, x)
+
+        if variants == 1 and x.shape[1] == 1:
+            results = kernel.evaluate(shared, x.ravel())
+        else:
+            index = variants * jnp.arange(groups, dtype=variant.dtype)[:, None] + variant
+            results = map_chunks(some_rows, index.ravel(), x.ravel())
+        return jax.tree.map(lambda result: result.reshape(x.shape), results)
+
+    return map_chunks(some_groups, parameters, x, variant)
+
+
+_differentiable = jax.custom_jvp(_walk, nondiff_argnums=(0,))
+
+
+@partial(_differentiable.defjvp, symbolic_zeros=True)
+def _walk_jvp(kernel: Kernel, primals: Any, tangents: Any) -> tuple[Arrays, Arrays]:
+    parameters, x, variant = primals
+    moving = [k for k, t in enumerate(tangents[0]) if not isinstance(t, SymbolicZero)]
+
+    # Directions are looped over: under `vmap`, XLA would transpose before each matrix product.
+    def solve(*values: Array) -> Any:
+        if not moving:
+            return kernel.solve(*values), None
+        shared, linear = jax.linearize(kernel.solve, *values)
+        directions = jnp.eye(len(values), dtype=x.dtype)[np.array(moving), :, None]
+        return shared, jax.lax.map(lambda d: linear(*(d * jnp.ones_like(values[0]))), directions)
+
+    def evaluate(solved: Any, x: Array) -> Any:
+        shared, slopes = solved
+        results, by_x = jax.jvp(partial(kernel.evaluate, shared), (x,), (jnp.ones_like(x),))
+        if not moving:
+            return results, by_x[0], ()
+        _, linear = jax.linearize(lambda s: kernel.evaluate(s, x)[0], shared)
+        return results, by_x[0], tuple(jax.lax.map(linear, slopes))
+
+    results, by_x, by_parameter = _walk(Kernel(solve, evaluate), parameters, x, variant)
+    change = jnp.zeros_like(x) if isinstance(tangents[1], SymbolicZero) else by_x * tangents[1]
+    for k, slope in zip(moving, by_parameter, strict=True):
+        sides = tangents[0][k]
+        for side in range(sides.shape[1]):
+            change += jnp.where(variant == side, slope, 0) * sides[:, side, None]
+    return results, (change, *map(jnp.zeros_like, results[1:]))

@@ -1,0 +1,32 @@
+"""Small tools that keep values in range and gradients finite."""
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+
+@jax.custom_jvp
+def clip_value(x: Array, low: ArrayLike, high: ArrayLike) -> Array:
+    """Clip `x`, but keep its derivatives.
+
+    For bounds that only rounding or truncation error can cross: there the unclipped
+    derivative is the better estimate.
+    """
+    return jnp.clip(x, low, high)
+
+
+@clip_value.defjvp
+def _clip_value_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, Array]:
+    value = clip_value(*primals)
+    return value, jnp.broadcast_to(tangents[0], value.shape)
+
+
+def ratio(top: ArrayLike, bottom: ArrayLike, valid: Array, otherwise: float) -> Array:
+    """`top / bottom` where `valid`, else `otherwise`, with no NaN in any derivative."""
+    return jnp.where(valid, top, otherwise) / jnp.where(valid, bottom, 1)
+
+
+def by_precision(x: Array, double: float, single: float) -> float:
+    """The threshold that suits the dtype of `x`."""
+    return double if x.dtype == jnp.float64 else single

@@ -1,0 +1,48 @@
+"""Newton's method in a fixed number of steps, differentiated implicitly."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxmellin.numerics import linear
+
+# (unknowns, parameters) -> (residual, its derivative in the unknowns)
+Equation = Callable[[Array, Any], tuple[Array, Array]]
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0, 1))
+def positive_root(equation: Equation, steps: int, start: Array, parameters: Any) -> Array:
+    """The positive root of `equation` that Newton's method reaches from `start`.
+
+    A derivative shaped like the residual means independent scalar equations. One shaped
+    `[n, n, batch]` beside a residual `[n, batch]` means a batch of systems. No step changes
+    an unknown by more than a factor of two, which keeps it positive and tames a poor start.
+
+    Derivatives follow from the implicit function theorem, in both modes and to any order.
+    `equation` must take everything that is differentiated through `parameters`.
+    """
+
+    def step(x: Array, _: None) -> tuple[Array, None]:
+        residual, slope = equation(x, parameters)
+        return jnp.clip(x - _divide(residual, slope), 0.5 * x, 2 * x), None
+
+    return jax.lax.scan(step, start, length=steps)[0]
+
+
+@positive_root.defjvp
+def _positive_root_jvp(
+    equation: Equation, steps: int, primals: tuple[Array, Any], tangents: tuple[Array, Any]
+) -> tuple[Array, Array]:
+    root = positive_root(equation, steps, *primals)
+    _, change, slope = jax.jvp(partial(equation, root), primals[1:], tangents[1:], has_aux=True)
+    return root, -_divide(change, slope)
+
+
+def _divide(residual: Array, slope: Array) -> Array:
+    if slope.ndim == residual.ndim:
+        return residual / slope
+    return linear.apply(linear.invert(slope), residual)

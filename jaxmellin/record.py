@@ -1,0 +1,55 @@
+"""The base of contracts, markets and models: a frozen pytree of array fields."""
+
+import dataclasses
+import math
+from typing import Any, NamedTuple, TypeAlias, dataclass_transform
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxmellin.status import Status
+
+# A number, a sequence of numbers or an array. The verbs turn each into a JAX array.
+Values: TypeAlias = Any
+
+
+class Domain(NamedTuple):
+    """The closed interval in which a field must lie. It must be finite as well."""
+
+    low: float
+    high: float
+    typical: float  # stands in for a bad value, so that its row spoils no gradient
+    status: Status
+
+    def holds(self, values: Array) -> Array:
+        """Which of `values` are valid."""
+        return jnp.isfinite(values) & (values >= self.low) & (values <= self.high)
+
+
+def bounded(
+    status: Status, low: float = -math.inf, typical: float = 1.0, default: Any = dataclasses.MISSING
+) -> Any:
+    """Declare a numeric field, and the status of a row where it is not valid."""
+    domain = Domain(low, math.inf, typical, status)
+    return dataclasses.field(default=default, metadata={"domain": domain})
+
+
+@dataclass_transform(frozen_default=True, eq_default=False, field_specifiers=(bounded,))
+class Record:
+    """Subclasses become frozen dataclasses and JAX pytrees."""
+
+    def __init_subclass__(cls) -> None:
+        dataclasses.dataclass(frozen=True, eq=False)(cls)
+        jax.tree_util.register_dataclass(cls)
+
+
+def fields(record: Any) -> dict[str, Any]:
+    """A record's fields by name."""
+    return {name: getattr(record, name) for name in record.__dataclass_fields__}
+
+
+def domains(record: Any) -> dict[str, Domain]:
+    """The domain of each field that declares one, for a record or its class."""
+    declared = record.__dataclass_fields__.items()
+    return {name: f.metadata["domain"] for name, f in declared if "domain" in f.metadata}

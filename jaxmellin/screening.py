@@ -1,0 +1,124 @@
+"""Find the rows that cannot be valued, and keep them from spoiling the others."""
+
+import math
+from collections.abc import Callable
+from functools import partial, reduce
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxmellin.contracts import Contract
+from jaxmellin.engines import Engine
+from jaxmellin.inputs import Inputs, prepare, warn
+from jaxmellin.market import Market
+from jaxmellin.models.base import Model
+from jaxmellin.record import domains, fields
+from jaxmellin.settings import Method
+from jaxmellin.status import Fault
+
+Verb = Callable[[Engine, Inputs], Any]
+
+
+def check(
+    contract: Contract, market: Market, model: Model, *, method: Method | None = None
+) -> Array:
+    """A `Status` code for each row: `Status.OK`, or why the other verbs give NaN there.
+
+    >>> import jaxmellin as jm
+    >>> puts = jm.American(strike=[100.0, -1.0], expiry=1.0, is_call=False)
+    >>> codes = jm.check(puts, jm.Market(spot=100.0, rate=0.05), jm.BlackScholes(vol=0.2))
+    >>> [jm.Status(code).message for code in codes]
+    ['ok', 'strike must be finite and not negative']
+    """
+    codes: Array = _codes(*prepare(contract, market, model, "standard", method))
+    return codes
+
+
+def run(verb: Verb, engine: Engine, inputs: Inputs) -> Any:
+    """Apply a verb to the good rows. Bad rows get NaN and, outside a trace, one warning."""
+    result, any_bad = guarded(verb, engine, inputs)
+    if not isinstance(any_bad, jax.core.Tracer) and any_bad and not _traced(inputs):
+        warn(_describe(engine, inputs))
+    return result
+
+
+@partial(jax.jit, static_argnums=(0, 1))
+def guarded(verb: Verb, engine: Engine, inputs: Inputs) -> tuple[Any, Array]:
+    """The verb's result, with NaN in bad rows, and whether there is such a row."""
+    shape = inputs.shape
+    if not math.prod(shape):
+        one = jax.tree.map(lambda x: jnp.ones((), x.dtype), inputs)
+        like = jax.eval_shape(partial(verb, engine), one)
+        return jax.tree.map(lambda x: jnp.zeros(shape, x.dtype), like), jnp.array(False)
+    safe, faults = screen(engine, inputs)
+    bad = jnp.broadcast_to(reduce(jnp.logical_or, (fault.rows for fault in faults)), shape)
+    return jax.tree.map(lambda x: jnp.where(bad, jnp.nan, x), verb(engine, safe)), bad.any()
+
+
+def screen(engine: Engine, inputs: Inputs) -> tuple[Inputs, list[Fault]]:
+    """The inputs with bad values replaced, and the faults, most basic first.
+
+    Each field keeps its own shape, so rows still share what they shared.
+    """
+    faults, records = [], []
+    for record in inputs:
+        values = fields(record)
+        for name, domain in domains(record).items():
+            valid = domain.holds(values[name])
+            faults.append(Fault(~valid, domain.status, (name,)))
+            values[name] = jnp.where(valid, values[name], domain.typical)
+        records.append(type(record)(**values))
+    return Inputs(*records), faults + engine.faults(*records)
+
+
+def reasons(engine: Engine, inputs: Inputs) -> np.ndarray:
+    """For concrete inputs, each row's first fault in words, or None."""
+    faults, first = _first_faults(engine, inputs)
+    return np.array([fault.message for fault in faults] + [None], object)[first]
+
+
+@partial(jax.jit, static_argnums=0)
+def _faults(engine: Engine, inputs: Inputs) -> list[Fault]:
+    return screen(engine, inputs)[1]
+
+
+@partial(jax.jit, static_argnums=0)
+def _codes(engine: Engine, inputs: Inputs) -> Array:
+    codes = jnp.zeros(inputs.shape, jnp.int32)
+    for fault in reversed(_faults(engine, inputs)):
+        codes = jnp.where(fault.rows, int(fault.status), codes)
+    return codes
+
+
+def _first_faults(engine: Engine, inputs: Inputs) -> tuple[list[Fault], np.ndarray]:
+    """The faults, and for each row the index of its first, or -1."""
+    faults = _faults(engine, inputs)
+    first = np.full(inputs.shape, -1)
+    for index in reversed(range(len(faults))):
+        first = np.where(np.asarray(faults[index].rows), index, first)
+    return faults, first
+
+
+def _traced(inputs: Inputs) -> bool:
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(inputs))
+
+
+def _describe(engine: Engine, inputs: Inputs) -> str:
+    faults, first = _first_faults(engine, inputs)
+    bad = first >= 0
+    index = tuple(int(i) for i in np.unravel_index(bad.argmax(), bad.shape))
+    fault = faults[first[index]]
+    shown = [
+        f"{name} = {np.broadcast_to(values, bad.shape)[index]}"
+        for record in inputs
+        for name, values in fields(record).items()
+        if name in fault.fields
+    ]
+    return (
+        f"{bad.sum()} of {bad.size} rows cannot be valued and are NaN. The first is row "
+        f"{index if len(index) > 1 else bad.argmax()}, with {', '.join(shown)}: "
+        f"{fault.message}. jaxmellin.check gives every row's status."
+    )

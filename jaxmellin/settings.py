@@ -1,0 +1,41 @@
+"""Accuracy presets, and the base of the method objects."""
+
+import dataclasses
+import numbers
+from typing import Any, ClassVar, Literal, Self, dataclass_transform, get_args
+
+import jax
+
+Accuracy = Literal["fast", "standard", "high"]
+ACCURACIES: tuple[Accuracy, ...] = get_args(Accuracy)
+
+
+@dataclass_transform(frozen_default=True, kw_only_default=True)
+class Method:
+    """A numerical method and its settings. Subclasses are frozen dataclasses, static under `jit`.
+
+    A setting left at `None` is taken from the `accuracy` of the call.
+    """
+
+    _presets: ClassVar[dict[Accuracy, dict[str, Any]]] = {}
+    _counts: ClassVar[dict[str, tuple[int, int]]] = {}  # the range of each integer setting
+
+    def __init_subclass__(cls) -> None:
+        dataclasses.dataclass(frozen=True, kw_only=True)(cls)
+        jax.tree_util.register_static(cls)
+
+    def __post_init__(self) -> None:
+        for name, (low, high) in self._counts.items():
+            value = getattr(self, name)
+            if value is None and name in self._presets.get("standard", {}):
+                continue
+            where = f"{type(self).__name__}: {name}"
+            if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+                raise TypeError(f"{where} must be an integer, not {value!r}")
+            if not low <= int(value) <= high:
+                raise ValueError(f"{where} must be from {low} to {high}, not {value}")
+
+    def _at(self, accuracy: Accuracy) -> Self:
+        """This method with every open setting filled in."""
+        own = {name: value for name, value in vars(self).items() if value is not None}
+        return type(self)(**(self._presets.get(accuracy, {}) | own))

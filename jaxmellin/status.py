@@ -1,0 +1,63 @@
+"""Why a row has no value."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import partial
+
+import jax
+from jax import Array
+
+
+class Status(IntEnum):
+    """The state of one row. `check` returns these codes as an integer array.
+
+    >>> Status(1).message
+    'spot must be finite and not negative'
+    """
+
+    message: str
+
+    def __new__(cls, code: int, message: str = "") -> "Status":
+        member = int.__new__(cls, code)
+        member._value_ = code
+        member.message = message
+        return member
+
+    OK = 0, "ok"
+    INVALID_SPOT = 1, "spot must be finite and not negative"
+    INVALID_STRIKE = 2, "strike must be finite and not negative"
+    INVALID_EXPIRY = 3, "expiry must be finite and not negative"
+    INVALID_RATE = 4, "rate must be finite"
+    INVALID_DIVIDEND_YIELD = 5, "dividend_yield must be finite"
+    INVALID_VOL = 6, "vol must be finite and not negative"
+    OUT_OF_RANGE = 7, "the rate, dividend_yield or vol is too extreme for this expiry"
+    DOUBLE_BOUNDARY = (
+        8,
+        "two exercise boundaries are not supported "
+        "(a put with dividend_yield < rate < 0, or a call with rate < dividend_yield < 0)",
+    )
+    UNBOUNDED = (
+        9,
+        "a perpetual put at this negative rate, or call at this negative dividend_yield, "
+        "has no finite value",
+    )
+
+
+@partial(
+    jax.tree_util.register_dataclass,
+    data_fields=["rows"],
+    meta_fields=["status", "fields", "detail"],
+)
+@dataclass(frozen=True)
+class Fault:
+    """The rows that break one rule."""
+
+    rows: Array
+    status: Status
+    fields: tuple[str, ...]  # the inputs to show when reporting it
+    detail: str = ""  # says more than the status can
+
+    @property
+    def message(self) -> str:
+        """The rule, in words."""
+        return self.detail or self.status.message

@@ -1,0 +1,51 @@
+"""The numerical tools, each against an independent answer."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from scipy import special
+
+from jaxmellin.numerics import interpolation, linear, normal, quadrature, roots
+from tests.support import assert_close
+
+
+@pytest.mark.parametrize("cdf", [normal.cdf, normal.quick_cdf])
+def test_normal_distribution(cdf):
+    x = np.linspace(-37, 9, 20_001)
+    assert_close(cdf(x), special.ndtr(x), rtol=1e-12)
+    assert cdf(jnp.array([-1e30, 0, 1e30])).tolist() == pytest.approx([0, 0.5, 1], abs=2e-16)
+
+
+@pytest.mark.parametrize(("right", "left"), [(0, 0), (-0.5, 1), (1, 8)])
+def test_gauss_jacobi_is_exact_to_its_degree(right, left):
+    nodes, weights = quadrature.gauss_jacobi(7, right, left)
+    degree = np.arange(14)
+    assert_close(
+        weights @ nodes[:, None] ** degree, special.beta(right + 1, left + degree + 1), rtol=1e-12
+    )
+
+
+def test_interpolation_reproduces_a_cubic():
+    nodes, points = np.array([0.1, 0.3, 0.4, 0.7, 0.8, 1]), np.linspace(0.1, 1, 23)
+    cubic = np.polynomial.Polynomial([1, -2, 3, 5])
+    for values in (
+        interpolation.interpolate(nodes, cubic(nodes), points),
+        interpolation.lagrange_basis(nodes, points) @ cubic(nodes),
+        interpolation.local_basis(nodes, points, width=4) @ cubic(nodes),
+    ):
+        assert_close(values, cubic(points), atol=1e-12)
+
+
+def test_inverse():
+    matrices = np.random.default_rng(0).normal(size=(5, 9, 9)) + 8 * np.eye(9)
+    inverse = linear.invert(jnp.array(matrices.transpose(1, 2, 0)))
+    assert_close(inverse.transpose(2, 0, 1), np.linalg.inv(matrices), atol=1e-13)
+
+
+def test_root_has_implicit_derivatives():
+    def cube_root(a):
+        return roots.positive_root(lambda x, a: (x**3 - a, 3 * x**2), 8, jnp.ones(()), a)
+
+    assert_close(cube_root(8.0), 2, rtol=1e-14)
+    assert_close(jax.grad(jax.grad(cube_root))(8.0), -2 / 9 * 8 ** (-5 / 3), rtol=1e-12)

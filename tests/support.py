@@ -1,0 +1,66 @@
+"""Helpers for the tests."""
+
+import dataclasses
+from pathlib import Path
+
+import jax
+import numpy as np
+import polars as pl
+
+import jaxmellin as jm
+
+ROOT = Path(__file__).parents[1]
+ROWS = 512
+
+
+def published(name):
+    frame = pl.read_csv(ROOT / "tests" / "published" / f"{name}.csv", infer_schema_length=None)
+    return {column.name: column.to_numpy() for column in frame}
+
+
+def padded(verb, *nouns, **options):
+    """Call a verb on flat batches of one size, so that all tests share its compilation."""
+    leaves, structure = jax.tree.flatten(nouns)
+    columns = np.broadcast_arrays(*leaves)
+    shape, size = columns[0].shape, columns[0].size
+    parts = []
+    for start in range(0, size, ROWS):
+        chunk = [np.resize(column.ravel()[start : start + ROWS], ROWS) for column in columns]
+        parts.append(verb(*jax.tree.unflatten(structure, chunk), **options))
+    return jax.tree.map(lambda *xs: np.concatenate(xs)[:size].reshape(shape), *parts)
+
+
+def option(kind, *, spot=100.0, strike=100.0, expiry=1.0, is_call=False, rate=0.05, q=0.0, vol=0.2):
+    """The three nouns of a Black-Scholes option."""
+    spot, strike, expiry, rate, q, vol = (
+        np.asarray(x, float) for x in (spot, strike, expiry, rate, q, vol)
+    )
+    terms = (strike,) if kind is jm.Perpetual else (strike, expiry)
+    return kind(*terms, np.asarray(is_call)), jm.Market(spot, rate, q), jm.BlackScholes(vol)
+
+
+def changed(nouns, **values):
+    """The nouns with some fields replaced."""
+    return tuple(
+        dataclasses.replace(noun, **{k: v for k, v in values.items() if hasattr(noun, k)})
+        for noun in nouns
+    )
+
+
+def difference(function, nouns, name, step):
+    """The central difference of `function(*nouns)` in one field."""
+    value = next(getattr(noun, name) for noun in nouns if hasattr(noun, name))
+    up, down = (function(*changed(nouns, **{name: value + h})) for h in (step, -step))
+    return (up - down) / (2 * step)
+
+
+def payoff(contract, market):
+    return np.maximum(np.where(contract.is_call, 1, -1) * (market.spot - contract.strike), 0)
+
+
+def assert_close(actual, expected, atol=0.0, rtol=0.0):
+    np.testing.assert_allclose(actual, expected, atol=atol, rtol=rtol, equal_nan=False)
+
+
+def assert_finite(tree):
+    assert all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(tree))

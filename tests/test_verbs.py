@@ -1,0 +1,149 @@
+"""What every verb promises: broadcasting, composition, and clear refusals."""
+
+import subprocess
+import sys
+from dataclasses import FrozenInstanceError
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import jaxmellin as jm
+from tests.support import assert_close, assert_finite, changed, option, padded
+
+PUT = option(jm.American)
+
+
+def test_a_chain_solves_each_boundary_once():
+    solved = []
+
+    class Counting(jm.methods.Collocation):
+        def _boundary(self, put):
+            solved.append(put.vol.shape)
+            return super()._boundary(put)
+
+    strike = np.linspace(70, 130, 150)
+    chain = option(
+        jm.American, strike=strike, is_call=strike > 100, expiry=[[0.1], [1], [2]], q=0.03
+    )
+    values = jm.price(*chain, method=Counting())
+    assert solved == [(6,)]  # a put's and a call's for each expiry
+    assert_close(values, padded(jm.price, *chain), atol=1e-11)
+
+
+def test_jit_and_vmap_trace_once():
+    traces = []
+
+    @jax.jit
+    def prices(vols):
+        traces.append(vols)
+        return jax.vmap(lambda vol: jm.price(*PUT[:2], jm.BlackScholes(vol)))(vols)
+
+    for vols in ([0.1, 0.2], [0.3, 0.4]):
+        assert_close(
+            prices(jnp.array(vols)), padded(jm.price, *option(jm.American, vol=vols)), atol=1e-11
+        )
+    assert len(traces) == 1
+
+
+def test_lists_integers_and_empty_batches():
+    market, model = jm.Market(100, 0), jm.BlackScholes(0)
+    assert jm.price(jm.European([90, 110], 1, [True, False]), market, model).tolist() == [10, 10]
+    assert jm.greeks(jm.European([], 1, []), market, model).delta.shape == (0,)
+    assert jm.price(jm.American(np.ones((0, 3)), 1, True), market, model).shape == (0, 3)
+
+
+@pytest.mark.parametrize(
+    ("field", "value", "status"),
+    [
+        ("spot", -1.0, jm.Status.INVALID_SPOT),
+        ("strike", np.nan, jm.Status.INVALID_STRIKE),
+        ("expiry", np.inf, jm.Status.INVALID_EXPIRY),
+        ("rate", np.nan, jm.Status.INVALID_RATE),
+        ("dividend_yield", -np.inf, jm.Status.INVALID_DIVIDEND_YIELD),
+        ("vol", -0.2, jm.Status.INVALID_VOL),
+        ("vol", 1e200, jm.Status.OUT_OF_RANGE),
+        ("rate", -1e6, jm.Status.OUT_OF_RANGE),
+        ("dividend_yield", -6.0, jm.Status.OUT_OF_RANGE),
+        ("rate", -0.01, jm.Status.DOUBLE_BOUNDARY),
+    ],
+)
+def test_one_bad_row_spoils_nothing(field, value, status):
+    clean = option(jm.American, q=-0.02)
+    contract, market, model = jax.tree.map(lambda x: np.full(3, x), clean)
+    (vars(contract) | vars(market) | vars(model))[field][1] = value
+    assert list(jm.check(contract, market, model)) == [0, status, 0]
+    with pytest.warns(RuntimeWarning, match=f"row 1, with.* {field} = ") as caught:
+        values = jm.price(contract, market, model)
+    assert len(caught) == 1
+    assert caught[0].filename == __file__
+    assert np.isnan(values[1])
+    assert_close(values[::2], padded(jm.price, *clean), atol=1e-11)
+    gradient = _gradient_of_good_rows((market, model), contract)
+    assert_finite(gradient)
+    assert all(leaf[1] == 0 and leaf[0] == leaf[2] != 0 for leaf in jax.tree.leaves(gradient))
+
+
+@jax.jit
+@jax.grad
+def _gradient_of_good_rows(nouns, contract):
+    return jnp.nansum(jm.price(contract, *nouns))
+
+
+def test_a_bad_row_is_nan_in_every_greek():
+    with pytest.warns(RuntimeWarning, match="vol = -1"):
+        result = padded(jm.greeks, *option(jm.European, vol=[0.2, -1]))
+    assert all(np.isnan(leaf).tolist() == [False, True] for leaf in jax.tree.leaves(result))
+
+
+def test_a_call_with_two_boundaries():
+    calls = option(jm.American, is_call=True, rate=[-0.03, -0.01], q=-0.02)
+    assert list(jm.check(*calls)) == [jm.Status.DOUBLE_BOUNDARY, jm.Status.OK]
+
+
+@pytest.mark.parametrize(
+    ("call", "error", "words"),
+    [
+        (lambda: jm.price(PUT[1], PUT[0], PUT[2]), TypeError, "contract must be European or"),
+        (lambda: jm.price(*PUT[:2], 0.2), TypeError, "model must be"),
+        (lambda: jm.price(*PUT, accuracy="best"), ValueError, "'fast', 'standard' or 'high'"),
+        (lambda: jm.price(*PUT, method="collocation"), TypeError, "jaxmellin.methods"),
+        (lambda: jm.price(*changed(PUT, is_call=-1)), TypeError, "is_call must be boolean"),
+        (lambda: jm.price(*changed(PUT, spot="100")), TypeError, "spot must hold real numbers"),
+        (lambda: jm.price(*changed(PUT, vol=None)), TypeError, "vol must hold real numbers"),
+        (
+            lambda: jm.price(*changed(PUT, spot=[1, 2], vol=[1, 2, 3])),
+            ValueError,
+            r"spot \(2,\), vol",
+        ),
+        (lambda: jm.exercise_boundary(*option(jm.European)), TypeError, "American and Perpetual"),
+        (
+            lambda: jm.price(*option(jm.European), method=jm.methods.Collocation()),
+            TypeError,
+            "None",
+        ),
+        (lambda: jm.methods.Collocation(nodes=1), ValueError, "nodes must be from 2 to 64"),
+        (lambda: jm.methods.Collocation(steps=2.5), TypeError, "steps must be an integer"),
+        (lambda: setattr(PUT[0], "strike", 1), FrozenInstanceError, "strike"),
+    ],
+)
+def test_refusals(call, error, words):
+    with pytest.raises(error, match=words):
+        call()
+
+
+def test_import_is_light_and_float32_warns_once():
+    code = """
+import sys, warnings, jax, numpy as np, jaxmellin as jm
+assert not jax.config.jax_enable_x64
+assert not {"polars", "typer", "rich", "matplotlib", "QuantLib"} & set(sys.modules)
+with warnings.catch_warnings(record=True) as caught:
+    warnings.simplefilter("always")
+    for strike in (100.0, np.float64(100), np.float64(90)):
+        call = jm.European(strike, 1.0, True)
+        value = jm.price(call, jm.Market(100.0, 0.05), jm.BlackScholes(0.2))
+        print(value.dtype, len(caught))
+"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert done.stdout.split() == ["float32", "0", "float32", "1", "float32", "1"]
