@@ -1,0 +1,1 @@
+"""Valuing books too large, or too varied in size, for one compiled call."""

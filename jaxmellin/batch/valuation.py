@@ -1,0 +1,79 @@
+"""Value a table of options in chunks of a few fixed sizes, so that little is ever compiled."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxmellin.contracts import American, European, Perpetual
+from jaxmellin.inputs import prepare
+from jaxmellin.market import Market
+from jaxmellin.models.base import Model
+from jaxmellin.pricing import price_verb
+from jaxmellin.screening import guarded, reasons
+from jaxmellin.sensitivities import greeks_verb
+from jaxmellin.settings import Accuracy
+
+STYLES = {"european": European, "american": American, "perpetual": Perpetual}
+GREEKS = ("delta", "gamma", "theta", "vega", "rho", "dividend_rho")
+_SMALL_CHUNK, _LARGE_CHUNK = 512, 16_384
+
+Columns = Mapping[str, np.ndarray]
+
+
+@dataclass(frozen=True)
+class Request:
+    """What to compute for every row."""
+
+    model: type[Model]
+    accuracy: Accuracy = "standard"
+    greeks: bool = False
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        """The names of the numbers."""
+        return ("price", *GREEKS) if self.greeks else ("price",)
+
+
+def value_book(
+    request: Request, columns: Columns, advance: Callable[[int], None] = lambda _: None
+) -> dict[str, np.ndarray]:
+    """Each output, and `problem`: None, or why the row's numbers are NaN.
+
+    `columns` has `style`, `problem`, and an array for each field of the contracts, the market
+    and the model. Rows that have a problem already are left out. `advance` hears of progress.
+    """
+    problem = columns["problem"].astype(object)
+    results = {name: np.full(len(problem), np.nan) for name in request.outputs}
+    readable = np.equal(problem, np.array(None))
+    advance(int((~readable).sum()))
+    for style, contract in STYLES.items():
+        chosen = np.flatnonzero(readable & (columns["style"] == style))
+        size = _SMALL_CHUNK if len(chosen) < 4 * _LARGE_CHUNK else _LARGE_CHUNK
+        for start in range(0, len(chosen), size):
+            rows = chosen[start : start + size]
+            values, why = _value_chunk(request, contract, columns, np.resize(rows, size))
+            problem[rows] = why[: len(rows)]
+            for name, column in values.items():
+                results[name][rows] = column[: len(rows)]
+            advance(len(rows))
+    return results | {"problem": problem}
+
+
+def _value_chunk(
+    request: Request, contract: type, columns: Columns, rows: np.ndarray
+) -> tuple[Columns, np.ndarray]:
+    kinds: tuple[Any, ...] = (contract, Market, request.model)
+    nouns = [kind(**{f.name: columns[f.name][rows] for f in fields(kind)}) for kind in kinds]
+    engine, inputs = prepare(nouns[0], nouns[1], nouns[2], request.accuracy, None)
+    result, any_bad = jax.device_get(
+        guarded(greeks_verb if request.greeks else price_verb, engine, inputs)
+    )
+    why = reasons(engine, inputs) if any_bad else np.full(len(rows), None)
+    values = vars(result) if request.greeks else {"price": result}
+    stacked = np.stack([values[name] for name in request.outputs]) + 0.0  # no negative zeros
+    failed = ~np.isfinite(stacked).all(axis=0)
+    why[failed & np.equal(why, np.array(None))] = "the result overflows"
+    return dict(zip(request.outputs, np.where(failed, np.nan, stacked), strict=True)), why

@@ -1,0 +1,115 @@
+"""`jaxmellin price`."""
+
+from collections import Counter
+from pathlib import Path
+from typing import Annotated, Any
+
+import polars as pl
+import typer
+
+from jaxmellin.batch.valuation import Request, value_book
+from jaxmellin.cli.display import deliver, progress, tell
+from jaxmellin.files import output
+from jaxmellin.files.book import Book, read_book
+from jaxmellin.files.dates import DateOrder
+from jaxmellin.files.errors import FileError
+from jaxmellin.files.numbers import DecimalMark
+from jaxmellin.files.reader import Dialect, Unit
+from jaxmellin.models.black_scholes import BlackScholes
+from jaxmellin.record import domains
+from jaxmellin.settings import Accuracy
+
+_MOST_REASONS = 8
+
+
+def _column(text: str, *names: str) -> Any:
+    return typer.Option(*names, help=text, rich_help_panel="In place of a missing column")
+
+
+def _dialect(text: str) -> Any:
+    return typer.Option(help=text, rich_help_panel="For a file that is ambiguous")
+
+
+def price(
+    book: Annotated[Path, typer.Argument(help="A CSV or Parquet file; - reads standard input.")],
+    out: Annotated[
+        Path | None, typer.Option("--output", "-o", help="Write this .csv or .parquet file.")
+    ] = None,
+    greeks: Annotated[bool, typer.Option("--greeks", help="Add the Greeks.")] = False,
+    accuracy: Annotated[Accuracy, typer.Option(help="Trades speed for digits.")] = "standard",
+    escape_formulas: Annotated[
+        bool,
+        typer.Option("--escape-formulas", help="Keep cells like =A1 as text in a spreadsheet."),
+    ] = False,
+    kind: Annotated[str | None, _column("call or put.", "--type")] = None,
+    style: Annotated[str | None, _column("american, european or perpetual.")] = None,
+    spot: Annotated[str | None, _column("The underlying's price.")] = None,
+    strike: Annotated[str | None, _column("The strike.")] = None,
+    expiry: Annotated[str | None, _column("Years, or a date.")] = None,
+    date: Annotated[str | None, _column("The quote date, from which expiry dates count.")] = None,
+    rate: Annotated[str | None, _column("Continuously compounded: 0.05 or 5%.")] = None,
+    dividend_yield: Annotated[str | None, _column("Likewise; 0 if not given.")] = None,
+    vol: Annotated[str | None, _column("0.2 or 20%.")] = None,
+    encoding: Annotated[str | None, _dialect("Such as cp1251 or shift_jis.")] = None,
+    decimal: Annotated[DecimalMark | None, _dialect("The decimal mark in 1,234.")] = None,
+    date_order: Annotated[DateOrder | None, _dialect("The order in 03/04/2025.")] = None,
+    vol_unit: Annotated[Unit | None, _dialect("The unit of a vol of 20.")] = None,
+    rate_unit: Annotated[Unit | None, _dialect("The unit of a rate or yield of 5.")] = None,
+) -> None:
+    """Price a book: one option a row.
+
+    Its columns are type, style, spot, strike, expiry, rate, dividend_yield and vol. They come back as they were, with price, the Greeks and status added.
+    """  # noqa: E501 (the help keeps line breaks)
+    flags = {
+        "type": kind,
+        "style": style,
+        "spot": spot,
+        "strike": strike,
+        "expiry": expiry,
+        "quote_date": date,
+        "rate": rate,
+        "dividend_yield": dividend_yield,
+        "vol": vol,
+    }
+    stand_ins = {name: text for name, text in flags.items() if text is not None}
+    request = Request(BlackScholes, accuracy, greeks)
+    if out:
+        output.check_destination(out)
+    dialect = Dialect(encoding, decimal, date_order, vol_unit, rate_unit)
+    try:
+        loaded = read_book(book, list(domains(request.model)), stand_ins, dialect)
+    except FileError as error:
+        raise FileError(f"{book}: {error}") from None
+
+    results = _value(request, loaded)
+    notes = list(loaded.notes)
+    sheet = output.extend(loaded.table, results, notes)
+    if escape_formulas:
+        sheet = output.escape_formulas(sheet)
+    elif not (out and output.is_parquet(out)) and output.has_formulas(sheet):
+        notes.append("a spreadsheet would run some cells as formulas; see --escape-formulas")
+    deliver(sheet, out)
+    for note in notes:
+        tell(f"note: {note}")
+    _summarise(loaded, results["status"])
+
+
+def _value(request: Request, book: Book) -> pl.DataFrame:
+    rows = book.rows.with_columns(is_call=(pl.col("type") == "call").fill_null(False))
+    with progress("Pricing", len(rows)) as advance:
+        results = value_book(request, {c.name: c.to_numpy() for c in rows}, advance)
+    status = pl.Series(results.pop("problem").tolist(), dtype=pl.String).fill_null("ok")
+    return pl.DataFrame(results, nan_to_null=True).with_columns(status=status)
+
+
+def _summarise(book: Book, status: pl.Series) -> None:
+    reasons = Counter(status.filter(status != "ok"))
+    bad = reasons.total()
+    tell(f"priced {len(status) - bad:,} of {len(status):,} rows" + f"; {bad:,} bad:" * bool(bad))
+    listed = reasons.most_common(_MOST_REASONS)
+    for reason, count in listed:
+        tell(
+            f"  {count:,} (first at {book.table.place((status == reason).arg_true()[0])}): {reason}"
+        )
+    if rest := bad - sum(count for _, count in listed):
+        tell(f"  {rest:,} for other reasons; see the status column")

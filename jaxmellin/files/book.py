@@ -1,0 +1,52 @@
+"""Read a book of options: one contract a row, with its market and its model's parameters."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import polars as pl
+
+from jaxmellin.files import columns
+from jaxmellin.files.reader import ColumnReader, Dialect
+from jaxmellin.files.table import Table, read_table
+
+_KEYWORDS = ("type", "style")
+
+
+@dataclass(frozen=True)
+class Book:
+    """A file's table, and what its rows mean."""
+
+    table: Table
+    rows: pl.DataFrame  # type, style, the numbers, and `problem`: why a row is unusable, or null
+    notes: list[str]  # what was assumed on the way
+
+
+def read_book(
+    path: Path, parameters: Sequence[str], stand_ins: Mapping[str, str], dialect: Dialect
+) -> Book:
+    """Read a book whose model has these `parameters`.
+
+    `stand_ins` gives the text that fills a missing column or its blank cells. A row that can't
+    be read keeps its place and gets a problem; a file that can't be read raises `FileError`.
+    """
+    numeric = ["spot", "strike", "rate", "dividend_yield", *parameters]
+    names = [*_KEYWORDS, *numeric, "expiry", "quote_date"]
+    notes: list[str] = []
+    table = read_table(path, partial(columns.header_score, names), dialect.encoding, notes)
+    reader = ColumnReader(table, columns.find_columns(table.header, names, notes), dialect, notes)
+    reader.add_stand_ins(stand_ins)
+    reader.require([*_KEYWORDS, *numeric])
+    reader.complain(table.overlong, "the row has more cells than the header")
+
+    rows = {name: reader.words(name) for name in _KEYWORDS}
+    dated = (rows["style"] != "perpetual").fill_null(True)
+    if dated.any():
+        reader.require(["expiry"])
+    dates = reader.dates()
+    numbers = reader.numbers(numeric, dates["expiry"].is_not_null())
+    rows |= {name: reader.number(name, numbers[name]) for name in numeric}
+    rows["expiry"] = reader.expiry(dates, numbers["expiry"], dated)
+    problem = pl.select(pl.coalesce(reader.problems)).to_series()
+    return Book(table, pl.DataFrame(rows | {"problem": problem}), notes)

@@ -1,0 +1,94 @@
+"""Numbers as people write them: decimal commas, thousands separators, percent signs."""
+
+from collections.abc import Callable, Mapping
+from typing import Literal, NamedTuple
+
+import polars as pl
+
+from jaxmellin.files.errors import FileError, quoted
+
+DecimalMark = Literal["point", "comma"]
+
+_EXPONENT = r"(?:[eE][+-]?\d+)?"
+_POINT = rf"^[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:,\d{{2,3}})*,\d{{3}})(?:\.\d*)?|\.\d+){_EXPONENT}$"
+_COMMA = rf"^[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:\.\d{{3}})+)(?:,\d*)?|,\d+){_EXPONENT}$"
+
+
+class Numbers(NamedTuple):
+    """A parsed column. A cell that is no number is null."""
+
+    values: pl.Series  # with percentages already divided by 100
+    percent: pl.Series  # whether the cell had a percent sign
+
+
+def parse_numbers(
+    columns: Mapping[str, pl.Series],
+    mark: DecimalMark | None,
+    separator: str | None,
+    place: Callable[[int], str],
+) -> dict[str, Numbers]:
+    """Parse the numeric columns of one file together.
+
+    A cell such as 1,234 has two readings. The other cells of its column settle which, or else
+    the rest of the file; if they don't, that is an error.
+    """
+    readings = {name: _readings(c) for name, c in columns.items() if not c.dtype.is_numeric()}
+    shown = {name: _marks_shown(frame) for name, frame in readings.items()}
+    in_file = set().union(*shown.values())
+    parsed = {}
+    for name, cells in columns.items():
+        if name not in readings:
+            parsed[name] = Numbers(cells.cast(pl.Float64), cells.is_null() & False)
+            continue
+        point, comma, percent = readings[name].get_columns()
+        if mark:
+            values = point if mark == "point" else comma
+        else:
+            marks = shown[name] or in_file
+            doubtful = (point != comma).fill_null(False)
+            if not marks and separator != ";":
+                doubtful &= cells.cast(pl.String).str.contains(",")
+            if len(marks) != 1 and doubtful.any():
+                row = doubtful.arg_true()[0]
+                raise FileError(
+                    f"{place(row)}: {name} {quoted(cells[row])} could be {point[row]:g} or "
+                    f"{comma[row]:g}; pass --decimal point or --decimal comma"
+                )
+            values = comma.fill_null(point) if marks == {"comma"} else point.fill_null(comma)
+        parsed[name] = Numbers(values, percent)
+    return parsed
+
+
+def tidy(cells: pl.Series) -> pl.Series:
+    """Cells as text, without padding or a spreadsheet's text markers. A blank one is null."""
+    text = cells.cast(pl.String).str.normalize("NFKC").str.replace_all("[\u200b\ufeff]", "")
+    text = text.str.strip_chars().str.replace(r"^(?:=?\"(.*)\"|'(.*?)'?)$", "${1}${2}")
+    return text.str.strip_chars().replace("", None)
+
+
+def _readings(cells: pl.Series) -> pl.DataFrame:
+    """Each cell's value with a decimal point and with a decimal comma."""
+    text = tidy(cells).str.replace_all("[\u2212\u2013]", "-").str.replace(r"^\((.*)\)$", "-${1}")
+    percent = text.str.ends_with("%").fill_null(False)
+    text = text.str.replace(r"\s*%$", "").str.replace(r"^([+-]?)[$€£¥]\s*|\s*[$€£¥]$", "${1}")
+    for _ in range(2):  # matches can't overlap, so every other group waits for a second pass
+        text = text.str.replace_all(r"(\d)[ '’](\d{3})\b", "${1}${2}")
+
+    def reading(pattern: str, thousands: str) -> pl.Expr:
+        cell = pl.col("text")
+        digits = cell.str.replace_all(thousands, "", literal=True).str.replace(",", ".")
+        # Moving the exponent gives 5.3% exactly the value of 0.053, which dividing would not.
+        shifted = (digits + "e-2").cast(pl.Float64, strict=False)
+        value = digits.cast(pl.Float64, strict=False)
+        value = pl.when("percent").then(shifted.fill_null(value / 100)).otherwise(value)
+        return pl.when(cell.str.contains(pattern)).then(value)
+
+    return pl.DataFrame({"text": text, "percent": percent}).select(
+        point=reading(_POINT, ","), comma=reading(_COMMA, "."), percent="percent"
+    )
+
+
+def _marks_shown(readings: pl.DataFrame) -> set[str]:
+    """The decimal marks that some cell needs in order to be a number."""
+    pairs = (("point", "comma"), ("comma", "point"))
+    return {a for a, b in pairs if (readings[a].is_not_null() & readings[b].is_null()).any()}

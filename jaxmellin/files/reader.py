@@ -1,0 +1,199 @@
+"""Turn a table's columns, or the flags that stand in for them, into values."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+import polars as pl
+
+from jaxmellin.files import columns
+from jaxmellin.files.dates import DateOrder, holds_dates, parse_dates
+from jaxmellin.files.errors import FileError, quoted
+from jaxmellin.files.numbers import DecimalMark, Numbers, parse_numbers, tidy
+from jaxmellin.files.table import Table
+
+Unit = Literal["decimal", "percent"]
+
+_WORDS = {
+    "type": {"call": "call c calls", "put": "put p puts"},
+    "style": {
+        "american": "american a am amer",
+        "european": "european e eu eur euro",
+        "perpetual": "perpetual perp",
+    },
+}
+# Beyond these, a bare number may well be a percentage: the first limit is for a column's
+# median, the second for one cell. Listed options do show vols of several hundred percent.
+_PLAUSIBLE = {"vol": (3, 10), "rate": (1, 1), "dividend_yield": (1, 1)}
+_MOST_YEARS = 1000
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """What a file may leave open. `None` means that the file must settle it."""
+
+    encoding: str | None = None
+    decimal: DecimalMark | None = None
+    date_order: DateOrder | None = None
+    vol_unit: Unit | None = None
+    rate_unit: Unit | None = None  # also the dividend yield's
+
+
+def flag(name: str) -> str:
+    """The flag that stands in for a column."""
+    return "--date" if name == "quote_date" else f"--{name.replace('_', '-')}"
+
+
+@dataclass
+class ColumnReader:
+    """Turns columns into values, and gathers each row's problems in order."""
+
+    table: Table
+    positions: dict[str, int]
+    dialect: Dialect
+    notes: list[str]
+    stand_ins: dict[str, str] = field(default_factory=dict)
+    problems: list[pl.Series] = field(default_factory=list)
+
+    def add_stand_ins(self, given: Mapping[str, str]) -> None:
+        """Check each flag, and restate it in a form that no dialect reads differently."""
+        for name, text in given.items():
+            self.stand_ins[name] = self._plain(name, text)
+            if name in self.positions:
+                self.notes.append(f"the file has {name}, so {flag(name)} only fills blank cells")
+        if "dividend_yield" not in self.positions | self.stand_ins:
+            self.stand_ins["dividend_yield"] = "0"
+            self.notes.append("no dividend_yield column or --dividend-yield, so the yield is 0")
+
+    def _plain(self, name: str, text: str) -> str:
+        cell = {name: pl.Series([text])}
+        if name in _WORDS:
+            if _match_words(name, cell[name])[0] is None:
+                raise FileError(f"{flag(name)} must be {_choices(name)}, not {quoted(text)}")
+            return text
+        if name in ("expiry", "quote_date"):
+            if day := parse_dates(cell, self.dialect.date_order, lambda _: flag(name))[name][0]:
+                return str(day)
+            if name == "quote_date":
+                raise FileError(f"--date must be a date such as 2025-01-17, not {quoted(text)}")
+        number = parse_numbers(cell, None, None, lambda _: flag(name))[name]
+        if number.values[0] is None:
+            raise FileError(f"{flag(name)} must be a number, not {quoted(text)}")
+        return repr(self._in_decimals(name, number, flag(name))[0])
+
+    def require(self, names: Sequence[str]) -> None:
+        """Stop unless each name has a column or a flag."""
+        if missing := [name for name in names if name not in self.positions | self.stand_ins]:
+            raise FileError(
+                f"no column for {', '.join(missing)}; add "
+                f"{'them' if missing[1:] else 'it'} or pass {', '.join(map(flag, missing))}"
+            )
+
+    def complain(self, rows: pl.Series, problem: str | pl.Series) -> None:
+        """Give `rows` this problem, unless they have one."""
+        self.problems.append(pl.select(pl.when(rows).then(pl.lit(problem))).to_series())
+
+    def cells(self, name: str) -> pl.Series:
+        """A column as the file has it; all null if it has none."""
+        if name not in self.positions:
+            return pl.repeat(None, len(self.table.cells), dtype=pl.String, eager=True)
+        cells = self.table.cells.to_series(self.positions[name])
+        if cells.dtype.is_nested() or cells.dtype in (pl.Binary, pl.Duration, pl.Object):
+            raise FileError(f"the column {name} holds {cells.dtype}, not numbers, text or dates")
+        return cells
+
+    def _fill(self, name: str, values: pl.Series, stand_in: object) -> pl.Series:
+        """`values`, with `stand_in` wherever the cell is blank."""
+        if stand_in is None:
+            return values
+        blank = tidy(self.cells(name)).is_null()
+        return pl.select(pl.when(blank).then(pl.lit(stand_in)).otherwise(values)).to_series()
+
+    def _demand(self, name: str, unread: pl.Series, kind: str) -> None:
+        if unread.any():
+            shown = tidy(self.cells(name)).str.replace_all(r"\p{C}", " ").str.head(40)
+            problem = (f"{name} '" + shown + f"' is not {kind}").fill_null(f"{name} is missing")
+            self.complain(unread, problem)
+
+    def words(self, name: str) -> pl.Series:
+        """A column of keywords, each in its full spelling."""
+        words = _match_words(name, tidy(self.cells(name)).fill_null(self.stand_ins.get(name, "")))
+        self._demand(name, words.is_null(), _choices(name))
+        return words
+
+    def dates(self) -> dict[str, pl.Series]:
+        """The cells of `expiry` and `quote_date` that are dates."""
+        texts = {name: tidy(self.cells(name)) for name in ("expiry", "quote_date")}
+        texts = {n: t.fill_null(self.stand_ins.get(n, "")) for n, t in texts.items()}
+        if not holds_dates(texts["expiry"]):
+            # With every expiry in years, the quote date is just one of the user's columns.
+            texts["quote_date"] = texts["quote_date"].clear(len(texts["expiry"]))
+        return parse_dates(texts, self.dialect.date_order, self.table.place)
+
+    def numbers(self, names: Sequence[str], is_date: pl.Series) -> dict[str, Numbers]:
+        """The numeric columns, and the cells of `expiry` that are not dates."""
+        cells = {name: self.cells(name) for name in names}
+        cells["expiry"] = pl.select(pl.when(~is_date).then(self.cells("expiry"))).to_series()
+        return parse_numbers(cells, self.dialect.decimal, self.table.separator, self.table.place)
+
+    def number(self, name: str, parsed: Numbers) -> pl.Series:
+        """One numeric column, in decimals."""
+        stand_in = float(self.stand_ins[name]) if name in self.stand_ins else None
+        values = self._fill(name, self._in_decimals(name, parsed), stand_in)
+        self._demand(name, values.is_null(), "a number")
+        return values
+
+    def _in_decimals(self, name: str, parsed: Numbers, from_flag: str | None = None) -> pl.Series:
+        values, percent = parsed
+        if name not in _PLAUSIBLE:
+            return values.set(percent, None) if name in ("spot", "strike", "expiry") else values
+        setting = "vol_unit" if name == "vol" else "rate_unit"
+        unit = getattr(self.dialect, setting)
+        if not unit and not from_flag and name in self.positions:
+            unit = (
+                "percent" if columns.says_percent(self.table.header[self.positions[name]]) else None
+            )
+        if unit:
+            return values.zip_with(percent, values / 100) if unit == "percent" else values
+
+        typical, largest = _PLAUSIBLE[name]
+        bare = values.set(percent | ~values.is_finite().fill_null(False), None).abs()
+        advice = f"could be a percentage; pass {flag(setting)} percent or {flag(setting)} decimal"
+        if (bare > typical).sum() > (bare > 0).sum() / 2:
+            row = (bare > typical).arg_true()[0]
+            where = from_flag or self.table.place(row)
+            raise FileError(f"{where}: {name} {values[row]:g} {advice}")
+        if not from_flag:
+            self.complain(bare > largest, f"{name} above {largest} {advice}")
+        return values
+
+    def expiry(self, dates: dict[str, pl.Series], years: Numbers, needed: pl.Series) -> pl.Series:
+        """Years to expiry, counting dates Act/365."""
+        is_date = dates["expiry"].is_not_null() & needed
+        if is_date.any() and "quote_date" not in self.positions | self.stand_ins:
+            raise FileError("expiry holds dates, so add a quote_date column or pass --date")
+        if "expiry" in self.positions and years.values.is_not_null().any():
+            title = self.table.header[self.positions["expiry"]]
+            if columns.other_time_unit(title):
+                raise FileError(f"the column {quoted(title)} must hold years or dates")
+        self._demand("quote_date", is_date & dates["quote_date"].is_null(), "a date")
+        days = (dates["expiry"] - dates["quote_date"]).dt.total_days()
+        self.complain(is_date & (days < 0), "expiry is before the quote date")
+
+        stand_in = pl.Series([self.stand_ins.get("expiry")]).cast(pl.Float64, strict=False)[0]
+        values = self._fill("expiry", self._in_decimals("expiry", years), stand_in)
+        values = values.set((values > _MOST_YEARS).fill_null(False), None)
+        # NumPy divides exactly, where polars would multiply by 1/365.
+        values = pl.Series(days.to_numpy() / 365, nan_to_null=True).fill_null(values)
+        self._demand("expiry", needed & values.is_null(), "a date or a number of years")
+        return values
+
+
+def _match_words(name: str, cells: pl.Series) -> pl.Series:
+    meanings = {short: word for word, shorts in _WORDS[name].items() for short in shorts.split()}
+    return cells.str.to_lowercase().replace_strict(meanings, default=None, return_dtype=pl.String)
+
+
+def _choices(name: str) -> str:
+    *others, last = _WORDS[name]
+    return f"{', '.join(others)} or {last}"

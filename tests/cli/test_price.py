@@ -1,0 +1,144 @@
+"""`jaxmellin price`, end to end."""
+
+import os
+import pty
+import subprocess
+import sys
+
+import numpy as np
+import polars as pl
+import pytest
+
+import jaxmellin as jm
+from benchmarks import quantlib
+from tests.support import ROOT, assert_close, option, padded
+
+EXAMPLE = ROOT / "examples" / "book.csv"
+SPY = ROOT.parent / "shared" / "books" / "spy_2023-09-14.csv"
+HEADER = "id,type,style,spot,strike,expiry,rate,dividend_yield,vol"
+EUROPEAN = "call,european,100,100,1,0.05,0,0.2"  # worth 10.4505835722
+
+
+def book(tmp_path, *rows, header=HEADER):
+    path = tmp_path / "book.csv"
+    path.write_text("\n".join([header, *rows, ""]))
+    return path
+
+
+def test_example_with_greeks(run):
+    done = run("price", EXAMPLE, "--greeks")
+    assert (done.code, done.err) == (0, "priced 9 of 9 rows\n")
+    for given, written in zip(EXAMPLE.read_text().splitlines(), done.out.splitlines(), strict=True):
+        assert written.startswith(given + ",")
+    row = pl.read_csv(done.out.encode()).row(1, named=True)
+    expected = padded(
+        jm.greeks, *option(jm.American, expiry=167 / 365, rate=0.04, q=0.01, vol=0.25)
+    )
+    names = ["price", "delta", "gamma", "theta", "vega", "rho", "dividend_rho"]
+    assert list(row)[10:] == [*names, "status"]
+    assert_close([row[n] for n in names], [getattr(expected, n) for n in names], rtol=1e-12)
+
+
+def test_bad_rows_keep_their_place(run, tmp_path):
+    rows = [
+        f"a,{EUROPEAN}",
+        "b,put,american,100,100,1,-0.01,-0.02,0.2",
+        "c,put,e,1,1,1,0,0,-1",
+        "d,?",
+    ]
+    done = run("price", book(tmp_path, *rows * 600))
+    result = pl.read_csv(done.out.encode())
+    assert done.code == 0
+    assert result["id"].to_list() == list("abcd") * 600
+    assert_close(result["price"][::4], 10.4505835722, atol=1e-10)
+    assert result["price"].null_count() == 1800
+    assert [s.split()[0] for s in result["status"][-4:]] == ["ok", "two", "vol", "type"]
+    assert "priced 600 of 2,400 rows; 1,800 bad" in done.err
+    assert "600 (first at line 4): vol must be" in done.err
+
+
+@pytest.mark.parametrize(("name", "read"), [("o.csv", pl.read_csv), ("o.parquet", pl.read_parquet)])
+def test_output_file(run, tmp_path, name, read):
+    done = run("price", book(tmp_path, f"x,{EUROPEAN}"), "-o", tmp_path / name)
+    assert (done.code, done.out) == (0, "")
+    assert_close(read(tmp_path / name)["price"], 10.4505835722, atol=1e-10)
+
+
+def test_users_columns_are_never_overwritten(run, tmp_path):
+    done = run("price", book(tmp_path, f"007,{EUROPEAN},1.50,x,y", header=f"{HEADER},price,,id"))
+    header, row = done.out.splitlines()
+    assert header == f"{HEADER},price,,id,jaxmellin_price,status"
+    assert row.startswith(f"007,{EUROPEAN},1.50,x,y,10.45")
+
+
+def test_formulas(run, tmp_path):
+    path = book(tmp_path, f"=1+1,{EUROPEAN}", f"-1e-3,{EUROPEAN}", f"-cmd|x,{EUROPEAN}")
+    assert "--escape-formulas" in run("price", path).err
+    written = pl.read_csv(run("price", path, "--escape-formulas").out.encode())
+    assert written["id"].to_list() == ["'=1+1", "-1e-3", "'-cmd|x"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["absent.csv"], "No such file"),
+        ([EXAMPLE, "-o", "absent/out.csv"], "folder does not exist"),
+        ([EXAMPLE, "-o", "out.xlsx"], ".csv or .parquet"),
+        ([ROOT / "Makefile", "-o", "out.csv"], "no header"),
+    ],
+)
+def test_a_bad_file_gets_one_line(run, tmp_path, monkeypatch, arguments, cause):
+    monkeypatch.chdir(tmp_path)
+    done = run("price", *arguments)
+    assert (done.code, done.out, done.err.count("\n")) == (1, "", 1)
+    assert cause in done.err
+    assert not list(tmp_path.iterdir())
+
+
+def test_terminal_shows_a_table_and_a_bar(tmp_path):
+    command = [sys.executable, "-m", "jaxmellin", "price", book(tmp_path, f"[red]x,{EUROPEAN}")]
+    environment = os.environ | {"XDG_CACHE_HOME": str(tmp_path), "TERM": "xterm", "COLUMNS": "60"}
+    ours, theirs = pty.openpty()
+    with subprocess.Popen(command, stdout=theirs, stderr=theirs, env=environment):
+        os.close(theirs)
+        screen = b""
+        while b"priced" not in screen:
+            screen += os.read(ours, 65536)
+    os.close(ours)
+    assert all(text in screen.decode() for text in ("Pricing", "[red]x", "10.450584", "───"))
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="moves the cache with XDG_CACHE_HOME")
+def test_a_second_run_compiles_nothing(tmp_path):
+    cached = []
+    for rows in (1, 700):
+        command = [
+            sys.executable,
+            "-m",
+            "jaxmellin",
+            "price",
+            book(tmp_path, *[f"x,{EUROPEAN}"] * rows),
+        ]
+        environment = os.environ | {"XDG_CACHE_HOME": str(tmp_path / "cache")}
+        subprocess.run(command, env=environment, check=True, capture_output=True)
+        cached.append({p: p.stat().st_mtime for p in tmp_path.glob("cache/jaxmellin/*-cache")})
+    assert cached[0]
+    assert cached[0] == cached[1]
+
+
+@pytest.mark.skipif(not SPY.exists(), reason="the vendor's SPY book is not distributed")
+def test_listed_spy_options_agree_with_quantlib(run):
+    done = run("price", SPY, "--greeks")
+    assert done.err == "priced 7,292 of 7,292 rows\n"
+    t = pl.read_csv(done.out.encode(), try_parse_dates=True, infer_schema_length=None)
+    days = (t["expiry"] - t["quote_date"]).dt.total_days().to_numpy()
+    nouns = option(
+        jm.American, spot=t["spot"], strike=t["strike"], expiry=days / 365, vol=t["vol"],
+        is_call=t["type"] == "call", rate=t["rate"], q=t["dividend_yield"],
+    )  # fmt: skip
+    peer, _ = quantlib.value(
+        quantlib.american_options(nouns, quantlib.AMERICAN_SCHEMES["standard"])
+    )
+    priced = np.isfinite(peer) & (days > 0)  # QuantLib takes today's expiries as over
+    assert priced.sum() > 6500
+    assert_close(t["price"].to_numpy()[priced], peer[priced], atol=2e-3)

@@ -1,0 +1,176 @@
+"""Books as people save them."""
+
+import datetime
+
+import polars as pl
+import pytest
+
+from jaxmellin.files.book import read_book
+from jaxmellin.files.errors import FileError
+from jaxmellin.files.reader import Dialect
+
+CLEAN = """\
+name,type,style,spot,strike,quote_date,expiry,rate,dividend_yield,vol
+Café,put,american,1234.5,1200,2025-01-02,2025-04-03,0.05,0.01,0.2
+007,call,european,99,100,2025-01-02,2026-01-16,-0.005,0,0.355
+"""
+EXPECTED = {
+    "type": ["put", "call"],
+    "style": ["american", "european"],
+    "spot": [1234.5, 99],
+    "strike": [1200, 100],
+    "rate": [0.05, -0.005],
+    "dividend_yield": [0.01, 0],
+    "vol": [0.2, 0.355],
+    "expiry": [91 / 365, 379 / 365],
+    "problem": [None, None],
+}
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, flags=None, **dialect):
+        path = tmp_path / "book.csv"
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return read_book(path, ["vol"], flags or {}, Dialect(**dialect))
+
+    return read
+
+
+def edit(*pairs, text=CLEAN):
+    for old, new in zip(pairs[::2], pairs[1::2], strict=True):
+        assert old in text
+        text = text.replace(old, new)
+    return text
+
+
+def dated(quote, first, second):
+    return edit("2025-01-02", quote, "2025-04-03", first, "2026-01-16", second)
+
+
+def without(name):
+    return pl.read_csv(CLEAN.encode(), infer_schema=False).drop(name).write_csv()
+
+
+GERMAN = edit(",", ";", ".", ",")
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        *(
+            CLEAN.encode(e)
+            for e in ("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")
+        ),
+        GERMAN,
+        edit("1234,5", "1.234,5", "1200", "1.200", text=GERMAN),
+        edit("1234.5", '"$1,234.50"', "1200", '"1,200"'),
+        edit("1234.5", "1\u202f234.5", "-0.005", "\u22120.005"),
+        edit(",", "\t", "\n", "\r\n"),
+        edit(",", ", ", "\n", "\r"),
+        edit("\n", ",,\n\n,,,\n"),
+        "sep=;\nRate; type of book\n\n" + GERMAN,
+        edit("put", " P", "call", "c", "american", "AMERICAN", "european", "E"),
+        edit("type", "Call/Put", "spot", "Underlying Price", "vol", "IV", "expiry", "Maturity"),
+        edit("0.2\n", "20%\n", "0.355", "35.5 %", "-0.005", "-0.5%"),
+        edit("vol", "Vol (%)", "0.2\n", "20\n", "0.355", "35.5"),
+        dated("02/01/2025", "03/04/2025", "16/01/2026"),
+        dated("1/2/25", "4/3/25", "1/16/26"),
+        dated("02.01.2025", "03.04.2025", "16.01.2026"),
+        dated("20250102", "2025/04/03", "2026-01-16T16:00:00Z"),
+        dated("2-Jan-25", '"April 3, 2025"', "16JAN2026"),
+        dated("45659", "45750", "46038"),
+        dated("03/04/2025", repr(91 / 365), repr(379 / 365)),
+    ],
+)
+def test_same_rows_however_saved(read, content):
+    book = read(content)
+    assert book.rows.to_dict(as_series=False) == EXPECTED
+    assert book.table.cells[:, 0].to_list() == ["Café", "007"]
+
+
+def test_parquet(read, tmp_path):
+    frame = pl.read_csv(CLEAN.encode(), try_parse_dates=True)
+    frame = frame.cast({"type": pl.Categorical, "expiry": pl.Datetime})
+    assert frame["quote_date"][0] == datetime.date(2025, 1, 2)
+    frame.write_parquet(tmp_path / "typed")
+    book = read((tmp_path / "typed").read_bytes())
+    assert book.rows.to_dict(as_series=False) == EXPECTED
+    assert book.table.cells.equals(frame)
+
+
+@pytest.mark.parametrize(
+    ("content", "flag", "setting"),
+    [
+        (dated("2025-01-02", "03/04/2025", "2026-01-16"), "--date-order", {"date_order": "dmy"}),
+        (edit("0.2\n", "20\n", "0.355", "35.5"), "--vol-unit", {"vol_unit": "percent"}),
+        (edit("0.05,0.01", "5,1", "-0.005", "-0.5%"), "--rate-unit", {"rate_unit": "percent"}),
+        (edit("Café", "あ").encode("shift_jis") + b"\x81\x40", "--encoding", {"encoding": "sjis"}),
+    ],
+)
+def test_ambiguity_names_the_flag_that_settles_it(read, content, flag, setting):
+    with pytest.raises(FileError, match=flag):
+        read(content)
+    assert read(content, **setting).rows.to_dict(as_series=False) == EXPECTED
+
+
+def test_ambiguous_decimal_mark(read):
+    content = "type;style;spot;strike;expiry;rate;vol\nput;a;1,234;1,200;1;5%;20%\n"
+    with pytest.raises(FileError, match=r"line 2: spot '1,234' .* --decimal"):
+        read(content)
+    assert read(content, decimal="comma").rows["spot"][0] == 1.234
+    assert read(content, decimal="point").rows["spot"][0] == 1234
+
+
+def test_flags_stand_in(read):
+    assert read(without("rate"), {"rate": "4%"}).rows["rate"].to_list() == [0.04, 0.04]
+    assert read(edit("0.355", ""), {"vol": "0.5"}).rows["vol"].to_list() == [0.2, 0.5]
+    assert read(without("expiry"), {"expiry": "1.5"}).rows["expiry"].to_list() == [1.5, 1.5]
+    book = read(without("quote_date"), {"quote_date": "2 Jan 2025"})
+    assert book.rows.to_dict(as_series=False) == EXPECTED
+    assert "the yield is 0" in read(without("dividend_yield")).notes[0]
+    for name, text in {"vol": "20", "rate": "high", "style": "asian", "quote_date": "May"}.items():
+        with pytest.raises(FileError, match="--"):
+            read(without(name), {name: text})
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "problem"),
+    [
+        ("put", "straddle", "type 'straddle' is not call or put"),
+        ("1200", "n/a", "strike 'n/a' is not a number"),
+        ("1200", "", "strike is missing"),
+        ("1200", "5%", "strike '5%' is not a number"),
+        ("2025-04-03", "2025-02-30", "expiry '2025-02-30' is not a date or a number of years"),
+        ("2025-04-03", "2024-04-03", "expiry is before the quote date"),
+        ("1200,2025-01-02", "1200,soon", "quote_date 'soon' is not a date"),
+        ("0.2\n", "20\n", "--vol-unit"),
+        ("0.2\n", "0.2,extra\n", "more cells than the header"),
+        (",0.01,0.2\n", "\n", "dividend_yield is missing"),
+    ],
+)
+def test_a_bad_row_keeps_its_place(read, old, new, problem):
+    first, second = read(edit(old, new)).rows["problem"]
+    assert problem in first
+    assert second is None
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ("", "empty"),
+        (CLEAN.splitlines()[0], "no rows"),
+        ("a,b\n1,2\n", "no header"),
+        (without("strike"), "no column for strike; add it or pass --strike"),
+        (without("quote_date"), "--date"),
+        (edit("name", "Strike"), "could each be strike"),
+        (edit("Café", '"open'), "line 2 is not valid CSV"),
+        (edit("expiry", "expiry (days)", "2025-04-03", "91"), "years or dates"),
+        (b"PK\x03\x04", "Excel"),
+        (b"PAR1 cut short", "damaged"),
+        (bytes(range(128)), "binary"),
+    ],
+)
+def test_a_bad_file_names_its_cause(read, content, cause):
+    with pytest.raises(FileError, match=cause):
+        read(content)
