@@ -36,7 +36,7 @@ class Collocation(Method):
 
     _presets = {
         "fast": {"nodes": 4, "points": 4, "steps": 1, "premium_points": 10},
-        "standard": {"nodes": 16, "points": 9, "steps": 2, "premium_points": 24},
+        "standard": {"nodes": 16, "points": 10, "steps": 2, "premium_points": 24},
         "high": {"nodes": 30, "points": 22, "steps": 2, "premium_points": 48},
     }
     _counts = {"nodes": (2, 64), "points": (2, 128), "steps": (1, 32), "premium_points": (4, 512)}
