@@ -4,7 +4,7 @@ import argparse
 import importlib
 import os
 
-SUITES = ["american.errors", "american.speed", "american.memory"]
+SUITES = ["american.errors", "american.speed", "american.memory", "heston.compare"]
 
 
 def main() -> None:

@@ -1,9 +1,9 @@
 """American options beside QuantLib's `QdFpAmericanEngine`."""
 
-import resource
 import subprocess
 import sys
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import jax
@@ -59,8 +59,9 @@ def memory() -> None:
 def _peak(verb: str) -> None:
     jax.config.update("jax_enable_x64", True)
     jax.block_until_ready(getattr(jm, verb)(*standard_book(1_000_000)))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    print(peak // (2**20 if sys.platform == "darwin" else 2**10))
+    # Not `getrusage`, whose peak a child inherits from its parent.
+    status = Path("/proc/self/status")
+    print(int(status.read_text().split("VmHWM:")[1].split()[0]) // 1024 if status.exists() else "?")
 
 
 def _peer_options(book: Book, scheme: Accuracy, count: int) -> list[Any]:

@@ -56,6 +56,23 @@ def american_options(book: Sequence[Any], scheme: Any) -> list[Any]:
     return options
 
 
+def heston_model(market: Any, model: Any) -> Any:
+    """QuantLib's Heston or Bates model."""
+    spot, dividends, rates = market_handles(market)
+    values = list(vars(model).values())
+    if len(values) == 5:
+        return ql.HestonModel(ql.HestonProcess(rates, dividends, spot, *values))
+    return ql.BatesModel(ql.BatesProcess(rates, dividends, spot, *values))
+
+
+def heston_options(book: Sequence[Any]) -> list[Any]:
+    """Every row of a book under `ExponentialFittingHestonEngine`."""
+    return [
+        vanilla(c, ql.ExponentialFittingHestonEngine(heston_model(m, v)), american=False)
+        for c, m, v in rows(book)
+    ]
+
+
 def value(options: Sequence[Any]) -> tuple[np.ndarray, float]:
     """Prices, NaN where QuantLib refuses, and the seconds an option spent in `NPV`."""
     prices = []

@@ -1,6 +1,6 @@
 """Seeded books of options. Expiries are whole days, so QuantLib prices the same contracts."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,9 +10,9 @@ import jaxmellin as jm
 class Book(NamedTuple):
     """The three arguments of `jm.price`."""
 
-    contract: jm.American
+    contract: Any
     market: jm.Market
-    model: jm.BlackScholes
+    model: Any
 
 
 def standard_book(rows: int, seed: int = 0) -> Book:
@@ -56,3 +56,27 @@ def _book(
         jm.Market(spot, random.uniform(0.001, top, rows), dividend_yield),
         jm.BlackScholes(vol),
     )
+
+
+def heston_surface() -> Book:
+    """Out-of-the-money options at 10 expiries by 100 strikes, from -4 to +3 deviations."""
+    expiry = np.geomspace(7, 730, 10).round()[:, None] / 365
+    model = jm.Heston(*np.array([0.04, 1.5, 0.05, 0.7, -0.7]))
+    return _heston_book(model, expiry, np.linspace(-4, 3, 100))
+
+
+def wide_heston(rows: int, seed: int = 0, strikes: int = 1) -> Book:
+    """Variances 0.001-1, kappa 0.02-20, xi 0.02-4, 1 day to 30 years, strikes to 5 deviations."""
+    random = np.random.default_rng(seed)
+    ends = [(0.001, 1), (0.02, 20), (0.001, 1), (0.02, 4), (1, 30 * 365)]
+    v0, kappa, theta, xi, days = (log_uniform(random, *pair, rows)[:, None] for pair in ends)
+    model = jm.Heston(v0, kappa, theta, xi, random.uniform(-0.99, 0.99, (rows, 1)))
+    return _heston_book(model, days.round() / 365, random.uniform(-5, 5, (rows, strikes)))
+
+
+def _heston_book(model: jm.Heston, expiry: np.ndarray, deviations: np.ndarray) -> Book:
+    memory = -np.expm1(-model.kappa * expiry) / model.kappa
+    variance = model.theta * expiry + (model.v0 - model.theta) * memory
+    strike = 100 * np.exp(0.02 * expiry + deviations * np.sqrt(variance))
+    market = jm.Market(*np.array([100, 0.03, 0.01]))
+    return Book(jm.European(strike, expiry, deviations > 0), market, model)

@@ -27,4 +27,22 @@ class Perpetual(Record):
     is_call: Values
 
 
-Contract = European | American | Perpetual
+class Digital(Record):
+    """Pays 1 at `expiry` if the spot is above the strike (a call) or below it (a put)."""
+
+    strike: Values = bounded(Status.INVALID_STRIKE, low=0)
+    expiry: Values = bounded(Status.INVALID_EXPIRY, low=0)
+    is_call: Values
+
+
+class Power(Record):
+    """Pays max(±(spot ** power - strike), 0) at `expiry`. The power may be any real number."""
+
+    strike: Values = bounded(Status.INVALID_STRIKE, low=0)
+    expiry: Values = bounded(Status.INVALID_EXPIRY, low=0)
+    is_call: Values
+    power: Values = bounded(Status.INVALID_POWER)
+
+
+EuropeanStyle = European | Digital | Power
+Contract = European | American | Perpetual | Digital | Power

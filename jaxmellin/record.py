@@ -26,6 +26,17 @@ class Domain(NamedTuple):
         """Which of `values` are valid."""
         return jnp.isfinite(values) & (values >= self.low) & (values <= self.high)
 
+    def rule(self, name: str) -> str:
+        """The domain in words."""
+        if self.status != Status.INVALID_MODEL:
+            return self.status.message
+        ends = (("at least", self.low), ("at most", self.high))
+        limits = [f"{words} {end:g}" for words, end in ends if math.isfinite(end)]
+        return f"{name} must be {' and '.join(['finite', *limits])}"
+
+
+_ANY_NUMBER = Domain(-math.inf, math.inf, 0.1, Status.INVALID_MODEL)
+
 
 def bounded(
     status: Status, low: float = -math.inf, typical: float = 1.0, default: Any = dataclasses.MISSING
@@ -46,10 +57,12 @@ class Record:
 
 def fields(record: Any) -> dict[str, Any]:
     """A record's fields by name."""
-    return {name: getattr(record, name) for name in record.__dataclass_fields__}
+    return {field.name: getattr(record, field.name) for field in dataclasses.fields(record)}
 
 
 def domains(record: Any) -> dict[str, Domain]:
-    """The domain of each field that declares one, for a record or its class."""
-    declared = record.__dataclass_fields__.items()
-    return {name: f.metadata["domain"] for name, f in declared if "domain" in f.metadata}
+    """The domain of each numeric field, for a record or its class."""
+    declared = [(field.name, field) for field in dataclasses.fields(record)]
+    return {
+        name: f.metadata.get("domain", _ANY_NUMBER) for name, f in declared if name != "is_call"
+    }

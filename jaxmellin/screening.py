@@ -1,6 +1,5 @@
 """Find the rows that cannot be valued, and keep them from spoiling the others."""
 
-import math
 from collections.abc import Callable
 from functools import partial, reduce
 from typing import Any
@@ -16,14 +15,19 @@ from jaxmellin.inputs import Inputs, prepare, warn
 from jaxmellin.market import Market
 from jaxmellin.models.base import Model
 from jaxmellin.record import domains, fields
-from jaxmellin.settings import Method
-from jaxmellin.status import Fault
+from jaxmellin.settings import Accuracy, Method
+from jaxmellin.status import Fault, Status
 
 Verb = Callable[[Engine, Inputs], Any]
 
 
 def check(
-    contract: Contract, market: Market, model: Model, *, method: Method | None = None
+    contract: Contract,
+    market: Market,
+    model: Model,
+    *,
+    accuracy: Accuracy = "standard",
+    method: Method | None = None,
 ) -> Array:
     """A `Status` code for each row: `Status.OK`, or why the other verbs give NaN there.
 
@@ -33,7 +37,7 @@ def check(
     >>> [jm.Status(code).message for code in codes]
     ['ok', 'strike must be finite and not negative']
     """
-    codes: Array = _codes(*prepare(contract, market, model, "standard", method))
+    codes: Array = _codes(*prepare(contract, market, model, accuracy, method))
     return codes
 
 
@@ -49,13 +53,15 @@ def run(verb: Verb, engine: Engine, inputs: Inputs) -> Any:
 def guarded(verb: Verb, engine: Engine, inputs: Inputs) -> tuple[Any, Array]:
     """The verb's result, with NaN in bad rows, and whether there is such a row."""
     shape = inputs.shape
-    if not math.prod(shape):
+    if 0 in shape:
         one = jax.tree.map(lambda x: jnp.ones((), x.dtype), inputs)
         like = jax.eval_shape(partial(verb, engine), one)
         return jax.tree.map(lambda x: jnp.zeros(shape, x.dtype), like), jnp.array(False)
     safe, faults = screen(engine, inputs)
     bad = jnp.broadcast_to(reduce(jnp.logical_or, (fault.rows for fault in faults)), shape)
-    return jax.tree.map(lambda x: jnp.where(bad, jnp.nan, x), verb(engine, safe)), bad.any()
+    result = verb(engine, safe)
+    bad |= jnp.isnan(jax.tree.leaves(result)[0])
+    return jax.tree.map(lambda x: jnp.where(bad, jnp.nan, x), result), bad.any()
 
 
 def screen(engine: Engine, inputs: Inputs) -> tuple[Inputs, list[Fault]]:
@@ -68,7 +74,7 @@ def screen(engine: Engine, inputs: Inputs) -> tuple[Inputs, list[Fault]]:
         values = fields(record)
         for name, domain in domains(record).items():
             valid = domain.holds(values[name])
-            faults.append(Fault(~valid, domain.status, (name,)))
+            faults.append(Fault(~valid, domain.status, (name,), domain.rule(name)))
             values[name] = jnp.where(valid, values[name], domain.typical)
         records.append(type(record)(**values))
     return Inputs(*records), faults + engine.faults(*records)
@@ -82,7 +88,11 @@ def reasons(engine: Engine, inputs: Inputs) -> np.ndarray:
 
 @partial(jax.jit, static_argnums=0)
 def _faults(engine: Engine, inputs: Inputs) -> list[Fault]:
-    return screen(engine, inputs)[1]
+    safe, faults = screen(engine, inputs)
+    if engine.may_fail and 0 not in inputs.shape:
+        failed = jnp.isnan(engine.price(*safe))
+        faults.append(Fault(failed, Status.NOT_CONVERGED, ("strike", "expiry")))
+    return faults
 
 
 @partial(jax.jit, static_argnums=0)
@@ -109,6 +119,8 @@ def _traced(inputs: Inputs) -> bool:
 def _describe(engine: Engine, inputs: Inputs) -> str:
     faults, first = _first_faults(engine, inputs)
     bad = first >= 0
+    if not bad.any():
+        return "some rows overflow, and are NaN"
     index = tuple(int(i) for i in np.unravel_index(bad.argmax(), bad.shape))
     fault = faults[first[index]]
     shown = [

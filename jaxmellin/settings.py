@@ -27,7 +27,7 @@ class Method:
     def __post_init__(self) -> None:
         for name, (low, high) in self._counts.items():
             value = getattr(self, name)
-            if value is None and name in self._presets.get("standard", {}):
+            if value is None and getattr(type(self), name) is None:
                 continue
             where = f"{type(self).__name__}: {name}"
             if isinstance(value, bool) or not isinstance(value, numbers.Integral):

@@ -41,6 +41,11 @@ class Status(IntEnum):
         "a perpetual put at this negative rate, or call at this negative dividend_yield, "
         "has no finite value",
     )
+    INVALID_POWER = 10, "power must be finite"
+    INVALID_MODEL = 11, "a parameter of the model is outside its domain"
+    MOMENT_EXPLODES = 12, "the model's moment of this power is infinite at this expiry"
+    OUTSIDE_STRIP = 13, "the contour's abscissa is on a pole or outside the model's strip"
+    NOT_CONVERGED = 14, "the numerical method did not converge"
 
 
 @partial(

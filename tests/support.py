@@ -64,3 +64,16 @@ def assert_close(actual, expected, atol=0.0, rtol=0.0):
 
 def assert_finite(tree):
     assert all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(tree))
+
+
+def from_table(t, model, kind=jm.European, **overrides):
+    """The three nouns of a published table's rows."""
+    t = t | overrides
+    if "type" in t:
+        t["is_call"] = t["type"] == "call"
+
+    def build(noun):
+        values = {f.name: np.asarray(t[f.name]) for f in dataclasses.fields(noun)}
+        return noun(**{n: v if n == "is_call" else v.astype(float) for n, v in values.items()})
+
+    return build(kind), build(jm.Market), build(model)

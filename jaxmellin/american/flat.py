@@ -7,6 +7,7 @@ from jax import Array
 
 from jaxmellin.american.unit_put import UnitPut
 from jaxmellin.numerics import normal
+from jaxmellin.numerics.elementary import horner
 from jaxmellin.numerics.guards import by_precision
 from jaxmellin.numerics.roots import positive_root
 
@@ -53,7 +54,7 @@ def _integrals(put: UnitPut) -> tuple[Array, Array, Array]:
     # The closed forms cancel where δ, q or η is small, so each has a series there.
     peak = 1 / math.sqrt(2 * math.pi)
     root = jnp.sqrt(jnp.maximum(decay, 0.01))
-    series = 2 * peak * normal.horner((1, -1 / 6, 1 / 40), decay)
+    series = 2 * peak * horner((1, -1 / 6, 1 / 40), decay)
     density = jnp.where(decay < 0.01, series, (2 * normal.quick_cdf(root) - 1) / root)
     inverse = 1 / jnp.where(abs(eta) < 0.1, 1, eta)
     mean = normal_eta + inverse * (normal.pdf(eta) + inverse * (0.5 - normal_eta))

@@ -7,16 +7,22 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxmellin.contracts import American, European, Perpetual
+from jaxmellin.contracts import American, Digital, European, Perpetual, Power
+from jaxmellin.engines import select
 from jaxmellin.inputs import prepare
 from jaxmellin.market import Market
-from jaxmellin.models.base import Model
 from jaxmellin.pricing import price_verb
 from jaxmellin.screening import guarded, reasons
 from jaxmellin.sensitivities import greeks_verb
 from jaxmellin.settings import Accuracy
 
-STYLES = {"european": European, "american": American, "perpetual": Perpetual}
+STYLES: dict[str, Any] = {
+    "european": European,
+    "american": American,
+    "perpetual": Perpetual,
+    "digital": Digital,
+    "power": Power,
+}
 GREEKS = ("delta", "gamma", "theta", "vega", "rho", "dividend_rho")
 _SMALL_CHUNK, _LARGE_CHUNK = 512, 16_384
 
@@ -27,14 +33,18 @@ Columns = Mapping[str, np.ndarray]
 class Request:
     """What to compute for every row."""
 
-    model: type[Model]
+    model: Any  # a subclass of Model
     accuracy: Accuracy = "standard"
     greeks: bool = False
 
     @property
     def outputs(self) -> tuple[str, ...]:
         """The names of the numbers."""
-        return ("price", *GREEKS) if self.greeks else ("price",)
+        if not self.greeks:
+            return ("price",)
+        # A model's only parameter is its vol, which vega covers.
+        by_parameter = [f"d_{f.name}" for f in fields(self.model)]
+        return ("price", *GREEKS, *(by_parameter if by_parameter[1:] else ()))
 
 
 def value_book(
@@ -51,6 +61,12 @@ def value_book(
     advance(int((~readable).sum()))
     for style, contract in STYLES.items():
         chosen = np.flatnonzero(readable & (columns["style"] == style))
+        try:
+            select(contract, request.model, None, request.accuracy)
+        except TypeError as unsupported:
+            problem[chosen] = str(unsupported)
+            advance(len(chosen))
+            continue
         size = _SMALL_CHUNK if len(chosen) < 4 * _LARGE_CHUNK else _LARGE_CHUNK
         for start in range(0, len(chosen), size):
             rows = chosen[start : start + size]
@@ -72,7 +88,9 @@ def _value_chunk(
         guarded(greeks_verb if request.greeks else price_verb, engine, inputs)
     )
     why = reasons(engine, inputs) if any_bad else np.full(len(rows), None)
-    values = vars(result) if request.greeks else {"price": result}
+    values = {"price": result}
+    if request.greeks:
+        values = vars(result) | {f"d_{name}": x for name, x in vars(result.model).items()}
     stacked = np.stack([values[name] for name in request.outputs]) + 0.0  # no negative zeros
     failed = ~np.isfinite(stacked).all(axis=0)
     why[failed & np.equal(why, np.array(None))] = "the result overflows"

@@ -4,7 +4,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxmellin.closed_form.symmetry import Put, as_put
-from jaxmellin.contracts import American, European
+from jaxmellin.contracts import American, European, EuropeanStyle
 from jaxmellin.market import Market, discount, overflow
 from jaxmellin.models.black_scholes import BlackScholes
 from jaxmellin.numerics import normal
@@ -38,7 +38,7 @@ def price(contract: European, market: Market, model: BlackScholes) -> Array:
     return put_price(as_put(contract, market), contract.expiry, model.vol)
 
 
-def faults(contract: European | American, market: Market, model: BlackScholes) -> list[Fault]:
+def faults(contract: EuropeanStyle | American, market: Market, model: BlackScholes) -> list[Fault]:
     """The rows whose numbers would overflow."""
     wild = model.vol**2 * contract.expiry > _MOST_VARIANCE
     return [overflow(market, contract.expiry), Fault(wild, Status.OUT_OF_RANGE, ("vol", "expiry"))]

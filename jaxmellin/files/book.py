@@ -32,7 +32,7 @@ def read_book(
     be read keeps its place and gets a problem; a file that can't be read raises `FileError`.
     """
     numeric = ["spot", "strike", "rate", "dividend_yield", *parameters]
-    names = [*_KEYWORDS, *numeric, "expiry", "quote_date"]
+    names = [*_KEYWORDS, *numeric, "power", "expiry", "quote_date"]
     notes: list[str] = []
     table = read_table(path, partial(columns.header_score, names), dialect.encoding, notes)
     reader = ColumnReader(table, columns.find_columns(table.header, names, notes), dialect, notes)
@@ -42,11 +42,13 @@ def read_book(
 
     rows = {name: reader.words(name) for name in _KEYWORDS}
     dated = (rows["style"] != "perpetual").fill_null(True)
-    if dated.any():
-        reader.require(["expiry"])
+    powered = (rows["style"] == "power").fill_null(False)
+    reader.require([name for name, used in (("expiry", dated), ("power", powered)) if used.any()])
     dates = reader.dates()
-    numbers = reader.numbers(numeric, dates["expiry"].is_not_null())
+    numbers = reader.numbers(numeric + ["power"] * powered.any(), dates["expiry"].is_not_null())
     rows |= {name: reader.number(name, numbers[name]) for name in numeric}
     rows["expiry"] = reader.expiry(dates, numbers["expiry"], dated)
+    if powered.any():
+        rows["power"] = reader.number("power", numbers["power"], powered)
     problem = pl.select(pl.coalesce(reader.problems)).to_series()
     return Book(table, pl.DataFrame(rows | {"problem": problem}), notes)

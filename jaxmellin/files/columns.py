@@ -18,6 +18,10 @@ _ALIASES = {
     "rate": "r interestrate riskfreerate riskfree rf",
     "dividend_yield": "q divyield yield dividendrate dividend div",
     "vol": "volatility iv impliedvol impliedvolatility sigma",
+    "v0": "initialvariance",
+    "xi": "volofvol volvol",
+    "jump_rate": "jumpintensity",
+    "power": "exponent",
 }
 # Names that often mean something else, and so give way to any other name for the column.
 _WEAK = {"underlying", "date", "tradedate", "yield", "dividend", "div", "years", *"sktrq"}

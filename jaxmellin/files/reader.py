@@ -20,11 +20,13 @@ _WORDS = {
         "american": "american a am amer",
         "european": "european e eu eur euro",
         "perpetual": "perpetual perp",
+        "digital": "digital binary",
+        "power": "power",
     },
 }
 # Beyond these, a bare number may well be a percentage: the first limit is for a column's
 # median, the second for one cell. Listed options do show vols of several hundred percent.
-_PLAUSIBLE = {"vol": (3, 10), "rate": (1, 1), "dividend_yield": (1, 1)}
+_PLAUSIBLE = {"vol": (3, 10), "sigma": (3, 10), "rate": (1, 1), "dividend_yield": (1, 1)}
 _MOST_YEARS = 1000
 
 
@@ -136,18 +138,18 @@ class ColumnReader:
         cells["expiry"] = pl.select(pl.when(~is_date).then(self.cells("expiry"))).to_series()
         return parse_numbers(cells, self.dialect.decimal, self.table.separator, self.table.place)
 
-    def number(self, name: str, parsed: Numbers) -> pl.Series:
-        """One numeric column, in decimals."""
+    def number(self, name: str, parsed: Numbers, needed: pl.Series | bool = True) -> pl.Series:
+        """One numeric column, in decimals. The `needed` rows must have it."""
         stand_in = float(self.stand_ins[name]) if name in self.stand_ins else None
         values = self._fill(name, self._in_decimals(name, parsed), stand_in)
-        self._demand(name, values.is_null(), "a number")
+        self._demand(name, values.is_null() & needed, "a number")
         return values
 
     def _in_decimals(self, name: str, parsed: Numbers, from_flag: str | None = None) -> pl.Series:
         values, percent = parsed
         if name not in _PLAUSIBLE:
             return values.set(percent, None) if name in ("spot", "strike", "expiry") else values
-        setting = "vol_unit" if name == "vol" else "rate_unit"
+        setting = "vol_unit" if name in ("vol", "sigma") else "rate_unit"
         unit = getattr(self.dialect, setting)
         if not unit and not from_flag and name in self.positions:
             unit = (

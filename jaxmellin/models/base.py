@@ -1,15 +1,63 @@
 """What every model provides."""
 
 import dataclasses
-from typing import Any, Self
+import math
+from typing import Any, ClassVar, Self, dataclass_transform
 
+import jax.numpy as jnp
 from jax import Array
 
-from jaxmellin.record import Record, fields
+from jaxmellin.numerics.pairs import Pair
+from jaxmellin.record import Domain, Record, Values, bounded, fields
+from jaxmellin.status import Fault, Status
 
 
+def parameter(low: float = -math.inf, high: float = math.inf, *, typical: float) -> Any:
+    """Declare a model's field, valid from `low` to `high` inclusive.
+
+    `typical` is any ordinary valid value. It stands in for a bad one, so that a bad row
+    spoils no other row's gradient.
+    """
+    if not low <= typical <= high:
+        raise ValueError(f"typical={typical} must lie between low={low} and high={high}")
+    return dataclasses.field(metadata={"domain": Domain(low, high, typical, Status.INVALID_MODEL)})
+
+
+@dataclass_transform(frozen_default=True, eq_default=False, field_specifiers=(parameter, bounded))
 class Model(Record):
-    """The base of all models."""
+    """The base of all models. A subclass declares its fields and defines `log_moment`.
+
+    It becomes a frozen dataclass and a pytree. If some moments are infinite, it defines `strip`.
+    """
+
+    # Whether the transform is known to have one scale. Mixtures, such as rare jumps, can hide a
+    # small part that converges slowly, so by default the quadrature is checked more strictly.
+    _smooth: ClassVar[bool] = False
+
+    def log_moment(self, z: Array, expiry: Array) -> Array:
+        """ln E[(S/F)^z] for complex z, where S is the spot at `expiry` and F its forward.
+
+        It is 0 at z = 0 and z = 1. It must broadcast, and for Im z > 0 it must continue
+        analytically past the edges of the strip, as a formula with principal branches
+        usually does.
+        """
+        raise NotImplementedError(f"{type(self).__name__} must define log_moment(z, expiry)")
+
+    def strip(self, expiry: Values) -> tuple[Values, Values]:
+        """The open interval of real z in which the moment is finite. By default, all z."""
+        return -math.inf, math.inf
+
+    def critical_abscissa(self, expiry: Values, is_call: Values) -> Array:
+        """c* of Frontczak (2010): a put's contour lies in (0, c*), and a call's in (1, c*).
+
+        >>> import jaxmellin as jm
+        >>> model = jm.Heston(v0=0.09, kappa=3.0, theta=0.12, xi=0.2, rho=-0.5)
+        >>> print(model.critical_abscissa(0.25, is_call=[False, True]).round(4))
+        [ 54.7066 116.7385]
+        """
+        arrays = {name: _floats(value) for name, value in fields(self).items()}
+        low, high = type(self)(**arrays).strip(_floats(expiry))
+        return jnp.where(jnp.asarray(is_call), high, -low)
 
     def shift_vol(self, shift: Array) -> Self:
         """The model with its volatility raised by `shift`, which defines vega.
@@ -17,6 +65,23 @@ class Model(Record):
         By default the volatility is the first field.
         """
         name, value = next(iter(fields(self).items()))
-        record: Any = self
-        shifted: Self = dataclasses.replace(record, **{name: value + shift})
-        return shifted
+        return type(self)(**fields(self) | {name: value + shift})
+
+    def _rough_strip(self, expiry: Array) -> tuple[Values, Values]:
+        """`strip` to three digits, which is enough to place a contour."""
+        return self.strip(expiry)
+
+    def _ripple(self, z: Pair, expiry: Array) -> Array | float:
+        """How far Re `log_moment` may lie below its envelope, if the transform can revive."""
+        return 0.0
+
+    def _faults(self, expiry: Array) -> list[Fault]:
+        """Rows whose parameters are each valid, but not together."""
+        drift = self.log_moment(Pair.of(jnp.ones_like(expiry)).join(), expiry)
+        detail = "the model's log_moment must be 0 at z = 1, or the forward is not the mean"
+        return [Fault(~(abs(drift) < 1e-5), Status.INVALID_MODEL, tuple(fields(self)), detail)]
+
+
+def _floats(values: Values) -> Array:
+    array = jnp.asarray(values)
+    return array if jnp.issubdtype(array.dtype, jnp.floating) else array.astype(float)

@@ -1,11 +1,12 @@
 """The standard normal distribution."""
 
 import math
-from collections.abc import Sequence
 
 import jax
 import jax.numpy as jnp
 from jax import Array
+
+from jaxmellin.numerics.elementary import horner
 
 # Mills's ratio to a relative 2e-13, from tools/fit_mills_ratio.py.
 _TOP = (
@@ -59,11 +60,3 @@ def quick_cdf(x: Array) -> Array:
 
 cdf.defjvp(lambda primals, tangents: (cdf(*primals), pdf(*primals) * tangents[0]))
 quick_cdf.defjvp(lambda primals, tangents: (quick_cdf(*primals), pdf(*primals) * tangents[0]))
-
-
-def horner(coefficients: Sequence[float], x: Array) -> Array:
-    """The polynomial with these coefficients, from the constant term up."""
-    total = coefficients[-1] * x + coefficients[-2]
-    for coefficient in coefficients[-3::-1]:
-        total = total * x + coefficient
-    return total

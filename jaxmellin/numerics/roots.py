@@ -46,3 +46,22 @@ def _divide(residual: Array, slope: Array) -> Array:
     if slope.ndim == residual.ndim:
         return residual / slope
     return linear.apply(linear.invert(slope), residual)
+
+
+def bisect(function: Callable[[Array], Array], low: Array, width: float, steps: int) -> Array:
+    """Where a rising function crosses 0 in [low, low + width]. A NaN counts as above 0.
+
+    After `steps` halvings, the chord across the last bracket gives the result. It has no
+    derivative.
+    """
+
+    def halve(state: tuple[Array, ...], stride: Array) -> tuple[tuple[Array, ...], None]:
+        x, below, above = state
+        value = function(x + stride)
+        kept = (x, below, value)
+        return jax.tree.map(partial(jnp.where, value < 0), (x + stride, value, above), kept), None
+
+    strides = jnp.asarray([width / 2 ** (k + 1) for k in range(steps)], low.dtype)
+    start: tuple[Array, ...] = (low, jnp.zeros_like(low), jnp.full_like(low, jnp.inf))
+    x, below, above = jax.lax.scan(halve, start, strides)[0]
+    return jax.lax.stop_gradient(x + strides[-1] * jnp.nan_to_num(below / (below - above)))

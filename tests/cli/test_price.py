@@ -142,3 +142,29 @@ def test_listed_spy_options_agree_with_quantlib(run):
     priced = np.isfinite(peer) & (days > 0)  # QuantLib takes today's expiries as over
     assert priced.sum() > 6500
     assert_close(t["price"].to_numpy()[priced], peer[priced], atol=2e-3)
+
+
+def test_a_model_from_columns_and_flags(run, tmp_path):
+    terms = "100,100,1,0.01,0.02,0.04,4"
+    header = "type,style,spot,strike,expiry,rate,dividend_yield,v0,kappa"
+    path = book(tmp_path, f"call,european,{terms}", f"put,american,{terms}", header=header)
+    done = run("price", path, "--model", "heston", "--theta", 0.25, "--xi", 1, "--rho", -0.5)
+    result = pl.read_csv(done.out.encode())
+    assert_close(result["price"][0], 16.070154917028834, atol=1e-8)  # Lewis's value
+    assert "under BlackScholes only" in result["status"][1]
+    assert "pass --theta, --xi, --rho" in run("price", path, "--model", "heston").err
+    assert "not --nu" in run("price", path, "--model", "heston", "--nu", 1).err
+
+
+def test_power_and_digital_rows(run, tmp_path):
+    rows = ["a,call,power,10,100,0.5,0.08,0.06,0.1,2", "b,put,digital,100,80,0.75,0.06,0.06,0.35,"]
+    result = pl.read_csv(run("price", book(tmp_path, *rows, header=f"{HEADER},power")).out.encode())
+    assert_close(result["price"], [6.7862, 0.26710], atol=1e-4)
+
+
+def test_greeks_include_each_parameter(run, tmp_path):
+    flags = ["--jump-rate", 0, "--jump-mean", 0.1, "--jump-vol", 0.1, "--greeks"]
+    done = run("price", book(tmp_path, f"x,{EUROPEAN}"), "--model", "merton", *flags)
+    result = pl.read_csv(done.out.encode())
+    assert result.columns[-5:] == ["d_vol", "d_jump_rate", "d_jump_mean", "d_jump_vol", "status"]
+    assert_close(result["d_vol"], 37.5240347, atol=1e-6)

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from scipy import special
 
-from jaxmellin.numerics import interpolation, linear, normal, quadrature, roots
+from jaxmellin.numerics import elementary, interpolation, linear, normal, quadrature, roots
+from jaxmellin.numerics.pairs import Pair
 from tests.support import assert_close
 
 
@@ -49,3 +50,25 @@ def test_root_has_implicit_derivatives():
 
     assert_close(cube_root(8.0), 2, rtol=1e-14)
     assert_close(jax.grad(jax.grad(cube_root))(8.0), -2 / 9 * 8 ** (-5 / 3), rtol=1e-12)
+
+
+def test_elementary_functions():
+    x, y = np.random.default_rng(0).normal(size=(2, 10_000)) * np.geomspace(1e-8, 30, 10_000)
+    assert_close(elementary.cos_sin(x), (np.cos(x), np.sin(x)), atol=3e-14)
+    assert_close(elementary.atan2(y, x), np.arctan2(y, x), rtol=2e-15)
+    for positive in (np.geomspace(1e-300, 1e300, 10_000), 1 + x / 200):
+        assert_close(elementary.log(positive), np.log(positive), rtol=1e-15)
+
+
+def test_pairs_match_complex_numbers():
+    z = np.random.default_rng(0).normal(size=(2000, 2)) @ [1, 1j] * np.geomspace(1e-9, 5, 2000)
+    pair = Pair.of(jnp.asarray(z))
+    for actual, expected in [
+        (pair.exp(), np.exp(z)),
+        (pair.log(), np.log(z)),
+        (pair.sqrt(), np.sqrt(z)),
+        ((2 - pair * pair) / (pair + 1), (2 - z * z) / (z + 1)),
+        (pair.exp_ratio()[0], -special.expm1(-z) / z),
+        (pair.log_ratio()[0], special.log1p(z) / z),
+    ]:
+        assert_close(actual.join(), expected, rtol=1e-13)

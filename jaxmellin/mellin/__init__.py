@@ -1,0 +1,1 @@
+"""European-style contracts under any model, by inverting the Mellin transform."""

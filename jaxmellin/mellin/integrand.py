@@ -1,0 +1,78 @@
+"""What is integrated: a model's moments times a payoff's transform.
+
+Write the payoff in Y - k, where Y = power · ln(S/F) and the option is at the money at Y = k.
+With M(z) = E[exp(zY)], its expectation is the integral of
+
+    M(z) exp(-zk) / (2πi divisor(z))
+
+upwards along a contour that crosses the real axis within the payoff's strip. In the notation
+of Frontczak (2010), z is -ω for puts (5.12) and ω for calls (5.84-5.88).
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxmellin.models.base import Model
+from jaxmellin.numerics.pairs import Pair
+
+
+class Law(NamedTuple):
+    """The distribution of Y, for a batch of rows."""
+
+    model: Model
+    expiry: Array
+    power: Array | None  # None stands for 1
+
+    def log_moment(self, z: Pair) -> Pair:
+        """ln M(z). The rows are on the first axis of `z`."""
+        model, expiry, z = self._aligned(z)
+        return Pair.of(model.log_moment(z.join(), expiry))
+
+    def ripple(self, z: Pair) -> Array | float:
+        """How far ln |M(z)| may lie below its envelope."""
+        model, expiry, z = self._aligned(z)
+        return model._ripple(z, expiry)
+
+    def _aligned(self, z: Pair) -> tuple[Model, Array, Pair]:
+        extra = (None,) * (z.real.ndim - 1)
+        model, expiry, power = jax.tree.map(lambda x: x[:, *extra], self)
+        return model, expiry, z if power is None else z * power
+
+    def strip(self, *, rough: bool = False) -> tuple[Array, Array]:
+        """The real z for which M(z) is finite."""
+        edges = (self.model._rough_strip if rough else self.model.strip)(self.expiry)
+        low, high = (edge + jnp.zeros_like(self.expiry) for edge in edges)
+        if self.power is None:
+            return low, high
+        low, high = low / self.power, high / self.power
+        return jnp.minimum(low, high), jnp.maximum(low, high)
+
+
+class Payoff(NamedTuple):
+    """A call and a put that share one transform, on either side of its poles at 0 and 1.
+
+    Any abscissa will do for either: `parity` adds the residues of the poles in between.
+    """
+
+    divisor: Callable[[Pair], Pair]  # one over the transform
+    # (integral, abscissa, M(1) exp(-k)) -> (call, put)
+    parity: Callable[[Array, Array, Array], tuple[Array, Array]]
+
+
+def _vanilla_parity(value: Array, abscissa: Array, forward: Array) -> tuple[Array, Array]:
+    asset = jnp.where(abscissa < 1, forward, 0), jnp.where(abscissa < 1, 0, forward)
+    cash = (abscissa < 0).astype(value.dtype)
+    return value + (asset[0] - cash), value + ((1 - cash) - asset[1])
+
+
+def _digital_parity(value: Array, abscissa: Array, _: Array) -> tuple[Array, Array]:
+    cash = (abscissa < 0).astype(value.dtype)
+    return value + cash, (1 - cash) - value
+
+
+VANILLA = Payoff(lambda z: z * (z - 1), _vanilla_parity)  # max(±(exp(Y - k) - 1), 0)
+DIGITAL = Payoff(lambda z: z, _digital_parity)  # 1 if ±(Y - k) > 0

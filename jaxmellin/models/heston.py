@@ -1,0 +1,122 @@
+"""Heston's stochastic volatility model."""
+
+from functools import partial
+from typing import Self
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxmellin.models.base import Model, parameter
+from jaxmellin.numerics import elementary, pairs
+from jaxmellin.numerics.guards import by_precision, ratio
+from jaxmellin.numerics.pairs import Pair
+from jaxmellin.numerics.roots import bisect
+from jaxmellin.record import Values, fields
+from jaxmellin.status import Fault
+
+
+class Heston(Model):
+    """The variance starts at `v0` and follows dv = kappa (theta - v) dt + xi √v dW.
+
+    `rho` is the correlation of dW with the spot's noise. Vega is per unit of √v0.
+    """
+
+    v0: Values = parameter(0, typical=0.04)
+    kappa: Values = parameter(0, typical=1.5)
+    theta: Values = parameter(0, typical=0.04)
+    xi: Values = parameter(0, typical=0.5)
+    rho: Values = parameter(-1, 1, typical=-0.5)
+
+    _smooth = True
+
+    def log_moment(self, z: Array, expiry: Array) -> Array:
+        """ln H + a₀Gv₀ of Frontczak (2010), (6.44) and (6.46), at ω = -z.
+
+        As printed, (6.46) crosses the logarithm's branch cut. With β = κ - ρξz, a = z(z - 1),
+        d = √(β² - ξ²a) and E = (1 - exp(-dτ))/d, this equivalent form does not:
+
+            v₀ a E / (2(1 + w)) + κθ m (τ - E ln(1 + w)/w),  m = a/(β + d),  w = ξ²mE/2
+
+        Nor does it divide by ξ² where that is small.
+        """
+        s, xi, rho = Pair.of(z), self.xi, self.rho
+        kappa = self.kappa + by_precision(s.real, 1e-14, 1e-6)  # keeps β + d from 0 at κ = ξ = 0
+        a, beta = s * (s - 1), kappa - s * (rho * xi)
+        # Expanded, since the terms in z² cancel as |ρ| nears 1.
+        d = (
+            (s * (xi**2 * (rho - 1) * (rho + 1)) + xi * (xi - 2 * kappa * rho)) * s + kappa**2
+        ).sqrt()
+        aligned = beta.real * d.real + beta.imag * d.imag >= 0
+        m = pairs.where(aligned, a, beta - d) / pairs.where(aligned, beta + d, Pair.of(xi**2))
+
+        share, lag = (d * expiry).exp_ratio()
+        span = share * expiry  # E
+        w = m * span * (0.5 * xi**2)
+        reverting = m * (lag * expiry + span * w.log_ratio()[1]) * (self.kappa * self.theta)
+        return ((a * span * (0.5 * self.v0) + reverting * (w + 1)) / (w + 1)).join()
+
+    def strip(self, expiry: Values) -> tuple[Array, Array]:
+        """The first roots of (6.54) on either side: the moments that explode at `expiry`."""
+        return self._strip(expiry, steps=48)
+
+    def _rough_strip(self, expiry: Array) -> tuple[Array, Array]:
+        return self._strip(expiry, steps=17)
+
+    def _strip(self, expiry: Values, steps: int) -> tuple[Array, Array]:
+        values = jnp.broadcast_arrays(expiry, self.kappa, self.xi, self.rho)
+        low, high = _edges(steps, *(jnp.stack([value, value]) for value in values))
+        return low, high
+
+    def shift_vol(self, shift: Array) -> Self:
+        """Raise √v0."""
+        v0 = self.v0 + shift * (2 * jnp.sqrt(self.v0) + shift)
+        return type(self)(**fields(self) | {"v0": v0})
+
+    def _faults(self, expiry: Array) -> list[Fault]:
+        return []
+
+
+_FAR = 30.0  # an edge is sought from exp(-30) to exp(30) outside [0, 1]
+
+
+def _moment(log_gap: Array) -> Array:
+    """The z that lies this far below 0 (first row) or above 1 (second row)."""
+    upper = jnp.arange(2, dtype=log_gap.dtype).reshape(2, *[1] * (log_gap.ndim - 1))
+    return upper + (2 * upper - 1) * jnp.exp(log_gap)
+
+
+def _explosion_rate(z: Array, kappa: Array, xi: Array, rho: Array) -> Array:
+    """One over the time at which the moment z becomes infinite; 0 if it never does."""
+    beta = kappa - rho * xi * z
+    square = kappa**2 + z * xi * (xi - 2 * kappa * rho + z * xi * (rho - 1) * (rho + 1))
+    d = jnp.sqrt(abs(square) + 1e-30)
+    growing = (square >= 0) & (beta < 0)
+    growth = elementary.log(ratio((d - beta) ** 2, xi**2 * z * (z - 1) + 1e-30, growing, 2))
+    growth = jnp.maximum(growth, 2 * d / (d + abs(beta)))  # its bound, where d is too small for it
+    angle = jnp.where(square < 0, 2 * elementary.atan2(d, -beta), growth)
+    return jnp.where(growing | (square < 0), d / angle, 0)
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _edges(steps: int, expiry: Array, *parameters: Array) -> Array:
+    def lateness(log_gap: Array) -> Array:
+        return _explosion_rate(_moment(log_gap), *parameters) * expiry - 1
+
+    log_gap = bisect(lateness, jnp.full_like(expiry, -_FAR), 2 * _FAR, steps)
+    return _moment(jnp.where(log_gap > _FAR - 0.01, jnp.inf, log_gap))
+
+
+@_edges.defjvp
+def _edges_jvp(
+    steps: int, primals: tuple[Array, ...], tangents: tuple[Array, ...]
+) -> tuple[Array, Array]:
+    edges = _edges(steps, *primals)
+    z = jnp.where(jnp.isfinite(edges), edges, 2)
+
+    def excess(z: Array, expiry: Array, *parameters: Array) -> Array:
+        return _explosion_rate(z, *parameters) * expiry
+
+    slope = jax.jvp(lambda z: excess(z, *primals), (z,), (jnp.ones_like(z),))[1]
+    change = jax.jvp(lambda *values: excess(z, *values), primals, tangents)[1]
+    return edges, change * ratio(-1, slope, jnp.isfinite(edges) & (slope != 0), 0)

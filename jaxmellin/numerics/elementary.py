@@ -1,0 +1,82 @@
+"""Elementary functions as polynomials, for inner loops.
+
+On the CPU, XLA calls the C library for `sin`, `cos`, `log` and `atan2` one element at a time,
+which also stops the loop around them from being vectorised. These are several times faster,
+and good to a few units in the last place for finite, normal arguments.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+# Lambert's continued fraction for the tangent, cut at depth 11, is a ratio of these two.
+_BESSEL = [(-1) ** (k // 2) * math.comb(11, k) / math.perm(22, k) * 2**k for k in range(12)]
+_SINE, _COSINE = _BESSEL[1::2], _BESSEL[0::2]
+_ATANH = tuple(1 / (2 * k + 1) for k in range(11))
+
+
+def horner(coefficients: Sequence[float], x: Any) -> Any:
+    """The polynomial with these coefficients, from the constant term up."""
+    total = x * coefficients[-1] + coefficients[-2]
+    for coefficient in coefficients[-3::-1]:
+        total = total * x + coefficient
+    return total
+
+
+@jax.custom_jvp
+@jax.jit
+def cos_sin(x: Array) -> tuple[Array, Array]:
+    """cos x and sin x, with an absolute error of about one rounding of x."""
+    turns = x * (0.5 / math.pi)
+    half = math.pi * jnp.clip(turns - jnp.rint(turns), -0.5, 0.5)
+    sine, cosine = half * horner(_SINE, half * half), horner(_COSINE, half * half)
+    norm = sine * sine + cosine * cosine
+    return (cosine - sine) * (cosine + sine) / norm, 2 * sine * cosine / norm
+
+
+@cos_sin.defjvp
+def _cos_sin_jvp(primals: tuple[Array], tangents: tuple[Array]) -> Any:
+    cosine, sine = cos_sin(*primals)
+    return (cosine, sine), (-sine * tangents[0], cosine * tangents[0])
+
+
+@jax.custom_jvp
+@jax.jit
+def log(x: Array) -> Array:
+    """ln x for x > 0: the binary exponent, and 2 atanh((m - 1)/(m + 1)) for the mantissa m."""
+    bits, integer = (52, jnp.int64) if x.dtype == jnp.float64 else (23, jnp.int32)
+    raw = jax.lax.bitcast_convert_type(x, integer)
+    least = jax.lax.bitcast_convert_type(jnp.asarray(math.sqrt(0.5), x.dtype), integer)
+    exponent = (raw - least) >> bits
+    mantissa = jax.lax.bitcast_convert_type(raw - (exponent << bits), x.dtype)
+    t = (mantissa - 1) / (mantissa + 1)
+    whole = exponent.astype(jnp.int32).astype(x.dtype) * math.log(2)
+    return whole + 2 * t * horner(_ATANH, t * t) + 0 * x  # the last term passes on a NaN
+
+
+log.defjvp(lambda primals, tangents: (log(*primals), tangents[0] / primals[0]))
+
+
+@jax.custom_jvp
+@jax.jit
+def atan2(y: Array, x: Array) -> Array:
+    """The angle of the point (x, y), which must not be the origin."""
+    small, large = jnp.minimum(abs(x), abs(y)), jnp.maximum(abs(x), abs(y))
+    # Turn back by 0, π/8 or π/4, whichever leaves less than π/16.
+    second, third = (small > math.tan(k * math.pi / 16) * large for k in (1, 3))
+    slope = jnp.where(third, 1, jnp.where(second, math.tan(math.pi / 8), jnp.zeros_like(x)))
+    turned = jnp.where(third, math.pi / 4, jnp.where(second, math.pi / 8, jnp.zeros_like(x)))
+    t = (small - slope * large) / (large + slope * small)
+    angle = turned + t * horner(_ATANH, -t * t)
+    angle = jnp.where(abs(y) > abs(x), math.pi / 2 - angle, angle)
+    return jnp.copysign(jnp.where(x < 0, math.pi - angle, angle), y)
+
+
+@atan2.defjvp
+def _atan2_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
+    (y, x), (dy, dx) = primals, tangents
+    return atan2(y, x), (x * dy - y * dx) / (x * x + y * y)
