@@ -1,5 +1,7 @@
 """Heston prices beside QuantLib's `ExponentialFittingHestonEngine`."""
 
+from typing import Any
+
 import jax
 import numpy as np
 
@@ -13,28 +15,43 @@ from benchmarks.workloads import Book, heston_surface, wide_heston
 def compare() -> None:
     """Largest absolute error and microseconds an option, at the default accuracy."""
     surface = heston_surface()
+    shuffled = _flat(surface, np.random.default_rng(0).permutation(1000))
+    varied = jm.Heston(**vars(shuffled.model) | {"v0": np.linspace(0.03, 0.05, 1000)})
     body = [
         _line("Surface", surface),
-        _line("Surface as a shuffled list", _as_list(surface, 1.0)),
-        _line("Surface, v0 differing by row", _as_list(surface, np.linspace(0.8, 1.2, 1000))),
-        _line("Wide Heston", wide_heston(2048, seed=3)),
+        _line("Surface as a shuffled list", shuffled),
+        _line("Surface, v0 differing by row", shuffled._replace(model=varied)),
+        _line("Wide Heston", _flat(wide_heston(1000, seed=3), np.arange(1000))),
     ]
-    header = ["workload", "Error", "QuantLib", "µs", "QuantLib µs", "Ratio", "Greeks, in prices"]
-    print_table("Heston (compile: price / greeks)", [*header, "Compile s"], body)
+    header = ["workload", "Error", "QuantLib", "µs", "QuantLib µs", "Ratio", "With 5", "Greeks"]
+    print_table(
+        "Heston (derivatives in prices; compile: price / greeks)", [*header, "Compile s"], body
+    )
 
 
-def _as_list(book: Book, v0_factor: float | np.ndarray) -> Book:
+@jax.jit
+def _price_and_sensitivities(*nouns: Any) -> Any:
+    """Each row's price, and its derivative in the five parameters."""
+    contract, market, model = nouns
+
+    def shifted(shifts: jax.Array) -> tuple[jax.Array, jax.Array]:
+        moved = (value + shift for value, shift in zip(vars(model).values(), shifts, strict=True))
+        return (values := jm.price(contract, market, jm.Heston(*moved))), values
+
+    return jax.jacfwd(shifted, has_aux=True)(np.zeros(5))
+
+
+def _flat(book: Book, order: np.ndarray) -> Book:
     leaves, structure = jax.tree.flatten(book)
-    order = np.random.default_rng(0).permutation(1000)
-    flat = jax.tree.unflatten(structure, [x.ravel()[order] for x in np.broadcast_arrays(*leaves)])
-    return flat._replace(model=jm.Heston(**vars(flat.model) | {"v0": flat.model.v0 * v0_factor}))
+    return jax.tree.unflatten(structure, [x.ravel()[order] for x in np.broadcast_arrays(*leaves)])
 
 
 def _line(name: str, book: Book) -> list[str]:
     arrays = jax.device_put(book)
-    price, greeks, peer = race(
+    price, greeks, five, peer = race(
         timed(jm.price, *arrays),
         timed(jm.greeks, *arrays),
+        timed(_price_and_sensitivities, *arrays),
         lambda: quantlib.value(quantlib.heston_options(book))[1],
     )
     truth = heston_prices(book)
@@ -46,6 +63,7 @@ def _line(name: str, book: Book) -> list[str]:
         f"{each * 1e6:.1f}",
         f"{peer.run * 1e6:.0f}",
         f"{peer.run / each:.1f}×",
+        f"{five.run / price.run:.1f}",
         f"{greeks.run / price.run:.1f}",
         f"{price.compile:.0f} / {greeks.compile:.0f}",
     ]

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import jax
 
-ROUNDS = 5
+ROUNDS = 4
 
 
 class Timing(NamedTuple):
@@ -17,9 +17,12 @@ class Timing(NamedTuple):
 
 
 def race(*contestants: Callable[[], float]) -> list[Timing]:
-    """The best time of each. They take turns, so a noisy moment hits all alike."""
+    """The best time of each. They take turns, so a noisy moment hits all alike.
+
+    A turn is two runs, since the first finds the processor's caches filled by the others.
+    """
     first = [contestant() for contestant in contestants]
-    rounds = [[contestant() for contestant in contestants] for _ in range(ROUNDS)]
+    rounds = [[min(each(), each()) for each in contestants] for _ in range(ROUNDS)]
     best = [min(times) for times in zip(*rounds, strict=True)]
     return [Timing(run, max(cold - run, 0)) for run, cold in zip(best, first, strict=True)]
 

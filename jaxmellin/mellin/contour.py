@@ -63,16 +63,16 @@ def choose(law: Law, k: Array, right: Array, abscissa: Array | None) -> Contour:
     # contour suits it.
     low, high = law.strip(rough=True)
     far = by_precision(k, 30, 12)
-    pole, outward = jnp.array([[0, 0, 1], [-1, 1, 1]], k.dtype)
-    room = jnp.stack([-low, jnp.minimum(high, 1), high - 1], axis=-1)
+    pole, outward = jnp.array([[0, 0, 1], [-1, 1, 1]], k.dtype)[..., None]
+    room = jnp.stack([-low, jnp.minimum(high, 1), high - 1])
     room = jnp.clip(room, 1e-30, jnp.exp(far + 1))
 
     def survey(gap: Array) -> tuple[Array, Array]:
         """ln M, and the outward slope of ln |integrand|, with the strip's edge as one more pole."""
         c, step = pole + outward * gap, by_precision(k, 1e-4, 1e-2) * jnp.minimum(gap, room - gap)
-        value = law.log_moment(Pair(c, step))
+        value = Pair.of(jax.vmap(lambda *z: law.log_moment(Pair(*z)).join())(c, step))
         poles = 1 / gap + abs(outward - 1 + 2 * pole) / 2 / (gap + 1)
-        slope = outward * (value.imag / step - k[:, None]) - poles + 1 / (room - gap)
+        slope = outward * (value.imag / step - k) - poles + 1 / (room - gap)
         # Where the moment overflows, its sign is noise.
         return jax.tree.map(
             partial(jnp.where, abs(value.real) < 1e30), (value.real, slope), (jnp.nan,) * 2
@@ -85,17 +85,17 @@ def choose(law: Law, k: Array, right: Array, abscissa: Array | None) -> Contour:
         start = elementary.log(jnp.minimum(room, 1)) - 8
         gap = gap_at(bisect(lambda t: survey(gap_at(t))[1], start, far + 8, steps=9))
     else:
-        gap = outward * (abscissa[:, None] - pole)
+        gap = outward * (abscissa - pole)
 
     nudge = 0.02 * jnp.minimum(gap, room - gap)
     levels, slopes = jax.vmap(survey)(jnp.stack([gap, gap - nudge]))
     level = levels[0]
     curvature = jnp.fmax((slopes[0] - slopes[1]) / nudge, (0.02 / nudge) ** 2)
     c, width = pole + outward * gap, _WIDTH / jnp.sqrt(curvature)
-    size = level - c * k[:, None] + elementary.log(width / abs(c * (c - 1)))
+    size = level - c * k + elementary.log(width / abs(c * (c - 1)))
     usable = (gap > 0) & (gap < room) & ~jnp.isnan(size)
     if abscissa is None:
         usable &= room > by_precision(k, 1e-6, 1e-2) * pole + 1e-30
-    best = jnp.argmin(jnp.where(usable, size, jnp.inf), axis=-1, keepdims=True)
-    c, width, level = (jnp.take_along_axis(x, best, -1)[:, 0] for x in (c, width, level))
+    best = jnp.argmin(jnp.where(usable, size, jnp.inf), axis=0, keepdims=True)
+    c, width, level = (jnp.take_along_axis(x, best, 0)[0] for x in (c, width, level))
     return Contour(c, width, jnp.where(right, _LEAN, jnp.full_like(k, -_LEAN)), level)

@@ -39,7 +39,8 @@ def expectation(
     The first is 0 where the last is false, and NaN where the integral does not converge.
     """
     dtype = options.k.dtype
-    leaves, structure = jax.tree.flatten(options._replace(k=None))  # type: ignore[arg-type]
+    law, _, *choices = options
+    leaves, structure = jax.tree.flatten((law, *jax.lax.stop_gradient(choices)))
     k, *columns = jnp.broadcast_arrays(options.k, *(leaf.astype(dtype) for leaf in leaves))
     # Off the saddle the terms cancel, which takes the finest step to survive.
     accuracy = accuracy if options.abscissa is None else "high"
@@ -47,7 +48,7 @@ def expectation(
     rule = Rule(*(rules[accuracy] if dtype == np.float64 else _SINGLE_RULE), nodes)
 
     def flat(k: Array, columns: tuple[Array, ...]) -> Any:
-        law, _, is_call, wanted, abscissa = jax.tree.unflatten(structure, columns)
+        law, is_call, wanted, abscissa = jax.tree.unflatten(structure, columns)
         growth = log_growth(law)
         random = (wanted > 0) & _is_random(jax.lax.stop_gradient(law))
         rows = Rows(law, k, is_call > 0, jnp.exp(growth - k), abscissa)

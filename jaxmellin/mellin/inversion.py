@@ -5,24 +5,23 @@ depends on the values and not on the shapes, and a ragged list gains as much as 
 that has no such neighbours, or whose shared result fails its checks, gets its own contour.
 """
 
-import math
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 from jax.lax import stop_gradient
 
 from jaxmellin.mellin import contour as contours
+from jaxmellin.mellin.contour import Contour
 from jaxmellin.mellin.integrand import Law, Payoff
 from jaxmellin.mellin.trapezoid import Tiles, integrate, integrate_with
 from jaxmellin.numerics.guards import by_precision
+from jaxmellin.numerics.tiling import cut, fill
 
 _TILE = 32  # strikes that share a contour, at most
 _FEWEST = 4  # and at least
-_TILES_AT_ONCE, _ROWS_AT_ONCE = 16, 64
+_TILES_AT_ONCE, _ROWS_AT_ONCE = 16, 48
 _MOST_REFINEMENT = 729
 
 
@@ -54,34 +53,32 @@ def invert(payoff: Payoff, rule: Rule, rows: Rows, wanted: Array) -> Array:
     def alone(index: Array, valid: Array) -> tuple[Array, Array]:
         return index, _alone(payoff, rule, _take(rows, index), right[index], valid)
 
-    return _fill(values, jnp.isnan(values), _ROWS_AT_ONCE, alone)
+    return fill(values, jnp.isnan(values), _ROWS_AT_ONCE, alone)
 
 
 def _shared(
     payoff: Payoff, rule: Rule, rows: Rows, right: Array, wanted: Array, values: Array
 ) -> Array:
-    size = len(values)
     law, k = stop_gradient((rows.law, rows.k))
     keys = [*jax.tree.leaves(law), right.astype(k.dtype), wanted.astype(k.dtype)]
-    # One mixed key sorts faster than many. Should two laws collide, they merely share less.
-    mixed = sum((key * math.sqrt(2 + math.pi * n) for n, key in enumerate(keys)), jnp.zeros_like(k))
-    place = jnp.arange(size, dtype=jnp.int32)
-    outward = jnp.where(right, k, -k)
-    order = jax.lax.sort((_rank(mixed), _rank(outward), place), is_stable=False, num_keys=2)[2]
+    order, heads, lasts = cut(jnp.stack(keys), k, _FEWEST, _TILE)
+    heads &= wanted[order]
 
-    # Cut each run of one law and one lean into tiles of nearly equal length.
-    ordered = jnp.stack(keys)[:, order]
-    opens = (ordered != jnp.roll(ordered, 1, axis=1)).any(axis=0) | (place == 0)
-    begin = jax.lax.cummax(jnp.where(opens, place, 0))
-    end = jax.lax.cummin(jnp.where(jnp.roll(opens, -1), place + 1, size), reverse=True)
-    length = -((begin - end) // -((begin - end) // _TILE))
-    heads = ((place - begin) % length == 0) & (end - begin >= _FEWEST) & wanted[order]
+    def anchor(head: Array) -> Array:
+        """The row from which the tile's strikes run the way that its contour leans."""
+        return order[jnp.where(right[order[head]], head, lasts[head])]
+
+    # Choosing a contour is many small steps, so it is done for more tiles at once.
+    def choose(head: Array, _: Array) -> tuple[Array, Array]:
+        return head, jnp.stack(_choose(_take(rows, anchor(head)), right[anchor(head)]), axis=-1)
+
+    chosen = jnp.zeros((len(k), len(Contour._fields)), k.dtype)
+    chosen = fill(chosen, heads, _ROWS_AT_ONCE, choose)
 
     def together(head: Array, valid: Array) -> tuple[Array, Array]:
-        slots = head[:, None] + jnp.arange(min(_TILE, size), dtype=head.dtype)
-        last = jnp.minimum(head + length[head], end[head]) - 1
-        index = order[jnp.minimum(slots, last[:, None])]
-        tiles = _tiles(_take(rows, index[:, 0]), right[index[:, 0]], rows.k[index])
+        slots = head[:, None] + jnp.arange(min(_TILE, len(k)), dtype=head.dtype)
+        index, first = order[jnp.minimum(slots, lasts[head][:, None])], anchor(head)
+        tiles = Tiles(_take(rows, first).law, Contour(*chosen[head].T), k[first], rows.k[index])
         result = integrate(payoff, tiles, jnp.asarray(rule.step, k.dtype), rule.tolerance, valid)
         forward = rows.forward[index]
         call, put = payoff.parity(result.value, tiles.contour.abscissa[:, None], forward)
@@ -92,12 +89,12 @@ def _shared(
         good = result.sound & (result.mass <= jnp.clip(allowed, 1e-10 * unit, 3 * unit))
         return index, jnp.where(good, jnp.where(rows.is_call[index], call, put), jnp.nan)
 
-    return _fill(values, heads, _TILES_AT_ONCE, together)
+    return fill(values, heads, _TILES_AT_ONCE, together)
 
 
 def _alone(payoff: Payoff, rule: Rule, rows: Rows, right: Array, wanted: Array) -> Array:
     """One contour a row. Where the checks fail, as under jumps of one size, the rule is refined."""
-    tiles = _tiles(rows, right, rows.k[:, None])
+    tiles = Tiles(rows.law, _choose(rows, right), stop_gradient(rows.k), rows.k[:, None])
 
     def attempt(state: tuple[Array, ...]) -> tuple[Array, ...]:
         factor, values, pending = state
@@ -120,40 +117,10 @@ def _alone(payoff: Payoff, rule: Rule, rows: Rows, right: Array, wanted: Array) 
     return jnp.where(rows.is_call, *payoff.parity(values, tiles.contour.abscissa, rows.forward))
 
 
-def _tiles(first: Rows, right: Array, k: Array) -> Tiles:
-    """Tiles anchored on their first rows. The integral does not depend on the contour, so no
-    derivative needs to see how it is chosen."""
-    law, anchor, abscissa = stop_gradient((first.law, first.k, first.abscissa))
-    return Tiles(first.law, contours.choose(law, anchor, right, abscissa), anchor, k)
-
-
-def _fill(
-    values: Array, tasks: Array, batch: int, work: Callable[[Array, Array], tuple[Array, Array]]
-) -> Array:
-    """Run `work` on the places where `tasks` holds, a batch at a time, and store what it gives.
-
-    It takes the places and whether each is real or padding, and returns rows and their values.
-    """
-    size, count = len(values), tasks.sum(dtype=jnp.int32)
-    batch = min(batch, size)
-    place = jnp.arange(size, dtype=jnp.int32)
-    rank = jnp.where(tasks, jnp.cumsum(tasks, dtype=jnp.int32) - 1, size)
-    queue = jnp.zeros_like(place).at[rank].set(place, mode="drop")
-
-    def next_batch(state: tuple[Array, Array]) -> tuple[Array, Array]:
-        done, values = state
-        turn = done + jnp.arange(batch, dtype=jnp.int32)
-        index, new = work(queue[jnp.minimum(turn, count - 1)], turn < count)
-        real = jnp.expand_dims(turn < count, range(1, index.ndim))
-        return done + batch, values.at[jnp.where(real, index, size)].set(new, mode="drop")
-
-    return jax.lax.while_loop(lambda s: s[0] < count, next_batch, (jnp.int32(0), values))[1]
-
-
-def _rank(x: Array) -> Array:
-    """Integers in the same order as `x`, which XLA compares much faster."""
-    bits = jax.lax.bitcast_convert_type(x, jnp.int64 if x.dtype == np.float64 else jnp.int32)
-    return jnp.where(bits < 0, bits ^ np.iinfo(bits.dtype).max, bits)
+def _choose(rows: Rows, right: Array) -> Contour:
+    """The integral does not depend on the contour, so no derivative needs to see its choice."""
+    law, k, abscissa = stop_gradient((rows.law, rows.k, rows.abscissa))
+    return contours.choose(law, k, right, abscissa)
 
 
 def _take(rows: Rows, index: Array) -> Any:

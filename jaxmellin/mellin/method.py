@@ -9,6 +9,9 @@ from jaxmellin.settings import Method
 class MellinContour(Method):
     """Invert the Mellin transform numerically, under any model.
 
+    For American and perpetual contracts it inverts the early-exercise premium (Frontczak 2010,
+    5.33, 5.100 and 5.82), on the boundary of the default method.
+
     Attributes:
         abscissa: Where the contour crosses the real axis: the c of Frontczak (2010), which
             for a put lies in (0, c*) and for a call in (1, c*). Any other point that is inside

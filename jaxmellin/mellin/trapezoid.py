@@ -1,6 +1,7 @@
 """The trapezoid rule along a contour, for several strikes at once."""
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -63,7 +64,7 @@ def integrate(
         mass += jnp.where(active, sizes.sum(axis=1), 0)
         matters = active[:, None] & (sizes > max(eps, 0.01 * tolerance**2) * mass[:, None])
         reach = jnp.maximum(reach, jnp.where(matters, index * step, 0).max(axis=1))
-        return first + _BLOCK, sums, mass, reach, matters[:, -4:].any(axis=1) & (mass < most)
+        return first + _BLOCK, sums, mass, reach, matters[:, -2:].any(axis=1) & (mass < most)
 
     def goes_on(state: tuple[Array, ...]) -> Array:
         return (
@@ -102,14 +103,22 @@ def _sums(payoff: Payoff, tiles: Tiles, index: Array, step: Array) -> tuple[Arra
     exponent = law.log_moment(z) - contour.level[:, None] - offset * anchor[:, None]
     weight = jnp.where(index == 0, 0.5, 1) * step / math.pi
     divisor = payoff.divisor(z)
-    terms = exponent.exp() * (tangent * weight) / divisor
+    terms = (exponent.stored().exp() * (tangent * weight) / divisor).stored()
 
-    shift = (anchor[:, None] - k)[..., None]
-    moved = Pair(offset.real[:, None] * shift, offset.imag[:, None] * shift).exp()
-    each = moved.real * terms.real[:, None] - moved.imag * terms.imag[:, None]
+    moved = Pair(
+        *(part[..., None] * (anchor[:, None] - k)[:, None] for part in (offset.real, offset.imag))
+    ).exp()
     signs = jnp.asarray(np.resize([[1, 1], [1, -1]], (len(index), 2)), k.dtype)
-    sums = jnp.matmul(each, signs, precision="highest")
-    sizes = (
-        jnp.exp(exponent.real + law.ripple(z)) * weight * jnp.sqrt(tangent.norm() / divisor.norm())
-    )
+    if k.shape[1] == 1:
+        each = moved.real[..., 0] * terms.real - moved.imag[..., 0] * terms.imag
+        sums = jnp.matmul(each, signs, precision="highest")[:, None]
+    else:  # as matrix products, so that a parameter's derivative costs a strike next to nothing
+        product = partial(jnp.einsum, "tcn,tns->tcs", precision="highest")
+        sums = product(terms.real[:, None] * signs.T, moved.real)
+        sums = (sums - product(terms.imag[:, None] * signs.T, moved.imag)).swapaxes(1, 2)
+
+    sizes = abs(terms.real) + abs(terms.imag)
+    if not law.model._smooth:
+        envelope = jnp.exp(exponent.real + law.ripple(z))
+        sizes = envelope * weight * jnp.sqrt(tangent.norm() / divisor.norm())
     return sums, jax.lax.stop_gradient(sizes)

@@ -61,7 +61,7 @@ class Heston(Model):
         return self._strip(expiry, steps=48)
 
     def _rough_strip(self, expiry: Array) -> tuple[Array, Array]:
-        return self._strip(expiry, steps=17)
+        return self._strip(expiry, steps=16)
 
     def _strip(self, expiry: Values, steps: int) -> tuple[Array, Array]:
         values = jnp.broadcast_arrays(expiry, self.kappa, self.xi, self.rho)

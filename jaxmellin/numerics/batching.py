@@ -115,6 +115,8 @@ def _walk_jvp(kernel: Kernel, primals: Any, tangents: Any) -> tuple[Arrays, Arra
         return results, by_x[0], tuple(jax.lax.map(linear, slopes))
 
     results, by_x, by_parameter = _walk(Kernel(solve, evaluate), parameters, x, variant)
+    # A row that failed must not pass its NaN to the parameters that it shares with others.
+    by_x, *by_parameter = (jnp.where(jnp.isnan(results[0]), 0, s) for s in (by_x, *by_parameter))
     change = jnp.zeros_like(x) if isinstance(tangents[1], SymbolicZero) else by_x * tangents[1]
     for k, slope in zip(moving, by_parameter, strict=True):
         sides = tangents[0][k]

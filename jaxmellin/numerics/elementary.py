@@ -33,9 +33,8 @@ def cos_sin(x: Array) -> tuple[Array, Array]:
     """cos x and sin x, with an absolute error of about one rounding of x."""
     turns = x * (0.5 / math.pi)
     half = math.pi * jnp.clip(turns - jnp.rint(turns), -0.5, 0.5)
-    sine, cosine = half * horner(_SINE, half * half), horner(_COSINE, half * half)
-    norm = sine * sine + cosine * cosine
-    return (cosine - sine) * (cosine + sine) / norm, 2 * sine * cosine / norm
+    t = half * horner(_SINE, half * half) / jnp.maximum(horner(_COSINE, half * half), 1e-17)
+    return (1 - t * t) / (1 + t * t), 2 * t / (1 + t * t)
 
 
 @cos_sin.defjvp

@@ -69,6 +69,10 @@ class Pair:
         """The squared modulus."""
         return self.real * self.real + self.imag * self.imag
 
+    def stored(self) -> "Pair":
+        """The same values, with derivatives that XLA stores. Only forward mode can pass this."""
+        return Pair(_store_tangent(self.real), _store_tangent(self.imag))
+
     def exp(self) -> "Pair":
         """The exponential."""
         return Pair(*elementary.cos_sin(self.imag)) * jnp.exp(self.real)
@@ -108,3 +112,13 @@ def where(condition: Array, chosen: Pair, other: Pair) -> Pair:
     """`jnp.where` for pairs."""
     real = jnp.where(condition, chosen.real, other.real)
     return Pair(real, jnp.where(condition, chosen.imag, other.imag))
+
+
+@jax.custom_jvp
+def _store_tangent(x: Array) -> Array:
+    return x
+
+
+# Under `vmap`, XLA turns a tangent's divisions into products, and then recomputes its whole
+# history for each use. A division by itself, in effect by 1, is one that it has to keep.
+_store_tangent.defjvp(lambda primals, tangents: (primals[0], tangents[0] / (1 + 0 * tangents[0])))

@@ -12,6 +12,7 @@ from jaxmellin.numerics import linear
 
 # (unknowns, parameters) -> (residual, its derivative in the unknowns)
 Equation = Callable[[Array, Any], tuple[Array, Array]]
+Scalar = Callable[[Array, Any], Array]
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0, 1))
@@ -65,3 +66,19 @@ def bisect(function: Callable[[Array], Array], low: Array, width: float, steps: 
     start: tuple[Array, ...] = (low, jnp.zeros_like(low), jnp.full_like(low, jnp.inf))
     x, below, above = jax.lax.scan(halve, start, strides)[0]
     return jax.lax.stop_gradient(x + strides[-1] * jnp.nan_to_num(below / (below - above)))
+
+
+def with_slope(function: Scalar, x: Array, parameters: Any) -> tuple[Array, Array]:
+    """Make an `Equation` of independent scalar functions, by differentiating them."""
+    return jax.jvp(lambda x: function(x, parameters), (x,), (jnp.ones_like(x),))
+
+
+def bracketed_root(function: Scalar, scale: Array, parameters: Any) -> Array:
+    """Where a function crosses 0 upwards, within 13 orders of magnitude of `scale`.
+
+    Bisection finds it without a start, and `positive_root` polishes and differentiates it.
+    """
+    scale, fixed = jax.lax.stop_gradient((scale, parameters))
+    low = jnp.full_like(scale, -30)
+    start = scale * jnp.exp(bisect(lambda t: function(scale * jnp.exp(t), fixed), low, 60, 20))
+    return positive_root(partial(with_slope, function), 2, start, parameters)
