@@ -4,7 +4,13 @@ import argparse
 import importlib
 import os
 
-SUITES = ["american.errors", "american.speed", "american.memory", "heston.compare"]
+SUITES = [
+    "american.errors",
+    "american.speed",
+    "american.memory",
+    "heston.compare",
+    "methods.compare",
+]
 
 
 def main() -> None:

@@ -6,12 +6,14 @@ from typing import Any, NamedTuple
 
 from jax import Array
 
+from jaxmellin import methods
+from jaxmellin.american import binomial, contour
 from jaxmellin.american import engine as american
-from jaxmellin.american.collocation import Collocation
+from jaxmellin.american.method import BoundaryMethod
 from jaxmellin.closed_form import european, perpetual, power
 from jaxmellin.contracts import American, European, EuropeanStyle, Perpetual
 from jaxmellin.mellin import engine as mellin
-from jaxmellin.mellin.method import MellinContour
+from jaxmellin.methods import Binomial, Collocation, MellinContour
 from jaxmellin.models.black_scholes import BlackScholes
 from jaxmellin.settings import Accuracy, Method
 from jaxmellin.status import Fault
@@ -21,8 +23,8 @@ class Engine(NamedTuple):
     """Functions of (contract, market, model), whose fields are valid arrays of one dtype."""
 
     price: Callable[..., Array]
+    faults: Callable[..., list[Fault]]  # valid rows that it cannot value
     boundary: Callable[..., Array] | None = None
-    faults: Callable[..., list[Fault]] = lambda *_: []  # valid rows that it cannot value
     may_fail: bool = False  # whether `price` can also give NaN, for want of convergence
 
 
@@ -30,30 +32,52 @@ class Engine(NamedTuple):
 @lru_cache(maxsize=256)
 def select(contract: Any, model: Any, method: Method | None, accuracy: Accuracy) -> Engine:
     """The engine for a class of contract and of model, or an error that names what works."""
-    lognormal = model is BlackScholes
-    if issubclass(contract, EuropeanStyle):
-        if lognormal and method is None:
-            formula = european if issubclass(contract, European) else power
-            return Engine(formula.price, faults=formula.faults)
-        if isinstance(method, MellinContour | None):
-            contour = method or MellinContour()
-            price, faults = (
-                partial(mellin.price, contour, accuracy),
-                partial(mellin.faults, contour),
-            )
-            return Engine(price, faults=faults, may_fail=True)
-    elif not lognormal:
+    if model is not BlackScholes and not issubclass(contract, EuropeanStyle):
         raise TypeError(
             f"{contract.__name__} contracts are priced under BlackScholes only; "
             f"{model.__name__} prices European, Digital and Power ones"
         )
-    elif issubclass(contract, American) and isinstance(method, Collocation | None):
-        method = (method or Collocation())._at(accuracy)
-        price, boundary = partial(american.price, method), partial(american.boundary, method)
-        return Engine(price, boundary, american.faults)
-    elif issubclass(contract, Perpetual) and method is None:
-        return Engine(perpetual.price, perpetual.boundary, perpetual.faults)
+    if engine := _find(contract, model, method and method._at(accuracy), accuracy):
+        return engine
+    working = [
+        n for n in methods.__all__ if _find(contract, model, getattr(methods, n)(), accuracy)
+    ]
     raise TypeError(
         f"{type(method).__name__} does not price {contract.__name__} contracts under "
-        f"{model.__name__}; use method=None"
+        f"{model.__name__}; use method=None, or {' or '.join(working)}"
     )
+
+
+def _find(contract: Any, model: Any, method: Method | None, accuracy: Accuracy) -> Engine | None:
+    if isinstance(method, Binomial):
+        if model is not BlackScholes or not issubclass(contract, American | European):
+            return None
+        steps = method.steps or 0
+        return Engine(partial(binomial.price, steps), partial(binomial.faults, steps))
+    if issubclass(contract, American):
+        return _american(method, accuracy)
+    if method is None and issubclass(contract, Perpetual):
+        return Engine(perpetual.price, perpetual.faults, perpetual.boundary)
+    if method is None and model is BlackScholes:
+        formula = european if issubclass(contract, European) else power
+        return Engine(formula.price, formula.faults)
+
+    method = method or MellinContour()
+    if not isinstance(method, MellinContour):
+        return None
+    if issubclass(contract, Perpetual):
+        price = partial(contour.perpetual_price, method, accuracy)
+        return Engine(price, partial(contour.perpetual_faults, method), perpetual.boundary, True)
+    return Engine(
+        partial(mellin.price, method, accuracy), partial(mellin.faults, method), None, True
+    )
+
+
+def _american(method: Method | None, accuracy: Accuracy) -> Engine | None:
+    if isinstance(method, MellinContour):
+        method = contour.ContourPremium(contour=method, accuracy=accuracy)
+    method = (method or Collocation())._at(accuracy)
+    if not isinstance(method, BoundaryMethod):
+        return None
+    price, boundary = partial(american.price, method), partial(american.boundary, method)
+    return Engine(price, partial(american.faults, method), boundary, method._may_fail)

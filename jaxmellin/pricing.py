@@ -60,10 +60,10 @@ def exercise_boundary(
     engine, inputs = prepare(contract, market, model, accuracy, method)
     if engine.boundary is None:
         raise TypeError(
-            f"{type(contract).__name__} contracts have no exercise boundary; "
-            "American and Perpetual ones do"
+            "only American and Perpetual contracts have an exercise boundary, "
+            "and every method but Binomial gives it"
         )
-    values: Array = run(_boundary_verb, engine, inputs)
+    values: Array = run(boundary_verb, engine, inputs)
     return values
 
 
@@ -72,6 +72,7 @@ def price_verb(engine: Engine, inputs: Inputs) -> Array:
     return engine.price(*inputs)
 
 
-def _boundary_verb(engine: Engine, inputs: Inputs) -> Array:
+def boundary_verb(engine: Engine, inputs: Inputs) -> Array:
+    """The exercise boundary of valid inputs."""
     assert engine.boundary
     return engine.boundary(*inputs)

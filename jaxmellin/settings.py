@@ -19,12 +19,17 @@ class Method:
 
     _presets: ClassVar[dict[Accuracy, dict[str, Any]]] = {}
     _counts: ClassVar[dict[str, tuple[int, int]]] = {}  # the range of each integer setting
+    _choices: ClassVar[dict[str, tuple[str, ...]]] = {}
 
     def __init_subclass__(cls) -> None:
         dataclasses.dataclass(frozen=True, kw_only=True)(cls)
         jax.tree_util.register_static(cls)
 
     def __post_init__(self) -> None:
+        for name, allowed in self._choices.items():
+            if (value := getattr(self, name)) not in allowed:
+                words = " or ".join(map(repr, allowed))
+                raise ValueError(f"{type(self).__name__}: {name} must be {words}, not {value!r}")
         for name, (low, high) in self._counts.items():
             value = getattr(self, name)
             if value is None and getattr(type(self), name) is None:

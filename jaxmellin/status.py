@@ -46,6 +46,7 @@ class Status(IntEnum):
     MOMENT_EXPLODES = 12, "the model's moment of this power is infinite at this expiry"
     OUTSIDE_STRIP = 13, "the contour's abscissa is on a pole or outside the model's strip"
     NOT_CONVERGED = 14, "the numerical method did not converge"
+    OUTSIDE_METHOD = 15, "the chosen method does not cover these inputs"
 
 
 @partial(

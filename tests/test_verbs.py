@@ -19,9 +19,9 @@ def test_a_chain_solves_each_boundary_once():
     solved = []
 
     class Counting(jm.methods.Collocation):
-        def _boundary(self, put):
+        def _boundary(self, put, is_call):
             solved.append(put.vol.shape)
-            return super()._boundary(put)
+            return super()._boundary(put, is_call)
 
     strike = np.linspace(70, 130, 150)
     chain = option(

@@ -1,7 +1,7 @@
 """The default American method: collocation of the boundary's integral equation."""
 
 from functools import partial
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,14 +9,14 @@ from jax import Array
 
 from jaxmellin.american.equation import grid, smooth_pasting, terms
 from jaxmellin.american.flat import corrected_depth
-from jaxmellin.american.premium import premium
+from jaxmellin.american.method import BoundaryMethod
+from jaxmellin.american.premium import carr_jarrow_myneni, premium
 from jaxmellin.american.unit_put import Boundary, UnitPut
 from jaxmellin.numerics.interpolation import interpolate
 from jaxmellin.numerics.roots import positive_root
-from jaxmellin.settings import Method
 
 
-class Collocation(Method):
+class Collocation(BoundaryMethod):
     """Solve the boundary's integral equation at a few nodes by Newton's method.
 
     The idea of collocating this equation is from Andersen, Lake and Offengenden (2016). The
@@ -27,21 +27,25 @@ class Collocation(Method):
         points: Quadrature points in the equation at each node.
         steps: Newton steps.
         premium_points: Quadrature points in the early-exercise premium.
+        form: The premium as in (5.47), or as in (5.48). They are equal, but the second is slower,
+            and has a kink at the strike that only cancels approximately in the Greeks.
     """
 
     nodes: int | None = None
     points: int | None = None
     steps: int | None = None
     premium_points: int | None = None
+    form: Literal["kim", "carr-jarrow-myneni"] = "kim"
 
     _presets = {
         "fast": {"nodes": 4, "points": 4, "steps": 1, "premium_points": 10},
         "standard": {"nodes": 16, "points": 10, "steps": 2, "premium_points": 24},
         "high": {"nodes": 30, "points": 22, "steps": 2, "premium_points": 48},
     }
+    _choices = {"form": ("kim", "carr-jarrow-myneni")}
     _counts = {"nodes": (2, 64), "points": (2, 128), "steps": (1, 32), "premium_points": (4, 512)}
 
-    def _boundary(self, put: UnitPut) -> Boundary:
+    def _boundary(self, put: UnitPut, is_call: Array) -> Boundary:
         assert self.nodes and self.points and self.steps
         mesh = grid(self.nodes, self.points)
         # Where the horizon falls is a choice of grid, which no derivative should see.
@@ -52,9 +56,10 @@ class Collocation(Method):
         w = positive_root(partial(smooth_pasting, mesh), self.steps, start, shared)
         return _Polynomial(put.log_limit, horizon, w * shared.put.vol)
 
-    def _premium(self, put: UnitPut, boundary: Boundary, log_spot: Array) -> Array:
+    def _premium(self, put: UnitPut, is_call: Array, boundary: Boundary, log_spot: Array) -> Array:
         assert self.premium_points
-        return premium(put, boundary, log_spot, self.premium_points)
+        integral = premium if self.form == "kim" else carr_jarrow_myneni
+        return integral(put, boundary, log_spot, self.premium_points)
 
 
 class _Polynomial(NamedTuple):

@@ -1,7 +1,9 @@
 """The flat-boundary approximation of Frontczak (2010), (5.154)."""
 
 import math
+from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -12,23 +14,33 @@ from jaxmellin.numerics.guards import by_precision
 from jaxmellin.numerics.roots import positive_root
 
 
-def flat_depth(put: UnitPut, time: Array, steps: int) -> Array:
+def flat_depth(put: UnitPut, time: Array, steps: int, is_call: Array | bool = False) -> Array:
     """w = ln(B(0)/B(τ)) / (σ√τ) at each τ in `time`, by `steps` Newton steps.
 
     (5.154) is the boundary's equation (see `equation.py`) with B(τ - u) held at B(τ). Its
     integrals then have closed forms, which leaves one scalar equation for each τ.
+
+    A call's (5.180) is not its mirror image. In the terms of the call's put, it has r for q and
+    d₂ for d₁ in `held`, and `earned` is multiplied by B.
     """
     log_limit, fall, put = put.log_limit, put.fall, put.over(time)
-    parameters = (put, log_limit / put.vol + put.drift + put.vol, *_integrals(put))
-    _, d1, discount, density, integral = parameters
+    eta = put.drift + jnp.where(is_call, 0, put.vol)
+    discount, density, integral = _integrals(
+        put, eta, jnp.where(is_call, put.rate, put.dividend_yield)
+    )
+    density *= jnp.exp(jnp.where(is_call, log_limit, 0))
+    terms = _Terms(put, log_limit / put.vol + eta, discount, density, integral)
 
     # Begin where the European term's Gaussian tail has fallen to the size of the other side,
     # between a bound for small falls and the perpetual boundary.
     perpetual = fall / put.vol
     least = 0.64 / jnp.sqrt(1 + (0.64 / perpetual) ** 2)
-    earned = put.gain(put.vol * least) * density - jnp.minimum(integral, 0)
-    tail = d1 + jnp.sqrt(-2 * jnp.log(jnp.minimum(5 * earned / discount, 1)))
-    return positive_root(_equation, steps, jnp.clip(tail, least, perpetual), parameters)
+    earned = _earned(least, terms, is_call)[0]
+    tail = terms.d1 + jnp.sqrt(-2 * jnp.log(jnp.minimum(5 * earned / discount, 1)))
+    start = jax.lax.stop_gradient(jnp.clip(tail, least, perpetual))
+    if is_call is False:  # spares the default method the calls' extra terms
+        return positive_root(lambda w, t: _equation(w, (t, False)), steps, start, terms)
+    return positive_root(_equation, steps, start, (terms, is_call))
 
 
 def corrected_depth(put: UnitPut, time: Array) -> Array:
@@ -44,12 +56,20 @@ def corrected_depth(put: UnitPut, time: Array) -> Array:
     return w * (1.04 - (0.04 + early) * (w / perpetual) ** 2)
 
 
-def _integrals(put: UnitPut) -> tuple[Array, Array, Array]:
+class _Terms(NamedTuple):
+    put: UnitPut
+    d1: Array  # of the European term, at w = 0
+    discount: Array
+    density: Array
+    integral: Array
+
+
+def _integrals(put: UnitPut, eta: Array, dividend_yield: Array) -> tuple[Array, Array, Array]:
     """exp(-q), ∫ exp(-qu) N'(η√u) / (σ√u) du and q ∫ exp(-qu) N(η√u) du over [0, 1].
 
     η is the signed σ(1 + κ₂)/2. The thesis prints its modulus, √(δ - 2q).
     """
-    eta, dividend_yield, decay = put.drift + put.vol, put.dividend_yield, put.decay
+    decay = put.decay
     discount, normal_eta = jnp.exp(-dividend_yield), normal.quick_cdf(eta)
     # The closed forms cancel where δ, q or η is small, so each has a series there.
     peak = 1 / math.sqrt(2 * math.pi)
@@ -67,12 +87,18 @@ def _integrals(put: UnitPut) -> tuple[Array, Array, Array]:
     return discount, density / put.vol, integral
 
 
-def _equation(
-    w: Array, parameters: tuple[UnitPut, Array, Array, Array, Array]
-) -> tuple[Array, Array]:
-    put, d1, discount, density, integral = parameters
-    gain = put.gain(put.vol * w)
-    held = discount * normal.quick_cdf(d1 - w) + jnp.maximum(integral, 0)
-    earned = gain * density - jnp.minimum(integral, 0)
-    growth = (gain + put.dividend_yield) * put.vol * density
-    return jnp.log(held / earned), -discount * normal.pdf(d1 - w) / held - growth / earned
+def _earned(w: Array, t: _Terms, is_call: Array | bool) -> tuple[Array, Array]:
+    """That side of the equation, and its slope."""
+    gain = t.put.gain(t.put.vol * w)
+    density, growth = t.density, gain + t.put.dividend_yield
+    if is_call is not False:
+        density *= jnp.exp(jnp.where(is_call, -t.put.vol * w, 0))
+        growth = jnp.where(is_call, t.put.dividend_yield, growth)
+    return gain * density - jnp.minimum(t.integral, 0), growth * t.put.vol * density
+
+
+def _equation(w: Array, parameters: tuple[_Terms, Array | bool]) -> tuple[Array, Array]:
+    t = parameters[0]
+    held = t.discount * normal.quick_cdf(t.d1 - w) + jnp.maximum(t.integral, 0)
+    earned, growth = _earned(w, *parameters)
+    return jnp.log(held / earned), -t.discount * normal.pdf(t.d1 - w) / held - growth / earned

@@ -14,7 +14,7 @@ from jaxmellin.market import Market
 from jaxmellin.pricing import price_verb
 from jaxmellin.screening import guarded, reasons
 from jaxmellin.sensitivities import greeks_verb
-from jaxmellin.settings import Accuracy
+from jaxmellin.settings import Accuracy, Method
 
 STYLES: dict[str, Any] = {
     "european": European,
@@ -25,6 +25,7 @@ STYLES: dict[str, Any] = {
 }
 GREEKS = ("delta", "gamma", "theta", "vega", "rho", "dividend_rho")
 _SMALL_CHUNK, _LARGE_CHUNK = 512, 16_384
+_SLOW_CHUNK = 16  # under some methods, padding a row costs a tenth of a second
 
 Columns = Mapping[str, np.ndarray]
 
@@ -36,6 +37,15 @@ class Request:
     model: Any  # a subclass of Model
     accuracy: Accuracy = "standard"
     greeks: bool = False
+    method: Method | None = None
+
+    def method_for(self, contract: Any) -> Method | None:
+        """The method, if it prices this class of contract. A book may mix in others."""
+        try:
+            select(contract, self.model, self.method, self.accuracy)
+        except TypeError:
+            return None
+        return self.method
 
     @property
     def outputs(self) -> tuple[str, ...]:
@@ -68,6 +78,8 @@ def value_book(
             advance(len(chosen))
             continue
         size = _SMALL_CHUNK if len(chosen) < 4 * _LARGE_CHUNK else _LARGE_CHUNK
+        if request.method:
+            size = _SLOW_CHUNK
         for start in range(0, len(chosen), size):
             rows = chosen[start : start + size]
             values, why = _value_chunk(request, contract, columns, np.resize(rows, size))
@@ -83,7 +95,9 @@ def _value_chunk(
 ) -> tuple[Columns, np.ndarray]:
     kinds: tuple[Any, ...] = (contract, Market, request.model)
     nouns = [kind(**{f.name: columns[f.name][rows] for f in fields(kind)}) for kind in kinds]
-    engine, inputs = prepare(nouns[0], nouns[1], nouns[2], request.accuracy, None)
+    engine, inputs = prepare(
+        nouns[0], nouns[1], nouns[2], request.accuracy, request.method_for(contract)
+    )
     result, any_bad = jax.device_get(
         guarded(greeks_verb if request.greeks else price_verb, engine, inputs)
     )

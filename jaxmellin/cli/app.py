@@ -10,12 +10,14 @@ import jax
 import typer
 
 from jaxmellin.batch.cache import use_persistent_cache
+from jaxmellin.cli.boundary import boundary
 from jaxmellin.cli.display import tell
 from jaxmellin.cli.price import price
 from jaxmellin.files.errors import FileError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 app.command()(price)
+app.command()(boundary)
 
 
 def _print_version(asked: bool) -> None:

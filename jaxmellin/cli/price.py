@@ -7,8 +7,9 @@ from typing import Annotated, Any, Literal
 import polars as pl
 import typer
 
-from jaxmellin.batch.valuation import Request, value_book
+from jaxmellin.batch.valuation import STYLES, Request, value_book
 from jaxmellin.cli.display import deliver, progress, tell
+from jaxmellin.cli.method_names import METHOD_HELP, parse_method
 from jaxmellin.files import output
 from jaxmellin.files.book import Book, read_book
 from jaxmellin.files.dates import DateOrder
@@ -56,6 +57,7 @@ def price(
     model: Annotated[
         ModelName, typer.Option(help="Its parameters are columns or flags.", case_sensitive=False)
     ] = "black-scholes",
+    method: Annotated[str | None, typer.Option(help=METHOD_HELP)] = None,
     escape_formulas: Annotated[
         bool,
         typer.Option("--escape-formulas", help="Keep cells like =A1 as text in a spreadsheet."),
@@ -118,7 +120,7 @@ def price(
         "sigma": sigma,
         "nu": nu,
     }
-    request = Request(_MODELS[model], accuracy, greeks)
+    request = Request(_MODELS[model], accuracy, greeks, parse_method(method) if method else None)
     wanted = list(domains(request.model))
     for name, text in parameters.items():
         if text is not None and name not in wanted:
@@ -134,8 +136,14 @@ def price(
     except FileError as error:
         raise FileError(f"{book}: {error}") from None
 
-    results = _value(request, loaded)
     notes = list(loaded.notes)
+    if method:
+        styles = loaded.rows["style"].drop_nulls().unique(maintain_order=True).to_list()
+        others = [style for style in styles if not request.method_for(STYLES[style])]
+        if others and others == styles:
+            raise FileError(f"--method {method} prices no {' or '.join(others)} rows under {model}")
+        notes += [f"--method {method} is not for {s} rows, which took the default" for s in others]
+    results = _value(request, loaded)
     sheet = output.extend(loaded.table, results, notes)
     if escape_formulas:
         sheet = output.escape_formulas(sheet)

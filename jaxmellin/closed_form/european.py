@@ -33,6 +33,12 @@ def put_price(put: Put, expiry: Array, vol: Array) -> Array:
     return jnp.where(random & exists, clip_value(value, intrinsic, cash), intrinsic)
 
 
+def unit_put_price(log_spot: Array, rate: Array, dividend_yield: Array, vol: Array) -> Array:
+    """The put with strike 1 and expiry 1."""
+    one = jnp.ones_like(vol)
+    return put_price(Put(jnp.exp(log_spot), one, rate, dividend_yield), one, vol)
+
+
 def price(contract: European, market: Market, model: BlackScholes) -> Array:
     """The price of European calls and puts."""
     return put_price(as_put(contract, market), contract.expiry, model.vol)

@@ -56,12 +56,13 @@ def is_parquet(path: Path) -> bool:
     return path.suffix.lower() in _PARQUET
 
 
-def check_destination(path: Path) -> None:
+def check_destination(path: Path, endings: Sequence[str] = (*_CSV, *_PARQUET)) -> None:
     """Refuse, before any work, an output that could not be written."""
     if path.is_dir():
         raise FileError(f"cannot write {path}: it is a folder")
-    if path.suffix.lower() not in (*_CSV, *_PARQUET):
-        raise FileError(f"cannot write {path}: the name must end in .csv or .parquet")
+    if path.suffix.lower() not in endings:
+        listed = " or ".join(filter(None, endings))
+        raise FileError(f"cannot write {path}: the name must end in {listed}")
     if not path.resolve().parent.is_dir():
         raise FileError(f"cannot write {path}: its folder does not exist")
 

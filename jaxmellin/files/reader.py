@@ -1,6 +1,6 @@
 """Turn a table's columns, or the flags that stand in for them, into values."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -46,6 +46,15 @@ def flag(name: str) -> str:
     return "--date" if name == "quote_date" else f"--{name.replace('_', '-')}"
 
 
+def flag_number(name: str, text: str, dialect: Dialect) -> float:
+    """The number in the flag that stands in for the column `name`."""
+    parsed = parse_numbers({name: pl.Series([text])}, None, None, lambda _: flag(name))[name]
+    value = _in_decimals(name, parsed, dialect, "", lambda _: flag(name))[0][0]
+    if value is None:
+        raise FileError(f"{flag(name)} must be a number, not {quoted(text)}")
+    return value
+
+
 @dataclass
 class ColumnReader:
     """Turns columns into values, and gathers each row's problems in order."""
@@ -78,10 +87,7 @@ class ColumnReader:
                 return str(day)
             if name == "quote_date":
                 raise FileError(f"--date must be a date such as 2025-01-17, not {quoted(text)}")
-        number = parse_numbers(cell, None, None, lambda _: flag(name))[name]
-        if number.values[0] is None:
-            raise FileError(f"{flag(name)} must be a number, not {quoted(text)}")
-        return repr(self._in_decimals(name, number, flag(name))[0])
+        return repr(flag_number(name, text, self.dialect))
 
     def require(self, names: Sequence[str]) -> None:
         """Stop unless each name has a column or a flag."""
@@ -145,28 +151,11 @@ class ColumnReader:
         self._demand(name, values.is_null() & needed, "a number")
         return values
 
-    def _in_decimals(self, name: str, parsed: Numbers, from_flag: str | None = None) -> pl.Series:
-        values, percent = parsed
-        if name not in _PLAUSIBLE:
-            return values.set(percent, None) if name in ("spot", "strike", "expiry") else values
-        setting = "vol_unit" if name in ("vol", "sigma") else "rate_unit"
-        unit = getattr(self.dialect, setting)
-        if not unit and not from_flag and name in self.positions:
-            unit = (
-                "percent" if columns.says_percent(self.table.header[self.positions[name]]) else None
-            )
-        if unit:
-            return values.zip_with(percent, values / 100) if unit == "percent" else values
-
-        typical, largest = _PLAUSIBLE[name]
-        bare = values.set(percent | ~values.is_finite().fill_null(False), None).abs()
-        advice = f"could be a percentage; pass {flag(setting)} percent or {flag(setting)} decimal"
-        if (bare > typical).sum() > (bare > 0).sum() / 2:
-            row = (bare > typical).arg_true()[0]
-            where = from_flag or self.table.place(row)
-            raise FileError(f"{where}: {name} {values[row]:g} {advice}")
-        if not from_flag:
-            self.complain(bare > largest, f"{name} above {largest} {advice}")
+    def _in_decimals(self, name: str, parsed: Numbers) -> pl.Series:
+        title = self.table.header[self.positions[name]] if name in self.positions else ""
+        values, doubtful = _in_decimals(name, parsed, self.dialect, title, self.table.place)
+        if doubtful.any():
+            self.complain(doubtful, f"{name} above {_PLAUSIBLE[name][1]} {_unit_advice(name)}")
         return values
 
     def expiry(self, dates: dict[str, pl.Series], years: Numbers, needed: pl.Series) -> pl.Series:
@@ -189,6 +178,35 @@ class ColumnReader:
         values = pl.Series(days.to_numpy() / 365, nan_to_null=True).fill_null(values)
         self._demand("expiry", needed & values.is_null(), "a date or a number of years")
         return values
+
+
+def _in_decimals(
+    name: str, parsed: Numbers, dialect: Dialect, title: str, place: Callable[[int], str]
+) -> tuple[pl.Series, pl.Series]:
+    """A column with percentages resolved, and its cells that may still be percentages."""
+    values, percent = parsed
+    none = percent & False
+    if name not in _PLAUSIBLE:
+        return values.set(percent, None) if name in ("spot", "strike", "expiry") else values, none
+    unit = getattr(dialect, _unit_setting(name)) or ("percent" * columns.says_percent(title))
+    if unit:
+        return values.zip_with(percent, values / 100) if unit == "percent" else values, none
+
+    typical, largest = _PLAUSIBLE[name]
+    bare = values.set(percent | ~values.is_finite().fill_null(False), None).abs()
+    if (bare > typical).sum() > (bare > 0).sum() / 2:
+        row = (bare > typical).arg_true()[0]
+        raise FileError(f"{place(row)}: {name} {values[row]:g} {_unit_advice(name)}")
+    return values, bare > largest
+
+
+def _unit_setting(name: str) -> str:
+    return "vol_unit" if name in ("vol", "sigma") else "rate_unit"
+
+
+def _unit_advice(name: str) -> str:
+    setting = flag(_unit_setting(name))
+    return f"could be a percentage; pass {setting} percent or {setting} decimal"
 
 
 def _match_words(name: str, cells: pl.Series) -> pl.Series:

@@ -83,7 +83,7 @@ def test_formulas(run, tmp_path):
     [
         (["absent.csv"], "No such file"),
         ([EXAMPLE, "-o", "absent/out.csv"], "folder does not exist"),
-        ([EXAMPLE, "-o", "out.xlsx"], ".csv or .parquet"),
+        ([EXAMPLE, "-o", "out.xlsx"], "must end in .csv or"),
         ([ROOT / "Makefile", "-o", "out.csv"], "no header"),
     ],
 )
