@@ -7,7 +7,7 @@ import os
 SUITES = [
     "american.errors",
     "american.speed",
-    "american.memory",
+    "memory.million_rows",
     "heston.compare",
     "methods.compare",
 ]

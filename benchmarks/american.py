@@ -1,9 +1,6 @@
 """American options beside QuantLib's `QdFpAmericanEngine`."""
 
-import subprocess
-import sys
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import jax
@@ -44,24 +41,6 @@ def speed() -> None:
     body.append(_line("chain, standard; QuantLib fast", chain(), "standard", "fast"))
     header = ["accuracy", "µs", "QuantLib µs", "Ratio", "Greeks, in prices", "Compile s"]
     print_table("American: time an option (compile: price / greeks)", header, body)
-
-
-def memory() -> None:
-    """Peak memory of a fresh process that values a million rows in one call."""
-    body = []
-    for verb in ("price", "greeks"):
-        code = f"from benchmarks.american import _peak; _peak({verb!r})"
-        done = subprocess.run([sys.executable, "-c", code], capture_output=True, check=True)
-        body.append([verb, done.stdout.decode().strip()])
-    print_table("American: a million rows at standard", ["verb", "Peak MB"], body)
-
-
-def _peak(verb: str) -> None:
-    jax.config.update("jax_enable_x64", True)
-    jax.block_until_ready(getattr(jm, verb)(*standard_book(1_000_000)))
-    # Not `getrusage`, whose peak a child inherits from its parent.
-    status = Path("/proc/self/status")
-    print(int(status.read_text().split("VmHWM:")[1].split()[0]) // 1024 if status.exists() else "?")
 
 
 def _peer_options(book: Book, scheme: Accuracy, count: int) -> list[Any]:

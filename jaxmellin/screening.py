@@ -14,6 +14,7 @@ from jaxmellin.engines import Engine
 from jaxmellin.inputs import Inputs, prepare, warn
 from jaxmellin.market import Market
 from jaxmellin.models.base import Model
+from jaxmellin.numerics.slicing import in_slices
 from jaxmellin.record import domains, fields
 from jaxmellin.settings import Accuracy, Method
 from jaxmellin.status import Fault, Status
@@ -57,11 +58,18 @@ def guarded(verb: Verb, engine: Engine, inputs: Inputs) -> tuple[Any, Array]:
         one = jax.tree.map(lambda x: jnp.ones((), x.dtype), inputs)
         like = jax.eval_shape(partial(verb, engine), one)
         return jax.tree.map(lambda x: jnp.zeros(shape, x.dtype), like), jnp.array(False)
-    safe, faults = screen(engine, inputs)
-    bad = jnp.broadcast_to(reduce(jnp.logical_or, (fault.rows for fault in faults)), shape)
-    result = verb(engine, safe)
-    bad |= jnp.isnan(jax.tree.leaves(result)[0])
-    return jax.tree.map(lambda x: jnp.where(bad, jnp.nan, x), result), bad.any()
+
+    def screened(inputs: Inputs) -> tuple[Any, Array]:
+        safe, faults = screen(engine, inputs)
+        result = verb(engine, safe)
+        bad = reduce(
+            jnp.logical_or, (f.rows for f in faults), jnp.isnan(jax.tree.leaves(result)[0])
+        )
+        bad = jnp.broadcast_to(bad, inputs.shape)
+        return jax.tree.map(lambda x: jnp.where(bad, jnp.nan, x), result), bad
+
+    result, bad = in_slices(screened, inputs, shape)
+    return result, bad.any()
 
 
 def screen(engine: Engine, inputs: Inputs) -> tuple[Inputs, list[Fault]]:

@@ -147,3 +147,14 @@ with warnings.catch_warnings(record=True) as caught:
 """
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert done.stdout.split() == ["float32", "0", "float32", "1", "float32", "1"]
+
+
+@pytest.mark.parametrize("spot", [100.0, np.array([[90.0], [110.0]])])
+def test_a_batch_large_enough_to_be_sliced(spot):
+    strike = np.linspace(50, 150, 300_007)
+    contract, market, model = option(jm.European, strike=strike, spot=spot)
+    few = changed((contract, market, model), strike=strike[::-1000])
+    assert_close(jm.price(contract, market, model)[..., ::-1000], padded(jm.price, *few), 1e-12)
+    slope = jax.grad(lambda k: jm.price(jm.European(k, 1.0, False), market, model).sum())(strike)
+    digital = padded(jm.price, jm.Digital(**vars(few[0])), market, model)
+    assert_close(slope[::-1000], np.atleast_2d(digital).sum(axis=0), atol=1e-12)
