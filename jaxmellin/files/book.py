@@ -35,10 +35,21 @@ def read_book(
     names = [*_KEYWORDS, *numeric, "power", "expiry", "quote_date"]
     notes: list[str] = []
     table = read_table(path, partial(columns.header_score, names), dialect.encoding, notes)
-    reader = ColumnReader(table, columns.find_columns(table.header, names, notes), dialect, notes)
+    positions = columns.find_columns(table.header, names, stand_ins, notes)
+    reader = ColumnReader(table, positions, dialect, notes)
     reader.add_stand_ins(stand_ins)
     reader.require([*_KEYWORDS, *numeric])
     reader.complain(table.overlong, "the row has more cells than the header")
+    # Some programs leave out blank cells at the end of a row, so only a cell we need is missed.
+    cut_short = table.widths <= max(positions.values(), default=0)
+    reader.complain(cut_short, "the row has fewer cells than the header")
+    if (
+        short := (table.widths < len(table.header)) & ~cut_short
+    ).any() and not table.overlong.any():
+        place = table.place(short.arg_true()[0])
+        notes.append(
+            f"rows from {place} have fewer cells than the header; the last were taken as blank"
+        )
 
     rows = {name: reader.words(name) for name in _KEYWORDS}
     dated = (rows["style"] != "perpetual").fill_null(True)

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 
 from jaxmellin.files.errors import FileError, quoted
 
@@ -28,12 +28,15 @@ _WEAK = {"underlying", "date", "tradedate", "yield", "dividend", "div", "years",
 _PERCENT = r"%|(?<![a-z])(?:pct|percent)\b"
 
 
-def find_columns(header: Sequence[str], wanted: Iterable[str], notes: list[str]) -> dict[str, int]:
-    """The position of each wanted column that the header has."""
+def find_columns(
+    header: Sequence[str], wanted: Iterable[str], flagged: Container[str], notes: list[str]
+) -> dict[str, int]:
+    """The position of each wanted column that the header has. A flag beats a weak name."""
     keys = [_key(cell) for cell in header]
     found = {}
     for name in wanted:
         ranks = {k: rank for k, key in enumerate(keys) if (rank := _rank(name, key))}
+        ranks = {k: rank for k, rank in ranks.items() if rank > 1 or name not in flagged}
         best = [k for k, rank in ranks.items() if rank == max(ranks.values())]
         if len(best) > 1:
             rivals = " and ".join(quoted(header[k]) for k in best)
@@ -42,6 +45,8 @@ def find_columns(header: Sequence[str], wanted: Iterable[str], notes: list[str])
             found[name] = best[0]
             if len(ranks) > 1:
                 notes.append(f"several columns could be {name}; took {quoted(header[best[0]])}")
+            elif ranks[best[0]] == 1 and len(keys[best[0]]) > 1:
+                notes.append(f"took the column {quoted(header[best[0]])} as {name}")
     return found
 
 
@@ -56,9 +61,16 @@ def says_percent(cell: str) -> bool:
     return re.search(_PERCENT, cell.casefold()) is not None
 
 
+def says_money(cell: str) -> bool:
+    """Whether a column's name gives its unit as a currency."""
+    return re.search("[$€£¥]", cell) is not None
+
+
 def other_time_unit(cell: str) -> bool:
     """Whether a column's name gives its unit as days, weeks or months."""
-    return re.search(r"\b(?:days?|weeks?|months?)\b", cell.casefold()) is not None
+    return (
+        re.search(r"\b(?:days?|weeks?|months?|dte|[dwm]|wks?|mos?)\b", cell.casefold()) is not None
+    )
 
 
 def _key(cell: str) -> str:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Mapping
 from datetime import date, datetime, timedelta
+from functools import partial
 from typing import Literal
 
 import polars as pl
@@ -29,15 +30,20 @@ def parse_dates(
     an error.
     """
     texts = {name: tidy(cells) for name, cells in columns.items()}
-    readings = {cell: _readings(cell) for cell in _candidates(pl.concat(texts.values()))}
+    readings = {cell: _readings(cell, order) for cell in _candidates(pl.concat(texts.values()))}
     possible = {order} if order else {"dmy", "mdy", "ymd"}
-    for found in readings.values():
+    # Dotted dates are day-first by custom, which says nothing of those written another way.
+    evidence: dict[bool, set[str]] = {dotted: set(possible) for dotted in (False, True)}
+    for cell, found in readings.items():
         if found and "" not in found and not order:
-            possible &= found.keys()
+            evidence[_is_dotted(cell)] &= found.keys()
 
     dates = {}
     for cell, found in readings.items():
-        choices = {day for key, day in found.items() if key in (possible or found) or not key}
+        orders = evidence[_is_dotted(cell)]
+        choices = {day for key, day in found.items() if key in orders or not key}
+        if not orders and found and "" not in found:
+            raise FileError("the dates mix day-first and month-first; pass --date-order")
         if len(choices) > 1:
             name, text = next((n, t) for n, t in texts.items() if (t == cell).any())
             raise FileError(
@@ -61,7 +67,11 @@ def _candidates(texts: pl.Series) -> pl.Series:
     return texts.filter(texts.str.contains(_CANDIDATE)).unique(maintain_order=True)
 
 
-def _readings(cell: str) -> dict[str, date]:
+def _is_dotted(cell: str) -> bool:
+    return re.match(r"\d+\.", cell) is not None
+
+
+def _readings(cell: str, order: DateOrder | None = None) -> dict[str, date]:
     """A cell's date under each order that gives one, or under "" where order has no say."""
     candidates: dict[str, tuple[str, ...]] = {}
     if match := _COMPACT.fullmatch(cell):
@@ -77,7 +87,7 @@ def _readings(cell: str) -> dict[str, date]:
             if mark == "-" and len(third) == 2:
                 candidates["ymd"] = (first, second, third)
     elif re.search("[A-Za-z]{3}", cell):
-        return _with_month_name(cell)
+        return _with_month_name(cell, year_first=order == "ymd")
 
     found = {}
     for key, (year, month, day) in candidates.items():
@@ -88,11 +98,12 @@ def _readings(cell: str) -> dict[str, date]:
     return found
 
 
-def _with_month_name(cell: str) -> dict[str, date]:
+def _with_month_name(cell: str, *, year_first: bool) -> dict[str, date]:
     try:
         # A part that the cell lacks comes from the default, and then these two differ.
         defaults = (datetime(2000, 1, 1), datetime(2004, 3, 2))
-        days = {parser.parse(cell, default=d, ignoretz=True).date() for d in defaults}
+        read = partial(parser.parse, cell, ignoretz=True, yearfirst=year_first)
+        days = {read(default=default).date() for default in defaults}
     except (ValueError, OverflowError):
         return {}
     return {"": days.pop()} if len(days) == 1 else {}

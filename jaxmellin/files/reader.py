@@ -48,7 +48,10 @@ def flag(name: str) -> str:
 
 def flag_number(name: str, text: str, dialect: Dialect) -> float:
     """The number in the flag that stands in for the column `name`."""
-    parsed = parse_numbers({name: pl.Series([text])}, None, None, lambda _: flag(name))[name]
+    cell = {name: pl.Series([text])}
+    parsed = parse_numbers(cell, dialect.decimal, None, lambda _: flag(name))[name]
+    if parsed.values[0] is None:  # 0.05 is plain enough, whatever the file's decimal mark
+        parsed = parse_numbers(cell, None, None, lambda _: flag(name))[name]
     value = _in_decimals(name, parsed, dialect, "", lambda _: flag(name))[0][0]
     if value is None:
         raise FileError(f"{flag(name)} must be a number, not {quoted(text)}")
@@ -153,6 +156,12 @@ class ColumnReader:
 
     def _in_decimals(self, name: str, parsed: Numbers) -> pl.Series:
         title = self.table.header[self.positions[name]] if name in self.positions else ""
+        if name in _PLAUSIBLE:
+            if columns.says_money(title):
+                raise FileError(f"the column {quoted(title)} holds money, but {name} is a rate")
+            if self.cells(name).dtype == pl.String:
+                money = self.cells(name).str.contains("[$€£¥]")
+                self.complain(money, f"{name} must be a rate, not an amount of money")
         values, doubtful = _in_decimals(name, parsed, self.dialect, title, self.table.place)
         if doubtful.any():
             self.complain(doubtful, f"{name} above {_PLAUSIBLE[name][1]} {_unit_advice(name)}")
@@ -186,10 +195,11 @@ def _in_decimals(
     """A column with percentages resolved, and its cells that may still be percentages."""
     values, percent = parsed
     none = percent & False
-    if name not in _PLAUSIBLE:
-        return values.set(percent, None) if name in ("spot", "strike", "expiry") else values, none
-    unit = getattr(dialect, _unit_setting(name)) or ("percent" * columns.says_percent(title))
-    if unit:
+    if name in ("spot", "strike", "expiry"):
+        return values.set(percent, None), none
+    unit = getattr(dialect, _unit_setting(name)) if name in _PLAUSIBLE else None
+    unit = unit or ("percent" * columns.says_percent(title))
+    if unit or name not in _PLAUSIBLE:
         return values.zip_with(percent, values / 100) if unit == "percent" else values, none
 
     typical, largest = _PLAUSIBLE[name]

@@ -29,6 +29,7 @@ class Table:
     cells: pl.DataFrame
     lines: pl.Series  # where each row starts in a text file, or its number in a Parquet file
     overlong: pl.Series  # rows with more cells than the header, which may have shifted
+    widths: pl.Series  # how many cells each row had
     separator: str | None  # None for Parquet
 
     def place(self, row: int) -> str:
@@ -57,7 +58,7 @@ def _parquet(data: bytes) -> Table:
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
         raise FileError(f"the Parquet file is damaged: {str(error).splitlines()[0]}") from None
     rows = pl.int_range(1, len(cells) + 1, eager=True)
-    return Table(cells.columns, cells, rows, rows < 0, None)
+    return Table(cells.columns, cells, rows, rows < 0, rows * 0 + cells.width, None)
 
 
 def _delimited(text: str, score: HeaderScore) -> Table:
@@ -75,13 +76,13 @@ def _delimited(text: str, score: HeaderScore) -> Table:
         lines, rows = zip(*batch, strict=True)
         columns = {str(k): cells for k, cells in enumerate(itertools.zip_longest(*rows))}
         part = pl.DataFrame(columns, schema=dict.fromkeys(columns, pl.String))
-        parts.append(part.with_columns(line=pl.Series(lines)))
+        parts.append(part.with_columns(line=pl.Series(lines), width=pl.Series(map(len, rows))))
     if not parts:
-        return Table(header, pl.DataFrame(), pl.Series(), pl.Series(), separator)
+        return Table(header, pl.DataFrame(), pl.Series(), pl.Series(), pl.Series(), separator)
 
     names = pl.DataFrame(schema={str(k): pl.String for k in range(len(header))})
     frame = pl.concat([names, *parts], how="diagonal")
-    cells = frame.drop("line").select(pl.all().replace("", None))
+    cells = frame.drop("line", "width").select(pl.all().replace("", None))
     filled = cells[:, len(header) :].select(pl.all().str.strip_chars().fill_null("") != "")
     surplus = max((k + 1 for k, column in enumerate(filled) if column.any()), default=0)
     overlong = filled.select(pl.any_horizontal(pl.all())).to_series() if surplus else None
@@ -90,6 +91,7 @@ def _delimited(text: str, score: HeaderScore) -> Table:
         cells=cells[:, : len(header) + surplus],
         lines=frame["line"],
         overlong=frame["line"] < 0 if overlong is None else overlong,
+        widths=frame["width"],
         separator=separator,
     )
 

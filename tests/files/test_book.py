@@ -146,7 +146,8 @@ def test_flags_stand_in(read):
         ("1200,2025-01-02", "1200,soon", "quote_date 'soon' is not a date"),
         ("0.2\n", "20\n", "--vol-unit"),
         ("0.2\n", "0.2,extra\n", "more cells than the header"),
-        (",0.01,0.2\n", "\n", "dividend_yield is missing"),
+        (",0.01,0.2\n", "\n", "fewer cells than the header"),
+        ("0.05,0.01", "0.05,$0.75", "not an amount of money"),
     ],
 )
 def test_a_bad_row_keeps_its_place(read, old, new, problem):
@@ -166,6 +167,10 @@ def test_a_bad_row_keeps_its_place(read, old, new, problem):
         (edit("name", "Strike"), "could each be strike"),
         (edit("Café", '"open'), "line 2 is not valid CSV"),
         (edit("expiry", "expiry (days)", "2025-04-03", "91"), "years or dates"),
+        (edit("expiry", "T (d)", "2025-04-03", "91"), "years or dates"),
+        (edit("dividend_yield", "dividend ($)"), "holds money"),
+        (dated("2025-01-02", "13/04/2025", "04/13/2026"), "mix day-first and month-first"),
+        (dated("2025-01-02", "03/04/2025", "16.01.2026"), "--date-order"),
         (b"PK\x03\x04", "Excel"),
         (b"PAR1 cut short", "damaged"),
         (bytes(range(128)), "binary"),
@@ -174,3 +179,23 @@ def test_a_bad_row_keeps_its_place(read, old, new, problem):
 def test_a_bad_file_names_its_cause(read, content, cause):
     with pytest.raises(FileError, match=cause):
         read(content)
+
+
+def test_flags_follow_the_decimal_mark_and_beat_weak_names(read):
+    content = (
+        "underlying;date;type;style;strike;expiry;vol\nSPY;2020-01-01;p;a;4.500;2026-01-01;0,2"
+    )
+    flags = {"spot": "4.505", "rate": "0.05", "quote_date": "2025-01-01"}
+    row = read(content, flags, decimal="comma").rows.row(0, named=True)
+    assert [row[name] for name in ("spot", "strike", "rate", "expiry")] == [4505, 4500, 0.05, 1]
+
+
+def test_percent_in_the_name_of_any_parameter(tmp_path):
+    (tmp_path / "b.csv").write_text(edit("vol", "v0 (%)", "0.2\n", "4\n", "0.355", "9%"))
+    assert read_book(tmp_path / "b.csv", ["v0"], {}, Dialect()).rows["v0"].to_list() == [0.04, 0.09]
+
+
+def test_a_row_without_its_last_blank_cells(read):
+    book = read(edit("vol\n", "vol,remark\n", "0.355", "0.355,ours"))
+    assert book.rows.to_dict(as_series=False) == EXPECTED
+    assert "line 2 have fewer cells" in book.notes[0]
