@@ -33,7 +33,6 @@ class BoundaryODE(BoundaryMethod):
     steps: int = 300
 
     _counts = {"steps": (1, 10_000)}
-    _may_fail = True
 
     def _boundary(self, put: UnitPut, is_call: Array) -> Boundary:
         return Stepped(put.log_limit, rowwise(self._depths, jax.lax.stop_gradient(is_call), put))

@@ -11,17 +11,21 @@ from jaxmellin.numerics.roots import bracketed_root
 class BunchJohnson(BoundaryMethod):
     """The approximation of Bunch and Johnson (2000), as in Frontczak (2010), (5.193)-(5.195).
 
-    It covers puts without a dividend yield, and calls without a rate by symmetry. Other rows
-    that have a boundary get the status `OUTSIDE_METHOD`.
+    It covers puts without a dividend yield, and calls without a rate by symmetry. Once
+    (r + ½σ²)²T/σ² passes 1, it falls well below even the perpetual boundary. Those rows, and
+    others that have a boundary, get the status `OUTSIDE_METHOD`.
     """
 
-    _range = "BunchJohnson needs a put without a dividend_yield, or a call without a rate"
+    _range = (
+        "BunchJohnson needs a put without a dividend_yield or a call without a rate, and an "
+        "expiry of at most (vol / (rate + vol**2 / 2))**2"
+    )
 
     def _boundary(self, put: UnitPut, is_call: Array) -> Boundary:
         return Pointwise(_depth, put, is_call)
 
     def _outside(self, put: UnitPut, is_call: Array) -> Array:
-        return put.dividend_yield != 0
+        return (put.dividend_yield != 0) | (put.decay > 1)
 
 
 def _depth(put: UnitPut, _: Array) -> Array:

@@ -42,6 +42,7 @@ class Collocation(BoundaryMethod):
         "standard": {"nodes": 16, "points": 10, "steps": 2, "premium_points": 24},
         "high": {"nodes": 30, "points": 22, "steps": 2, "premium_points": 48},
     }
+    _may_fail = False
     _choices = {"form": ("kim", "carr-jarrow-myneni")}
     _counts = {"nodes": (2, 64), "points": (2, 128), "steps": (1, 32), "premium_points": (4, 512)}
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -40,7 +41,9 @@ def price(method: BoundaryMethod, contract: American, market: Market, model: Bla
     at_expiry = put_price(put, contract.expiry, model.vol)
     held = at_expiry + put.strike * jnp.where(failed, 0, premium)
     held = jnp.where(failed, jnp.nan, clip_value(held, jnp.maximum(payoff, at_expiry), put.strike))
-    value = jnp.where(log_spot <= log_boundary, payoff, held)
+    # An approximate boundary can take in spots where even a European option is worth more.
+    plausible = payoff >= at_expiry - by_precision(payoff, 1e-12, 1e-5) * put.strike
+    value = jnp.where((log_spot <= log_boundary) & plausible, payoff, held)
     _, random = total_vol(model.vol, contract.expiry)
     value = jnp.where(random & exists, value, certain_price(put, contract.expiry))
     return jnp.where(has_one_boundary(put.rate, put.dividend_yield), value, at_expiry)
@@ -93,9 +96,10 @@ def _unit_put(
     spread, random = total_vol(vol, expiry)
     interest, payout = rate * expiry, dividend_yield * expiry
     # At rate 0 the boundary can sink without end. A trace of interest, too small to show in a
-    # price, gives it a floor.
+    # price, gives it a floor. At huge variance the floor is higher, or rho would be all noise.
     interest += by_precision(spread, 1e-30, 1e-12)
-    interest += by_precision(spread, 1e-13, 1e-7) * jnp.maximum(-payout, 0)
+    trace = jnp.where(spread > 3, 1e-7, jnp.full_like(spread, by_precision(spread, 1e-13, 1e-7)))
+    interest += jax.lax.stop_gradient(jnp.maximum(-trace * payout - interest, 0))
     return UnitPut(interest, payout, spread), random & has_one_boundary(rate, dividend_yield)
 
 

@@ -26,8 +26,8 @@ class FlatBoundary(BoundaryMethod):
 
     _choices = {"variant": ("full", "tail", "short")}
     _range = (
-        "this variant of FlatBoundary needs a put without a dividend_yield or a call without "
-        "a rate, and an expiry short enough to put the boundary in the money"
+        "FlatBoundary covers no call at a negative rate; its variants need a put without a "
+        "dividend_yield or a call without a rate, and a boundary that is in the money"
     )
 
     def _boundary(self, put: UnitPut, is_call: Array) -> Boundary:
@@ -52,5 +52,5 @@ class FlatBoundary(BoundaryMethod):
 
     def _outside(self, put: UnitPut, is_call: Array) -> Array:
         if self.variant == "full":
-            return super()._outside(put, is_call)
+            return is_call & (put.dividend_yield < 0)  # (5.180) then has several roots
         return (put.dividend_yield != 0) | (self._excess(jnp.zeros_like(put.vol), put) > 0)

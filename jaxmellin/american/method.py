@@ -16,7 +16,7 @@ from jaxmellin.settings import Method
 class BoundaryMethod(Method):
     """Finds a unit put's boundary. `is_call` marks the puts that stand for calls."""
 
-    _may_fail: ClassVar[bool] = False  # whether a row can come out NaN
+    _may_fail: ClassVar[bool] = True  # whether a row can come out NaN
     _range: ClassVar[str] = ""  # in words, what `_outside` refuses
 
     def _boundary(self, put: UnitPut, is_call: Array) -> Boundary:

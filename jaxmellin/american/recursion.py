@@ -32,7 +32,6 @@ class Recursion(BoundaryMethod):
     steps: int = 300
 
     _counts = {"steps": (1, 10_000)}
-    _may_fail = True
 
     def _tails(self, is_call: Array) -> Tails:
         return normal_tails

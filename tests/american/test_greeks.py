@@ -106,3 +106,12 @@ def test_boundary_gradient():
     slope = jax.grad(lambda model: jm.exercise_boundary(put[0], put[1], model))(put[2]).vol
     expected = difference(partial(padded, jm.exercise_boundary), put, "vol", 1e-5)
     assert_close(slope, expected, rtol=1e-5)
+
+
+def test_rho_at_rate_zero_and_a_negative_yield():
+    expiry = np.array([1.0, 10, 30])
+    puts = option(jm.American, expiry=expiry, rate=0, q=-0.02, vol=[0.3, 2, 1])
+    slope = (high(*changed(puts, rate=2e-5)) - high(*changed(puts, rate=1e-5))) / 1e-5
+    rho = greeks(*puts).rho
+    assert_close(rho[0], slope[0], rtol=1e-3)
+    assert ((rho > 2 * slope) & (rho < slope / 2)).all()  # the corner that the manual names

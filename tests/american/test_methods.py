@@ -1,5 +1,6 @@
 """The papers' methods against the papers' tables."""
 
+import warnings
 from functools import partial
 
 import jax
@@ -9,7 +10,7 @@ import pytest
 from scipy import stats
 
 import jaxmellin as jm
-from benchmarks.workloads import standard_book
+from benchmarks.workloads import standard_book, wide_book
 from jaxmellin import methods
 from tests.support import (
     assert_close,
@@ -228,3 +229,20 @@ def test_calls_and_puts_under_jit_vmap_and_grad(name):
     assert_finite(vegas)
     assert_close(values, expected.price, atol=0.04)
     assert_close(vegas, expected.vega, rtol=0.01)
+
+
+def test_approximations_never_fall_below_the_european_price():
+    book = wide_book(512, seed=82)
+    for method in (methods.FlatBoundary(), methods.BunchJohnson()):
+        with warnings.catch_warnings(action="ignore"):
+            values = price(*book, method=method)
+        covered = padded(jm.check, *book, method=method) == jm.Status.OK
+        assert (np.isfinite(values) == covered).all()
+        assert (values >= price(jm.European(**vars(book[0])), *book[1:]) - 1e-9)[covered].all()
+
+
+def test_approximations_refuse_what_they_get_badly_wrong():
+    call = option(jm.American, expiry=30, is_call=True, rate=-0.03, vol=0.3)
+    assert padded(jm.check, *call, method=methods.FlatBoundary()) == jm.Status.OUTSIDE_METHOD
+    put = option(jm.American, expiry=30, rate=0.1)
+    assert padded(jm.check, *put, method=methods.BunchJohnson()) == jm.Status.OUTSIDE_METHOD
