@@ -82,7 +82,9 @@ def test_one_bad_row_spoils_nothing(field, value, status):
     assert_close(values[::2], padded(jm.price, *clean), atol=1e-11)
     gradient = _gradient_of_good_rows((market, model), contract)
     assert_finite(gradient)
-    assert all(leaf[1] == 0 and leaf[0] == leaf[2] != 0 for leaf in jax.tree.leaves(gradient))
+    g = padded(jm.greeks, *clean)
+    expected = np.outer([g.delta, g.rho, g.dividend_rho, g.vega], [1, 0, 1])
+    assert_close(jax.tree.leaves(gradient), expected, rtol=1e-9)
 
 
 @jax.jit

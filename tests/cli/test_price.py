@@ -44,7 +44,7 @@ def test_bad_rows_keep_their_place(run, tmp_path):
         f"a,{EUROPEAN}",
         "b,put,american,100,100,1,-0.01,-0.02,0.2",
         "c,put,e,1,1,1,0,0,-1",
-        "d,?",
+        "d,?,e,1,1,1,0,0,0.2",
     ]
     done = run("price", book(tmp_path, *rows * 600))
     result = pl.read_csv(done.out.encode())
