@@ -9,6 +9,9 @@ SUITES = [
     "american.speed",
     "memory.million_rows",
     "heston.compare",
+    "implied.compare",
+    "calibration.dax",
+    "calibration.command",
     "methods.compare",
 ]
 
@@ -18,11 +21,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("only", nargs="*", help=f"words that select from: {', '.join(SUITES)}")
     parser.add_argument("--all-cores", action="store_true", help="let JAX use every core")
+    parser.add_argument("--chain", help="the file for calibration.command; by default one is made")
     arguments = parser.parse_args()
     chosen = [s for s in SUITES if not arguments.only or any(w in s for w in arguments.only)]
     if not chosen:
         parser.error(f"no suite matches; there are {', '.join(SUITES)}")
 
+    if arguments.chain:
+        os.environ["BENCHMARK_CHAIN"] = arguments.chain
     # Pin before JAX starts, since it sizes its thread pool then.
     pinned = not arguments.all_cores and hasattr(os, "sched_setaffinity")
     if pinned:

@@ -1,10 +1,12 @@
 """Timing and printing that the benchmarks share."""
 
+import os
+import subprocess
+import sys
 import time
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
-
-import jax
 
 ROUNDS = 4
 
@@ -29,6 +31,7 @@ def race(*contestants: Callable[[], float]) -> list[Timing]:
 
 def timed(function: Callable[..., Any], *args: Any, **kwargs: Any) -> Callable[[], float]:
     """A contestant that waits for a JAX call to finish."""
+    import jax  # not above, or a command that is measured would load it needlessly
 
     def contestant() -> float:
         began = time.perf_counter()
@@ -36,6 +39,36 @@ def timed(function: Callable[..., Any], *args: Any, **kwargs: Any) -> Callable[[
         return time.perf_counter() - began
 
     return contestant
+
+
+def run_command(*arguments: object, cache: Path) -> tuple[float, float]:
+    """Seconds and peak megabytes of `jaxmellin` in a new process, on every core."""
+    code = "from benchmarks.measure import _report_peak; _report_peak()"
+    environment = os.environ | {"JAX_COMPILATION_CACHE_DIR": str(cache)}
+    began = time.perf_counter()
+    done = subprocess.run(
+        [sys.executable, "-c", code, *map(str, arguments)], capture_output=True, env=environment
+    )
+    if done.returncode:
+        raise RuntimeError(done.stderr.decode())
+    return time.perf_counter() - began, float(done.stderr.split()[-1])
+
+
+def peak_megabytes() -> float:
+    """Of this process. Not `getrusage`, whose peak a child inherits from its parent."""
+    status = Path("/proc/self/status")
+    return int(status.read_text().split("VmHWM:")[1].split()[0]) / 1024 if status.exists() else 0
+
+
+def _report_peak() -> None:
+    from jaxmellin.cli.app import main
+
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, range(os.cpu_count() or 1))
+    try:
+        main()
+    finally:
+        print(peak_megabytes(), file=sys.stderr)
 
 
 def print_table(title: str, header: Sequence[str], body: Sequence[Sequence[str]]) -> None:

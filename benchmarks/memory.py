@@ -2,12 +2,11 @@
 
 import subprocess
 import sys
-from pathlib import Path
 
 import jax
 
 import jaxmellin as jm
-from benchmarks.measure import print_table
+from benchmarks.measure import peak_megabytes, print_table
 from benchmarks.workloads import standard_book
 
 
@@ -24,6 +23,4 @@ def million_rows() -> None:
 def _peak(verb: str) -> None:
     jax.config.update("jax_enable_x64", True)
     jax.block_until_ready(getattr(jm, verb)(*standard_book(1_000_000)))
-    # Not `getrusage`, whose peak a child inherits from its parent.
-    status = Path("/proc/self/status")
-    print(int(status.read_text().split("VmHWM:")[1].split()[0]) // 1024 if status.exists() else "?")
+    print(f"{peak_megabytes():.0f}")

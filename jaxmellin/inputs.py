@@ -23,7 +23,7 @@ class Inputs(NamedTuple):
 
     contract: Any
     market: Market
-    model: Any
+    model: Any  # or the quotes, for the verbs that find a model
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -35,16 +35,34 @@ def prepare(
     contract: Contract, market: Market, model: Model, accuracy: Accuracy, method: Method | None
 ) -> tuple[engines.Engine, Inputs]:
     """The engine and the arrays for a call."""
-    _require("contract", contract, get_args(Contract))
-    _require("market", market, (Market,))
     if not isinstance(model, Model):
         raise TypeError(f"model must be a model such as BlackScholes(vol=0.2), not {model!r}")
+    inputs = as_arrays(contract, market, model, accuracy)
+    return engine_for(inputs, type(model), accuracy, method), inputs
+
+
+def engine_for(
+    inputs: Inputs, model: Any, accuracy: Accuracy, method: Method | None
+) -> engines.Engine:
+    """The engine for these contracts under a class of model."""
     if not isinstance(method, Method | None):
         raise TypeError(f"method must be None or an object from jaxmellin.methods, not {method!r}")
+    if inputs.market.spot.dtype == np.float32 and accuracy == "high":
+        accuracy = "standard"  # a finer grid only gathers more rounding error
+    contract: Any = type(inputs.contract)
+    return engines.select(contract, model, method, accuracy)
+
+
+def as_arrays(
+    contract: Contract, market: Market, third: Any, accuracy: Accuracy, kinds: Any = Contract
+) -> Inputs:
+    """A contract of one of `kinds`, a market, and a model or quotes, as arrays of one dtype."""
+    _require("contract", contract, get_args(kinds) or (kinds,))
+    _require("market", market, (Market,))
     if accuracy not in ACCURACIES:
         raise ValueError(f"accuracy must be 'fast', 'standard' or 'high', not {accuracy!r}")
 
-    records: tuple[Any, ...] = (contract, market, model)
+    records: tuple[Any, ...] = (contract, market, third)
     given = [fields(record) for record in records]
     dtype = _dtype([value for values in given for value in values.values()], accuracy)
     arrays = [{name: _array(name, v, dtype) for name, v in values.items()} for values in given]
@@ -54,10 +72,7 @@ def prepare(
     except ValueError:
         shapes = (f"{name} {x.shape}" for a in arrays for name, x in a.items() if x.shape)
         raise ValueError(f"these shapes do not broadcast: {', '.join(shapes)}") from None
-    if dtype == np.float32 and accuracy == "high":
-        accuracy = "standard"  # a finer grid only gathers more rounding error
-    kinds: list[Any] = [type(record) for record in records]
-    return engines.select(kinds[0], kinds[2], method, accuracy), inputs
+    return inputs
 
 
 def warn(message: str) -> None:

@@ -1,6 +1,6 @@
 """Find the rows that cannot be valued, and keep them from spoiling the others."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from functools import partial, reduce
 from typing import Any
 
@@ -14,6 +14,7 @@ from jaxmellin.engines import Engine
 from jaxmellin.inputs import Inputs, prepare, warn
 from jaxmellin.market import Market
 from jaxmellin.models.base import Model
+from jaxmellin.numerics.programs import is_traced, program
 from jaxmellin.numerics.slicing import in_slices
 from jaxmellin.record import domains, fields
 from jaxmellin.settings import Accuracy, Method
@@ -45,12 +46,12 @@ def check(
 def run(verb: Verb, engine: Engine, inputs: Inputs) -> Any:
     """Apply a verb to the good rows. Bad rows get NaN and, outside a trace, one warning."""
     result, any_bad = guarded(verb, engine, inputs)
-    if not isinstance(any_bad, jax.core.Tracer) and any_bad and not _traced(inputs):
+    if not is_traced((any_bad, inputs)) and any_bad:
         warn(_describe(engine, inputs))
     return result
 
 
-@partial(jax.jit, static_argnums=(0, 1))
+@program(static=2)
 def guarded(verb: Verb, engine: Engine, inputs: Inputs) -> tuple[Any, Array]:
     """The verb's result, with NaN in bad rows, and whether there is such a row."""
     shape = inputs.shape
@@ -73,7 +74,13 @@ def guarded(verb: Verb, engine: Engine, inputs: Inputs) -> tuple[Any, Array]:
 
 
 def screen(engine: Engine, inputs: Inputs) -> tuple[Inputs, list[Fault]]:
-    """The inputs with bad values replaced, and the faults, most basic first.
+    """The inputs with bad values replaced, and the faults, most basic first."""
+    safe, faults = screen_fields(inputs)
+    return safe, faults + engine.faults(*safe)
+
+
+def screen_fields(inputs: Inputs) -> tuple[Inputs, list[Fault]]:
+    """`screen`, for the rules that concern one field.
 
     Each field keeps its own shape, so rows still share what they shared.
     """
@@ -85,7 +92,23 @@ def screen(engine: Engine, inputs: Inputs) -> tuple[Inputs, list[Fault]]:
             faults.append(Fault(~valid, domain.status, (name,), domain.rule(name)))
             values[name] = jnp.where(valid, values[name], domain.typical)
         records.append(type(record)(**values))
-    return Inputs(*records), faults + engine.faults(*records)
+    return Inputs(*records), faults
+
+
+def status_codes(faults: list[Fault], shape: tuple[int, ...]) -> Array:
+    """The status of each row's first fault."""
+    codes = jnp.zeros(shape, jnp.int32)
+    for fault in reversed(faults):
+        codes = jnp.where(fault.rows, int(fault.status), codes)
+    return codes
+
+
+def warn_of(codes: Array, inputs: Inputs, outcome: str) -> None:
+    """Outside a trace, warn once of the rows whose status is not OK."""
+    if not is_traced((codes, inputs)) and (bad := np.asarray(codes) != 0).any():
+        message = Status(np.asarray(codes)[bad][0]).message
+        names = [name for record in inputs for name in domains(record)]
+        warn(_first_bad_row(bad, outcome, inputs, names, message))
 
 
 def reasons(engine: Engine, inputs: Inputs) -> np.ndarray:
@@ -94,7 +117,7 @@ def reasons(engine: Engine, inputs: Inputs) -> np.ndarray:
     return np.array([fault.message for fault in faults] + [None], object)[first]
 
 
-@partial(jax.jit, static_argnums=0)
+@program(static=1)
 def _faults(engine: Engine, inputs: Inputs) -> list[Fault]:
     safe, faults = screen(engine, inputs)
     if engine.may_fail and 0 not in inputs.shape:
@@ -103,12 +126,9 @@ def _faults(engine: Engine, inputs: Inputs) -> list[Fault]:
     return faults
 
 
-@partial(jax.jit, static_argnums=0)
+@program(static=1)
 def _codes(engine: Engine, inputs: Inputs) -> Array:
-    codes = jnp.zeros(inputs.shape, jnp.int32)
-    for fault in reversed(_faults(engine, inputs)):
-        codes = jnp.where(fault.rows, int(fault.status), codes)
-    return codes
+    return status_codes(_faults(engine, inputs), inputs.shape)
 
 
 def _first_faults(engine: Engine, inputs: Inputs) -> tuple[list[Fault], np.ndarray]:
@@ -120,25 +140,27 @@ def _first_faults(engine: Engine, inputs: Inputs) -> tuple[list[Fault], np.ndarr
     return faults, first
 
 
-def _traced(inputs: Inputs) -> bool:
-    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(inputs))
-
-
 def _describe(engine: Engine, inputs: Inputs) -> str:
     faults, first = _first_faults(engine, inputs)
     bad = first >= 0
     if not bad.any():
         return "some rows overflow, and are NaN"
+    fault = faults[first[bad][0]]
+    text = _first_bad_row(bad, "cannot be valued and are NaN", inputs, fault.fields, fault.message)
+    return f"{text} jaxmellin.check gives every row's status."
+
+
+def _first_bad_row(
+    bad: np.ndarray, outcome: str, inputs: Inputs, names: Container[str], message: str
+) -> str:
     index = tuple(int(i) for i in np.unravel_index(bad.argmax(), bad.shape))
-    fault = faults[first[index]]
     shown = [
         f"{name} = {np.broadcast_to(values, bad.shape)[index]}"
         for record in inputs
         for name, values in fields(record).items()
-        if name in fault.fields
+        if name in names
     ]
     return (
-        f"{bad.sum()} of {bad.size} rows cannot be valued and are NaN. The first is row "
-        f"{index if len(index) > 1 else bad.argmax()}, with {', '.join(shown)}: "
-        f"{fault.message}. jaxmellin.check gives every row's status."
+        f"{bad.sum()} of {bad.size} rows {outcome}. The first is row "
+        f"{index if len(index) > 1 else bad.argmax()}, with {', '.join(shown)}: {message}."
     )

@@ -4,8 +4,6 @@ import dataclasses
 import numbers
 from typing import Any, ClassVar, Literal, Self, dataclass_transform, get_args
 
-import jax
-
 Accuracy = Literal["fast", "standard", "high"]
 ACCURACIES: tuple[Accuracy, ...] = get_args(Accuracy)
 
@@ -23,6 +21,8 @@ class Method:
 
     def __init_subclass__(cls) -> None:
         dataclasses.dataclass(frozen=True, kw_only=True)(cls)
+        import jax  # not above, since the command's help needs `Accuracy` and is quick without JAX
+
         jax.tree_util.register_static(cls)
 
     def __post_init__(self) -> None:

@@ -47,6 +47,12 @@ class Status(IntEnum):
     OUTSIDE_STRIP = 13, "the contour's abscissa is on a pole or outside the model's strip"
     NOT_CONVERGED = 14, "the numerical method did not converge"
     OUTSIDE_METHOD = 15, "the chosen method does not cover these inputs"
+    INVALID_PRICE = 16, "price must be finite and not negative"
+    BELOW_INTRINSIC = 17, "the price is below the intrinsic value, which a vol of 0 gives"
+    ABOVE_MAXIMUM = 18, "the price is at or above the most that any vol gives"
+    NO_UNIQUE_VOL = 19, "the price equals the intrinsic value, so no one vol is implied"
+    INVALID_WEIGHT = 20, "weight must be finite and not negative"
+    NO_QUOTES = 21, "there is no valid quote with a positive weight, strike, spot and expiry"
 
 
 @partial(

@@ -6,16 +6,26 @@ from pathlib import Path
 import jax
 import numpy as np
 import polars as pl
+import pytest
 
 import jaxmellin as jm
 
 ROOT = Path(__file__).parents[1]
 ROWS = 512
+DAX = ROOT / "examples" / "dax.csv"
 
 
 def published(name):
     frame = pl.read_csv(ROOT / "tests" / "published" / f"{name}.csv", infer_schema_length=None)
     return {column.name: column.to_numpy() for column in frame}
+
+
+def vendor_file(folder, name):
+    """A real download. Vendors' data can't be shipped, so a test that needs it may skip."""
+    path = ROOT.parent / "shared" / folder / name
+    if not path.exists():
+        pytest.skip(f"the vendor's file {name} is not here")
+    return path
 
 
 def padded(verb, *nouns, **options):
@@ -77,3 +87,18 @@ def from_table(t, model, kind=jm.European, **overrides):
         return noun(**{n: v if n == "is_call" else v.astype(float) for n, v in values.items()})
 
     return build(kind), build(jm.Market), build(model)
+
+
+def dax():
+    """The arguments of `calibrate` after the start."""
+    t = {column.name: column.to_numpy() for column in pl.read_csv(DAX)}
+    return (
+        jm.European(t["strike"], t["expiry"], True),
+        jm.Market(4468.17, t["rate"]),
+        t["implied_vol"],
+    )
+
+
+def squares(fit):
+    """The sum of squared errors in vol points, as published."""
+    return 1e4 * float((fit.residuals**2).sum())

@@ -7,14 +7,17 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxmellin.batch.chunks import SMALL_CHUNK
 from jaxmellin.contracts import American, Digital, European, Perpetual, Power
 from jaxmellin.engines import select
+from jaxmellin.implied.verb import prepare_quotes, solve
 from jaxmellin.inputs import prepare
 from jaxmellin.market import Market
 from jaxmellin.pricing import price_verb
 from jaxmellin.screening import guarded, reasons
 from jaxmellin.sensitivities import greeks_verb
 from jaxmellin.settings import Accuracy, Method
+from jaxmellin.status import Status
 
 STYLES: dict[str, Any] = {
     "european": European,
@@ -24,7 +27,7 @@ STYLES: dict[str, Any] = {
     "power": Power,
 }
 GREEKS = ("delta", "gamma", "theta", "vega", "rho", "dividend_rho")
-_SMALL_CHUNK, _LARGE_CHUNK = 512, 16_384
+_LARGE_CHUNK = 16_384
 _SLOW_CHUNK = 16  # under some methods, padding a row costs a tenth of a second
 
 Columns = Mapping[str, np.ndarray]
@@ -38,6 +41,17 @@ class Request:
     accuracy: Accuracy = "standard"
     greeks: bool = False
     method: Method | None = None
+    implied: bool = False  # the vol from the price, in place of the price from the model
+
+    def refusal(self, contract: Any) -> str | None:
+        """Why a class of contract cannot be valued at all."""
+        if self.implied and contract not in (American, European):
+            return "only American and European options have an implied vol"
+        try:
+            select(contract, self.model, None, self.accuracy)
+        except TypeError as unsupported:
+            return str(unsupported)
+        return None
 
     def method_for(self, contract: Any) -> Method | None:
         """The method, if it prices this class of contract. A book may mix in others."""
@@ -51,7 +65,7 @@ class Request:
     def outputs(self) -> tuple[str, ...]:
         """The names of the numbers."""
         if not self.greeks:
-            return ("price",)
+            return ("implied_vol" if self.implied else "price",)
         # A model's only parameter is its vol, which vega covers.
         by_parameter = [f"d_{f.name}" for f in fields(self.model)]
         return ("price", *GREEKS, *(by_parameter if by_parameter[1:] else ()))
@@ -71,18 +85,17 @@ def value_book(
     advance(int((~readable).sum()))
     for style, contract in STYLES.items():
         chosen = np.flatnonzero(readable & (columns["style"] == style))
-        try:
-            select(contract, request.model, None, request.accuracy)
-        except TypeError as unsupported:
-            problem[chosen] = str(unsupported)
+        if refusal := request.refusal(contract):
+            problem[chosen] = refusal
             advance(len(chosen))
             continue
-        size = _SMALL_CHUNK if len(chosen) < 4 * _LARGE_CHUNK else _LARGE_CHUNK
+        size = SMALL_CHUNK if len(chosen) < 4 * _LARGE_CHUNK else _LARGE_CHUNK
         if request.method:
             size = _SLOW_CHUNK
         for start in range(0, len(chosen), size):
             rows = chosen[start : start + size]
-            values, why = _value_chunk(request, contract, columns, np.resize(rows, size))
+            work = _invert_chunk if request.implied else _value_chunk
+            values, why = work(request, contract, columns, np.resize(rows, size))
             problem[rows] = why[: len(rows)]
             for name, column in values.items():
                 results[name][rows] = column[: len(rows)]
@@ -90,11 +103,23 @@ def value_book(
     return results | {"problem": problem}
 
 
+def _noun(kind: Any, columns: Columns, rows: np.ndarray) -> Any:
+    return kind(**{f.name: columns[f.name][rows] for f in fields(kind)})
+
+
+def _invert_chunk(
+    request: Request, contract: type, columns: Columns, rows: np.ndarray
+) -> tuple[Columns, np.ndarray]:
+    nouns = _noun(contract, columns, rows), _noun(Market, columns, rows), columns["price"][rows]
+    vol, status = jax.device_get(solve(*prepare_quotes(*nouns, request.accuracy, None)))
+    messages = np.array([code.message if code else None for code in Status], object)
+    return {"implied_vol": vol}, messages[status]
+
+
 def _value_chunk(
     request: Request, contract: type, columns: Columns, rows: np.ndarray
 ) -> tuple[Columns, np.ndarray]:
-    kinds: tuple[Any, ...] = (contract, Market, request.model)
-    nouns = [kind(**{f.name: columns[f.name][rows] for f in fields(kind)}) for kind in kinds]
+    nouns = [_noun(kind, columns, rows) for kind in (contract, Market, request.model)]
     engine, inputs = prepare(
         nouns[0], nouns[1], nouns[2], request.accuracy, request.method_for(contract)
     )

@@ -1,27 +1,30 @@
 """The `jaxmellin` program."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
-from importlib.metadata import version
 from typing import Annotated
 
-import jax
 import typer
 
-from jaxmellin.batch.cache import use_persistent_cache
 from jaxmellin.cli.boundary import boundary
-from jaxmellin.cli.display import tell
+from jaxmellin.cli.calibrate import calibrate
+from jaxmellin.cli.implied_vol import implied_vol
 from jaxmellin.cli.price import price
+from jaxmellin.cli.remarks import tell
 from jaxmellin.files.errors import FileError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-app.command()(price)
-app.command()(boundary)
+for command in (price, implied_vol, calibrate, boundary):
+    app.command()(command)
 
 
 def _print_version(asked: bool) -> None:
     if asked:
+        from importlib.metadata import version
+
         print(version("jaxmellin"))
         raise typer.Exit
 
@@ -32,15 +35,16 @@ def _start(
         bool, typer.Option("--version", callback=_print_version, help="Print the version.")
     ] = False,
 ) -> None:
-    """Price books of options, with exact Greeks."""
-    jax.config.update("jax_enable_x64", True)
-    use_persistent_cache()
+    """Price books of options with exact Greeks, and calibrate models to option chains."""
 
 
 def main() -> None:
     """Run the program. A file that can't be used ends it with one line and exit code 1."""
     # Leaving through an exception lets a half-written output clean itself up.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    # The collector would walk JAX's many objects again and again, at start-up and at exit.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     try:
         app(prog_name="jaxmellin")
     except (FileError, OSError) as error:

@@ -1,17 +1,22 @@
 """Read a book of options: one contract a row, with its market and its model's parameters."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import date
 from functools import partial
 from pathlib import Path
 
 import polars as pl
 
 from jaxmellin.files import columns
-from jaxmellin.files.reader import ColumnReader, Dialect
+from jaxmellin.files.dialect import Dialect
+from jaxmellin.files.errors import FileError
+from jaxmellin.files.reader import ColumnReader
 from jaxmellin.files.table import Table, read_table
 
 _KEYWORDS = ("type", "style")
+_MARKET = ("spot", "strike", "rate", "dividend_yield")
+_OTHERS = ("power", "expiry", "quote_date")
 
 
 @dataclass(frozen=True)
@@ -23,33 +28,41 @@ class Book:
     notes: list[str]  # what was assumed on the way
 
 
-def read_book(
-    path: Path, parameters: Sequence[str], stand_ins: Mapping[str, str], dialect: Dialect
-) -> Book:
-    """Read a book whose model has these `parameters`.
+@dataclass(frozen=True)
+class Layout:
+    """What to read from a book."""
 
-    `stand_ins` gives the text that fills a missing column or its blank cells. A row that can't
-    be read keeps its place and gets a problem; a file that can't be read raises `FileError`.
-    """
-    numeric = ["spot", "strike", "rate", "dividend_yield", *parameters]
-    names = [*_KEYWORDS, *numeric, "power", "expiry", "quote_date"]
+    parameters: Sequence[str]  # the model's, or just "price"
+    stand_ins: Mapping[str, str]  # the text that fills a missing column or its blank cells
+    dialect: Dialect
+    optional: Collection[str] = ()  # numbers that the caller can supply; null where not given
+    default_date: date | None = None
+
+
+def read_book(path: Path, layout: Layout) -> Book:
+    """Read a file as `parse_book` does."""
     notes: list[str] = []
-    table = read_table(path, partial(columns.header_score, names), dialect.encoding, notes)
-    positions = columns.find_columns(table.header, names, stand_ins, notes)
-    reader = ColumnReader(table, positions, dialect, notes)
-    reader.add_stand_ins(stand_ins)
-    reader.require([*_KEYWORDS, *numeric])
-    reader.complain(table.overlong, "the row has more cells than the header")
-    # Some programs leave out blank cells at the end of a row, so only a cell we need is missed.
-    cut_short = table.widths <= max(positions.values(), default=0)
-    reader.complain(cut_short, "the row has fewer cells than the header")
-    if (
-        short := (table.widths < len(table.header)) & ~cut_short
-    ).any() and not table.overlong.any():
-        place = table.place(short.arg_true()[0])
-        notes.append(
-            f"rows from {place} have fewer cells than the header; the last were taken as blank"
-        )
+    score = partial(columns.header_score, [*_KEYWORDS, *_MARKET, *layout.parameters, *_OTHERS])
+    return parse_book(read_table(path, score, layout.dialect.encoding, notes), layout, notes)
+
+
+def parse_book(table: Table, layout: Layout, notes: list[str]) -> Book:
+    """A row that can't be read keeps its place and gets a problem. A bad file is a `FileError`."""
+    numeric = [*_MARKET, *layout.parameters]
+    if "price" in numeric:
+        numeric[-1:] = _price_columns(table, notes)
+    names = [*_KEYWORDS, *numeric, *_OTHERS]
+    header = columns.without(table.header, columns.find_underlying(table.header, table.cells))
+    positions = columns.find_columns(header, names, layout.stand_ins, notes)
+    reader = ColumnReader(table, positions, layout.dialect, notes)
+    reader.add_stand_ins(layout.stand_ins)
+    if not reader.has("dividend_yield") and "dividend_yield" not in layout.optional:
+        reader.stand_ins["dividend_yield"] = "0"
+        notes.append("no dividend_yield column or --dividend-yield, so the yield is 0")
+    if layout.default_date:
+        reader.stand_ins.setdefault("quote_date", str(layout.default_date))
+    reader.require([name for name in (*_KEYWORDS, *numeric) if name not in layout.optional])
+    reader.check_widths()
 
     rows = {name: reader.words(name) for name in _KEYWORDS}
     dated = (rows["style"] != "perpetual").fill_null(True)
@@ -57,9 +70,29 @@ def read_book(
     reader.require([name for name, used in (("expiry", dated), ("power", powered)) if used.any()])
     dates = reader.dates()
     numbers = reader.numbers(numeric + ["power"] * powered.any(), dates["expiry"].is_not_null())
-    rows |= {name: reader.number(name, numbers[name]) for name in numeric}
+    for name in numeric:
+        if name in ("bid", "ask"):
+            rows[name] = reader.quote(name, numbers[name])
+        else:
+            needed = reader.is_filled(name) if name in layout.optional else True
+            rows[name] = reader.number(name, numbers[name], needed)
     rows["expiry"] = reader.expiry(dates, numbers["expiry"], dated)
     if powered.any():
         rows["power"] = reader.number("power", numbers["power"], powered)
-    problem = pl.select(pl.coalesce(reader.problems)).to_series()
-    return Book(table, pl.DataFrame(rows | {"problem": problem}), notes)
+    if "bid" in rows:
+        reader.complain((rows["bid"] <= 0) | (rows["ask"] <= 0), "the quote is one-sided")
+        reader.complain(rows["bid"] > rows["ask"], "the quote is crossed")
+        rows["price"] = (rows["bid"] + rows["ask"]) / 2
+    return Book(table, pl.DataFrame(rows | {"problem": reader.first_problems()}), notes)
+
+
+def _price_columns(table: Table, notes: list[str]) -> list[str]:
+    """The price; or else a bid and an ask, which also beat a last or closing price."""
+    if columns.names_plainly(table.header, "price"):
+        return ["price"]
+    if columns.header_score(["bid", "ask"], table.header) == 2:
+        notes.append("the price is midway between bid and ask")
+        return ["bid", "ask"]
+    if not columns.header_score(["price"], table.header):
+        raise FileError("no column for price, nor for bid and ask; add one or the other")
+    return ["price"]

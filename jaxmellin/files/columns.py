@@ -1,12 +1,13 @@
-"""Recognise a book's columns by their usual names."""
+"""Recognise a table's columns by their usual names."""
 
 import re
 import unicodedata
 from collections.abc import Container, Iterable, Sequence
 
+import polars as pl
+
 from jaxmellin.files.errors import FileError, quoted
 
-# Compared without case, spaces, punctuation or anything in brackets.
 _ALIASES = {
     "type": "optiontype opttype cp cpflag callput putcall callorput right optionright",
     "style": "exercise exercisestyle exercisetype optionstyle",
@@ -22,9 +23,18 @@ _ALIASES = {
     "xi": "volofvol volvol",
     "jump_rate": "jumpintensity",
     "power": "exponent",
+    "price": "optionprice marketprice premium mid midprice mark markprice last lastprice close "
+    "settle settlement value",
+    "bid": "bidprice bestbid",
+    "ask": "askprice bestask bestoffer offer",
+    "forward": "forwardprice fwd",
+    "days": "dte daystoexpiry daystoexpiration daystomaturity",
+    "last_trade": "lasttradedate lasttradetime",
 }
 # Names that often mean something else, and so give way to any other name for the column.
 _WEAK = {"underlying", "date", "tradedate", "yield", "dividend", "div", "years", *"sktrq"}
+_WEAK |= {"mark", "markprice", "last", "lastprice", "close", "settle", "settlement", "value"}
+_NAMING = ("underlying", "underlyingsymbol", "ticker", "symbol", "root", "stock", "secid")
 _PERCENT = r"%|(?<![a-z])(?:pct|percent)\b"
 
 
@@ -32,7 +42,7 @@ def find_columns(
     header: Sequence[str], wanted: Iterable[str], flagged: Container[str], notes: list[str]
 ) -> dict[str, int]:
     """The position of each wanted column that the header has. A flag beats a weak name."""
-    keys = [_key(cell) for cell in header]
+    keys = [key_of(cell) for cell in header]
     found = {}
     for name in wanted:
         ranks = {k: rank for k, key in enumerate(keys) if (rank := _rank(name, key))}
@@ -50,9 +60,31 @@ def find_columns(
     return found
 
 
+def find_underlying(header: Sequence[str], cells: pl.DataFrame) -> int | None:
+    """The position of the column that names each row's underlying."""
+    keys = [key_of(cell) for cell in header]
+    for position in (keys.index(name) for name in _NAMING if name in keys):
+        # "Underlying" and "stock" also head columns of prices.
+        texts = cells.to_series(position).head(1000).cast(pl.String, strict=False)
+        words = texts.str.contains(r"^\W*\p{L}").sum()
+        if keys[position] not in ("underlying", "stock") or words > texts.count() / 2:
+            return position
+    return None
+
+
+def without(header: Sequence[str], *positions: int | None) -> list[str]:
+    """The header with some columns' names blanked, so that they match nothing."""
+    return ["" if k in positions else cell for k, cell in enumerate(header)]
+
+
+def names_plainly(header: Sequence[str], name: str) -> bool:
+    """Whether a column has one of the names that can only mean `name`."""
+    return any(_rank(name, key_of(cell)) > 1 for cell in header)
+
+
 def header_score(wanted: Iterable[str], cells: Sequence[str]) -> int:
     """How many of the wanted columns a row names."""
-    keys = {_key(cell) for cell in cells}
+    keys = {key_of(cell) for cell in cells}
     return sum(any(_rank(name, key) for key in keys) for name in wanted)
 
 
@@ -73,7 +105,8 @@ def other_time_unit(cell: str) -> bool:
     )
 
 
-def _key(cell: str) -> str:
+def key_of(cell: str) -> str:
+    """A column's name without case, spaces, punctuation or anything in brackets."""
     text = unicodedata.normalize("NFKC", cell).casefold()
     return re.sub(rf"\(.*\)|\[.*\]|{_PERCENT}|[\W_]", "", text)
 

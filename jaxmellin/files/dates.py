@@ -4,15 +4,13 @@ import re
 from collections.abc import Callable, Mapping
 from datetime import date, datetime, timedelta
 from functools import partial
-from typing import Literal
 
 import polars as pl
 from dateutil import parser
 
+from jaxmellin.files.dialect import DateOrder
 from jaxmellin.files.errors import FileError, quoted
 from jaxmellin.files.numbers import tidy
-
-DateOrder = Literal["dmy", "mdy", "ymd"]
 
 _TIME = r"(?:[T ,]\s*\d{1,2}:\d\d.*)?"
 _NUMERIC = re.compile(rf"(\d{{1,4}})([-/. ])\s?(\d{{1,2}})\2\s?(\d{{1,4}})\.?{_TIME}")

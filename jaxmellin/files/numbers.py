@@ -1,16 +1,16 @@
 """Numbers as people write them: decimal commas, thousands separators, percent signs."""
 
 from collections.abc import Callable, Mapping
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import polars as pl
 
+from jaxmellin.files.dialect import DecimalMark
 from jaxmellin.files.errors import FileError, quoted
-
-DecimalMark = Literal["point", "comma"]
 
 _EXPONENT = r"(?:[eE][+-]?\d+)?"
 _POINT = rf"^[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:,\d{{2,3}})*,\d{{3}})(?:\.\d*)?|\.\d+){_EXPONENT}$"
+_PLAIN = r"^-?[0-9]+(?:\.[0-9]+)?(?:[eE][+-]?[0-9]+)?$"
 _COMMA = rf"^[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:\.\d{{3}})+)(?:,\d*)?|,\d+){_EXPONENT}$"
 
 
@@ -32,6 +32,9 @@ def parse_numbers(
     A cell such as 1,234 has two readings. The other cells of its column settle which, or else
     the rest of the file; if they don't, that is an error.
     """
+    columns = {
+        n: c if c.count() else c.clear().cast(pl.Float64).clear(len(c)) for n, c in columns.items()
+    }
     readings = {name: _readings(c) for name, c in columns.items() if not c.dtype.is_numeric()}
     shown = {name: _marks_shown(frame) for name, frame in readings.items()}
     in_file = set().union(*shown.values())
@@ -61,6 +64,8 @@ def parse_numbers(
 
 def tidy(cells: pl.Series) -> pl.Series:
     """Cells as text, without padding or a spreadsheet's text markers. A blank one is null."""
+    if cells.null_count() == len(cells):
+        return cells.cast(pl.String)
     text = cells.cast(pl.String).str.normalize("NFKC").str.replace_all("[\u200b\ufeff]", "")
     text = text.str.strip_chars().str.replace(r"^(?:=?\"(.*)\"|'(.*?)'?)$", "${1}${2}")
     return text.str.strip_chars().replace("", None)
@@ -68,6 +73,11 @@ def tidy(cells: pl.Series) -> pl.Series:
 
 def _readings(cells: pl.Series) -> pl.DataFrame:
     """Each cell's value with a decimal point and with a decimal comma."""
+    # Most columns hold nothing but plain decimals, which have one reading and need no cleaning.
+    if cells.dtype == pl.String and cells.str.contains(_PLAIN).all() and _has_sure_point(cells):
+        values = cells.cast(pl.Float64)
+        whole = values.set(cells.str.contains(".", literal=True).fill_null(False), None)
+        return pl.DataFrame({"point": values, "comma": whole, "percent": values.is_null() & False})
     text = tidy(cells).str.replace_all("[\u2212\u2013]", "-").str.replace(r"^\((.*)\)$", "-${1}")
     percent = text.str.ends_with("%").fill_null(False)
     text = text.str.replace(r"\s*%$", "").str.replace(r"^([+-]?)[$€£¥]\s*|\s*[$€£¥]$", "${1}")
@@ -86,6 +96,11 @@ def _readings(cells: pl.Series) -> pl.DataFrame:
     return pl.DataFrame({"text": text, "percent": percent}).select(
         point=reading(_POINT, ","), comma=reading(_COMMA, "."), percent="percent"
     )
+
+
+def _has_sure_point(cells: pl.Series) -> bool:
+    """Whether no cell is like 1.234, whose point could separate thousands."""
+    return not cells.str.contains(r"^-?[1-9][0-9]{0,2}\.[0-9]{3}(?:[eE]|$)").any()
 
 
 def _marks_shown(readings: pl.DataFrame) -> set[str]:

@@ -2,17 +2,15 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal
 
 import polars as pl
 
 from jaxmellin.files import columns
-from jaxmellin.files.dates import DateOrder, holds_dates, parse_dates
+from jaxmellin.files.dates import holds_dates, parse_dates
+from jaxmellin.files.dialect import Dialect, flag
 from jaxmellin.files.errors import FileError, quoted
-from jaxmellin.files.numbers import DecimalMark, Numbers, parse_numbers, tidy
+from jaxmellin.files.numbers import Numbers, parse_numbers, tidy
 from jaxmellin.files.table import Table
-
-Unit = Literal["decimal", "percent"]
 
 _WORDS = {
     "type": {"call": "call c calls", "put": "put p puts"},
@@ -28,22 +26,7 @@ _WORDS = {
 # median, the second for one cell. Listed options do show vols of several hundred percent.
 _PLAUSIBLE = {"vol": (3, 10), "sigma": (3, 10), "rate": (1, 1), "dividend_yield": (1, 1)}
 _MOST_YEARS = 1000
-
-
-@dataclass(frozen=True)
-class Dialect:
-    """What a file may leave open. `None` means that the file must settle it."""
-
-    encoding: str | None = None
-    decimal: DecimalMark | None = None
-    date_order: DateOrder | None = None
-    vol_unit: Unit | None = None
-    rate_unit: Unit | None = None  # also the dividend yield's
-
-
-def flag(name: str) -> str:
-    """The flag that stands in for a column."""
-    return "--date" if name == "quote_date" else f"--{name.replace('_', '-')}"
+_MISSING = ["-", "--", "–", "—", ".", "n/a", "#n/a", "na", "nan", "null", "none"]
 
 
 def flag_number(name: str, text: str, dialect: Dialect) -> float:
@@ -75,9 +58,36 @@ class ColumnReader:
             self.stand_ins[name] = self._plain(name, text)
             if name in self.positions:
                 self.notes.append(f"the file has {name}, so {flag(name)} only fills blank cells")
-        if "dividend_yield" not in self.positions | self.stand_ins:
-            self.stand_ins["dividend_yield"] = "0"
-            self.notes.append("no dividend_yield column or --dividend-yield, so the yield is 0")
+
+    def has(self, name: str) -> bool:
+        """Whether a column or a flag gives `name`."""
+        return name in self.positions or name in self.stand_ins
+
+    def check_widths(self) -> None:
+        """Refuse the rows whose cells may have shifted."""
+        table = self.table
+        self.complain(table.overlong, "the row has more cells than the header")
+        # Some programs leave out blank cells at the end of a row, so only a cell we need is missed.
+        cut_short = table.widths <= max(self.positions.values(), default=0)
+        self.complain(cut_short, "the row has fewer cells than the header")
+        short = (table.widths < len(table.header)) & ~cut_short
+        if short.any() and not table.overlong.any():
+            place = table.place(short.arg_true()[0])
+            self.notes.append(
+                f"rows from {place} have fewer cells than the header; the last were taken as blank"
+            )
+
+    def first_problems(self) -> pl.Series:
+        """Each row's first problem, or null."""
+        return pl.select(pl.coalesce(self.problems)).to_series()
+
+    def quote(self, name: str, parsed: Numbers) -> pl.Series:
+        """A column of prices, with 0 for a quote that is missing."""
+        return self.number(name, parsed, self.is_filled(name)).fill_nan(0).fill_null(0)
+
+    def is_filled(self, name: str) -> pl.Series:
+        """Which cells are neither blank nor a word for a missing value."""
+        return ~tidy(self.cells(name)).str.to_lowercase().is_in(_MISSING).fill_null(True)
 
     def _plain(self, name: str, text: str) -> str:
         cell = {name: pl.Series([text])}
@@ -94,7 +104,7 @@ class ColumnReader:
 
     def require(self, names: Sequence[str]) -> None:
         """Stop unless each name has a column or a flag."""
-        if missing := [name for name in names if name not in self.positions | self.stand_ins]:
+        if missing := [name for name in names if not self.has(name)]:
             raise FileError(
                 f"no column for {', '.join(missing)}; add "
                 f"{'them' if missing[1:] else 'it'} or pass {', '.join(map(flag, missing))}"
@@ -126,9 +136,10 @@ class ColumnReader:
             problem = (f"{name} '" + shown + f"' is not {kind}").fill_null(f"{name} is missing")
             self.complain(unread, problem)
 
-    def words(self, name: str) -> pl.Series:
+    def words(self, name: str, otherwise: pl.Series | None = None) -> pl.Series:
         """A column of keywords, each in its full spelling."""
         words = _match_words(name, tidy(self.cells(name)).fill_null(self.stand_ins.get(name, "")))
+        words = words if otherwise is None else words.fill_null(otherwise)
         self._demand(name, words.is_null(), _choices(name))
         return words
 
@@ -170,7 +181,7 @@ class ColumnReader:
     def expiry(self, dates: dict[str, pl.Series], years: Numbers, needed: pl.Series) -> pl.Series:
         """Years to expiry, counting dates Act/365."""
         is_date = dates["expiry"].is_not_null() & needed
-        if is_date.any() and "quote_date" not in self.positions | self.stand_ins:
+        if is_date.any() and not self.has("quote_date"):
             raise FileError("expiry holds dates, so add a quote_date column or pass --date")
         if "expiry" in self.positions and years.values.is_not_null().any():
             title = self.table.header[self.positions["expiry"]]
@@ -195,7 +206,7 @@ def _in_decimals(
     """A column with percentages resolved, and its cells that may still be percentages."""
     values, percent = parsed
     none = percent & False
-    if name in ("spot", "strike", "expiry"):
+    if name in ("spot", "strike", "expiry", "price", "bid", "ask", "forward"):
         return values.set(percent, None), none
     unit = getattr(dialect, _unit_setting(name)) if name in _PLAUSIBLE else None
     unit = unit or ("percent" * columns.says_percent(title))

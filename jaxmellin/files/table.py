@@ -7,7 +7,9 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import polars as pl
 
 from jaxmellin.files.errors import FileError
@@ -31,6 +33,7 @@ class Table:
     overlong: pl.Series  # rows with more cells than the header, which may have shifted
     widths: pl.Series  # how many cells each row had
     separator: str | None  # None for Parquet
+    titles: Sequence[str] = ()  # the lines above the header
 
     def place(self, row: int) -> str:
         """Where a user finds a row."""
@@ -57,8 +60,37 @@ def _parquet(data: bytes) -> Table:
         cells = pl.read_parquet(io.BytesIO(data))
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
         raise FileError(f"the Parquet file is damaged: {str(error).splitlines()[0]}") from None
+    return _typed(cells.columns, cells)
+
+
+def from_frame(frame: Any) -> Table:
+    """The table in a polars or pandas DataFrame, or in a mapping of columns."""
+    if isinstance(frame, pl.LazyFrame):
+        frame = frame.collect()
+    if not isinstance(frame, pl.DataFrame) and not hasattr(frame, "items"):
+        raise TypeError(f"expected a path or a DataFrame, not {type(frame).__name__}")
+    if any(getattr(getattr(frame, "index", None), "names", ())):
+        frame = frame.reset_index(allow_duplicates=True)
+    pairs = list((frame.to_dict() if isinstance(frame, pl.DataFrame) else frame).items())
+    cells = pl.DataFrame([_series(cells).alias(str(k)) for k, (_, cells) in enumerate(pairs)])
+    if cells.is_empty():
+        raise FileError("the table has no rows")
+    return _typed([str(name) for name, _ in pairs], cells)
+
+
+def _series(cells: Any) -> pl.Series:
+    """Without `polars.from_pandas`, which needs pyarrow for text."""
+    if isinstance(cells, pl.Series):
+        return cells.fill_nan(None) if cells.dtype.is_float() else cells
+    if (array := np.asarray(cells)).dtype.kind in "iufb":
+        return pl.Series(array, nan_to_null=True)
+    texts = pl.Series([str(cell) for cell in cells], dtype=pl.String)
+    return texts.set(texts.is_in(["None", "nan", "NaT", "<NA>"]), None)
+
+
+def _typed(header: list[str], cells: pl.DataFrame) -> Table:
     rows = pl.int_range(1, len(cells) + 1, eager=True)
-    return Table(cells.columns, cells, rows, rows < 0, rows * 0 + cells.width, None)
+    return Table(header, cells, rows, rows < 0, rows * 0 + cells.width, None)
 
 
 def _delimited(text: str, score: HeaderScore) -> Table:
@@ -93,6 +125,7 @@ def _delimited(text: str, score: HeaderScore) -> Table:
         overlong=frame["line"] < 0 if overlong is None else overlong,
         widths=frame["width"],
         separator=separator,
+        titles=list(itertools.islice(io.StringIO(text[: 2**20], None), skipped)),
     )
 
 

@@ -21,12 +21,13 @@ from jaxmellin.mellin.integrand import Law
 from jaxmellin.numerics import elementary
 from jaxmellin.numerics.guards import by_precision
 from jaxmellin.numerics.pairs import Pair
-from jaxmellin.numerics.roots import bisect
 
 # A Gaussian transform decays only within π/4 of the vertical. The rule's error depends on the
 # room on both sides of the contour, so it leans by a little under half of that.
 _LEAN = 0.36
 _WIDTH = 1.2  # b, in standard deviations of the integrand's peak
+_HALVINGS = 9
+_NUDGE = 0.02  # of the way to the nearest obstacle, for the peak's curvature
 
 
 class Contour(NamedTuple):
@@ -49,11 +50,13 @@ class Contour(NamedTuple):
         return self._replace(width=self.width * jnp.sqrt(factor), lean=self.lean / factor**0.75)
 
 
-def leans_right(law: Law, k: Array) -> Array:
-    """Far from the real axis, M(z) exp(-zk) behaves like exp(z (k₀ - k)): is k above k₀?"""
-    far = jnp.full_like(k, by_precision(k, 1e12, 1e7))
-    middle = 0.5 if law.power is None else 0.5 / law.power
-    return k * far >= law.log_moment(Pair(jnp.zeros_like(k) + middle, far)).imag
+class _Search(NamedTuple):
+    """A bracket for the log odds of the saddle's place, and the slopes at its ends."""
+
+    low: Array
+    below: Array
+    above: Array
+    width: Array
 
 
 def choose(law: Law, k: Array, right: Array, abscissa: Array | None) -> Contour:
@@ -78,19 +81,33 @@ def choose(law: Law, k: Array, right: Array, abscissa: Array | None) -> Contour:
             partial(jnp.where, abs(value.real) < 1e30), (value.real, slope), (jnp.nan,) * 2
         )
 
-    def gap_at(t: Array) -> Array:
-        return 1 / (1 / room + jnp.exp(-t))
+    def probe(search: _Search, turn: tuple[Array, Array]) -> tuple[_Search, tuple[Array, Array]]:
+        """Bisect for the saddle, then measure it at two points. As one loop, it compiles once."""
+        stride, nudges = turn
+        gap = gap_of(search, stride)
+        level, slope = survey(gap - nudges * _NUDGE * jnp.minimum(gap, room - gap))
+        low, below, above, _ = search
+        moved = jax.tree.map(
+            partial(jnp.where, slope < 0),
+            _Search(low + stride, slope, above, stride),
+            _Search(low, below, slope, stride),
+        )
+        return jax.tree.map(partial(jnp.where, stride > 0), moved, search), (level, slope)
 
-    if abscissa is None:
-        start = elementary.log(jnp.minimum(room, 1)) - 8
-        gap = gap_at(bisect(lambda t: survey(gap_at(t))[1], start, far + 8, steps=9))
-    else:
-        gap = outward * (abscissa - pole)
+    def gap_of(search: _Search, stride: Array | float) -> Array:
+        if abscissa is not None:
+            return outward * (abscissa - pole)
+        chord = search.width * jnp.nan_to_num(search.below / (search.below - search.above))
+        return 1 / (1 / room + jnp.exp(-search.low - jnp.where(stride > 0, stride, chord)))
 
-    nudge = 0.02 * jnp.minimum(gap, room - gap)
-    levels, slopes = jax.vmap(survey)(jnp.stack([gap, gap - nudge]))
-    level = levels[0]
-    curvature = jnp.fmax((slopes[0] - slopes[1]) / nudge, (0.02 / nudge) ** 2)
+    halvings = [((far + 8) / 2 ** (n + 1), 0) for n in range(_HALVINGS if abscissa is None else 0)]
+    turns = jnp.asarray([*halvings, (0, 0), (0, 1)], k.dtype).T
+    zero = jnp.zeros_like(room)
+    start = _Search(elementary.log(jnp.minimum(room, 1)) - 8, zero, zero + jnp.inf, zero)
+    found, (levels, slopes) = jax.lax.scan(probe, start, tuple(turns))
+    gap, level = gap_of(found, 0.0), levels[-2]
+    nudge = _NUDGE * jnp.minimum(gap, room - gap)
+    curvature = jnp.fmax((slopes[-2] - slopes[-1]) / nudge, (_NUDGE / nudge) ** 2)
     c, width = pole + outward * gap, _WIDTH / jnp.sqrt(curvature)
     size = level - c * k + elementary.log(width / abs(c * (c - 1)))
     usable = (gap > 0) & (gap < room) & ~jnp.isnan(size)

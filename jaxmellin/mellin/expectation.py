@@ -50,8 +50,11 @@ def expectation(
     def flat(k: Array, columns: tuple[Array, ...]) -> Any:
         law, is_call, wanted, abscissa = jax.tree.unflatten(structure, columns)
         growth = log_growth(law)
-        random = (wanted > 0) & _is_random(jax.lax.stop_gradient(law))
-        rows = Rows(law, k, is_call > 0, jnp.exp(growth - k), abscissa)
+        model, expiry, power = jax.lax.stop_gradient(law)
+        variance, pivot = model._outline(expiry)
+        random = (wanted > 0) & ~(abs(variance) <= by_precision(k, 1e-22, 1e-10))
+        right = k >= (pivot if power is None else pivot * power)
+        rows = Rows(law, k, is_call > 0, jnp.exp(growth - k), abscissa, right)
         return invert(payoff, rule, rows, random), growth, random.astype(dtype)
 
     results = rowwise(flat, k.ravel(), tuple(column.ravel() for column in columns))
@@ -69,10 +72,3 @@ def log_growth(law: Law) -> Array:
     growth = jnp.where((high > 1) & (growth < most), growth, most)
     # The forward is the mean even where the strip ends just after it, and formulas cancel.
     return jnp.where((law.power == 1) & (high < 1.001), 0, growth)
-
-
-def _is_random(law: Law) -> Array:
-    """Whether there is variance to speak of. Under Black-Scholes, -8 ln M(½) is σ²τ."""
-    half = Pair.of(jnp.full_like(law.expiry, 0.5))
-    variance = -8 * law._replace(power=None).log_moment(half).real
-    return ~(abs(variance) <= by_precision(variance, 1e-22, 1e-10))

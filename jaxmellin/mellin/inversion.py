@@ -19,16 +19,16 @@ from jaxmellin.mellin.trapezoid import Tiles, integrate, integrate_with
 from jaxmellin.numerics.guards import by_precision
 from jaxmellin.numerics.tiling import cut, fill
 
-_TILE = 32  # strikes that share a contour, at most
-_FEWEST = 4  # and at least
-_TILES_AT_ONCE, _ROWS_AT_ONCE = 16, 48
-_MOST_REFINEMENT = 729
+_FEWEST = 4  # strikes that share a contour, at least
+_SHORT = 128  # rows
+_SMALL, _LARGE = (16, 16), (24, 32)  # tiles at once, and the most strikes in one
+_LAST_PASS = 7
 
 
 class Rule(NamedTuple):
     """The quadrature's settings."""
 
-    step: float  # in y
+    step: Any  # in y
     tolerance: float  # for the change on doubling the step; the error is about its square
     nodes: int | None
 
@@ -41,87 +41,92 @@ class Rows(NamedTuple):
     is_call: Array
     forward: Array  # M(1) exp(-k)
     abscissa: Array | None
+    right: Array  # whether the contour is to lean right
+
+
+class _Tiling(NamedTuple):
+    """A tile is known by its anchor: the row from which its strikes run the way that it leans."""
+
+    order: Array  # of the rows
+    first: Array  # by row: the place in that order where its tile starts, if it is an anchor
+    last: Array  # and where it ends; otherwise -1
+
+    def rows(self, anchor: Array, width: int) -> Array:
+        """The rows `[tile, strike]`. A short tile repeats its last."""
+        slots = self.first[anchor][:, None] + jnp.arange(width, dtype=anchor.dtype)
+        return self.order[jnp.minimum(slots, self.last[anchor][:, None])]
 
 
 def invert(payoff: Payoff, rule: Rule, rows: Rows, wanted: Array) -> Array:
-    """The expected payoff of each `wanted` row; NaN where the integral does not converge."""
-    right = contours.leans_right(*stop_gradient((rows.law, rows.k)))
-    values = jnp.where(wanted, jnp.nan, jnp.zeros_like(rows.k))
-    if len(values) >= 2 * _FEWEST and rows.abscissa is None and rule.nodes is None:
-        values = _shared(payoff, rule, rows, right, wanted, values)
+    """The expected payoff of each `wanted` row; NaN where the integral does not converge.
 
-    def alone(index: Array, valid: Array) -> tuple[Array, Array]:
-        return index, _alone(payoff, rule, _take(rows, index), right[index], valid)
-
-    return fill(values, jnp.isnan(values), _ROWS_AT_ONCE, alone)
-
-
-def _shared(
-    payoff: Payoff, rule: Rule, rows: Rows, right: Array, wanted: Array, values: Array
-) -> Array:
-    law, k = stop_gradient((rows.law, rows.k))
-    keys = [*jax.tree.leaves(law), right.astype(k.dtype), wanted.astype(k.dtype)]
-    order, heads, lasts = cut(jnp.stack(keys), k, _FEWEST, _TILE)
-    heads &= wanted[order]
-
-    def anchor(head: Array) -> Array:
-        """The row from which the tile's strikes run the way that its contour leans."""
-        return order[jnp.where(right[order[head]], head, lasts[head])]
-
-    # Choosing a contour is many small steps, so it is done for more tiles at once.
-    def choose(head: Array, _: Array) -> tuple[Array, Array]:
-        return head, jnp.stack(_choose(_take(rows, anchor(head)), right[anchor(head)]), axis=-1)
-
-    chosen = jnp.zeros((len(k), len(Contour._fields)), k.dtype)
-    chosen = fill(chosen, heads, _ROWS_AT_ONCE, choose)
-
-    def together(head: Array, valid: Array) -> tuple[Array, Array]:
-        slots = head[:, None] + jnp.arange(min(_TILE, len(k)), dtype=head.dtype)
-        index, first = order[jnp.minimum(slots, lasts[head][:, None])], anchor(head)
-        tiles = Tiles(_take(rows, first).law, Contour(*chosen[head].T), k[first], rows.k[index])
-        result = integrate(payoff, tiles, jnp.asarray(rule.step, k.dtype), rule.tolerance, valid)
-        forward = rows.forward[index]
-        call, put = payoff.parity(result.value, tiles.contour.abscissa[:, None], forward)
-        # Off its own saddle a row's terms cancel more. Allow that while the cheaper option keeps
-        # its relative accuracy, and the dearer one its absolute accuracy.
-        unit = jnp.minimum(forward, 1)
-        allowed = by_precision(k, 1e3, 30) * jnp.minimum(call, put)
-        good = result.sound & (result.mass <= jnp.clip(allowed, 1e-10 * unit, 3 * unit))
-        return index, jnp.where(good, jnp.where(rows.is_call[index], call, put), jnp.nan)
-
-    return fill(values, heads, _TILES_AT_ONCE, together)
-
-
-def _alone(payoff: Payoff, rule: Rule, rows: Rows, right: Array, wanted: Array) -> Array:
-    """One contour a row. Where the checks fail, as under jumps of one size, the rule is refined."""
-    tiles = Tiles(rows.law, _choose(rows, right), stop_gradient(rows.k), rows.k[:, None])
-
-    def attempt(state: tuple[Array, ...]) -> tuple[Array, ...]:
-        factor, values, pending = state
-        refined = tiles._replace(contour=tiles.contour.straightened(factor))
-        result = integrate(payoff, refined, rule.step / factor, rule.tolerance, pending)
-        value = result.value
-        if rule.nodes:
-            value = integrate_with(payoff, refined, rule.nodes, result.reach)
-        done = pending & result.sound[:, 0]
-        # Through an abscissa that the user chose, the terms can cancel beyond repair.
-        lost = result.mass[:, 0] > by_precision(value, 1e9, 1e3) * jnp.maximum(rows.forward, 1)
-        return 3 * factor, jnp.where(done & ~lost, value[:, 0], values), pending & ~done
-
-    start: tuple[Array, ...] = (jnp.ones((), rows.k.dtype), jnp.full_like(rows.k, jnp.nan), wanted)
-    _, values, _ = jax.lax.while_loop(
-        lambda state: state[2].any() & (state[0] <= _MOST_REFINEMENT),
-        attempt,
-        start,
-    )
-    return jnp.where(rows.is_call, *payoff.parity(values, tiles.contour.abscissa, rows.forward))
-
-
-def _choose(rows: Rows, right: Array) -> Contour:
-    """The integral does not depend on the contour, so no derivative needs to see its choice."""
+    Pass 0 takes the tiles, and pass 1 the rows that are left. Later passes refine the rule where
+    its checks fail, as under jumps of one size. They are one loop, so that they compile once.
+    """
     law, k, abscissa = stop_gradient((rows.law, rows.k, rows.abscissa))
-    return contours.choose(law, k, right, abscissa)
+    # A batch is always paid for in full, so a short list takes small ones.
+    batch, width = _LARGE if len(k) > _SHORT else _SMALL
+    shares = len(k) >= 2 * _FEWEST and abscissa is None and rule.nodes is None
+    tiling = _tile(law, k, rows.right, wanted, width) if shares else None
+
+    def choose(index: Array, _: Array) -> tuple[Array, Array]:
+        """The integral does not depend on the contour, so no derivative sees its choice."""
+        chosen = contours.choose(*_take((law, k, rows.right, abscissa), index))
+        return index, jnp.stack(chosen, axis=-1)
+
+    def one_pass(state: tuple[Array, Array]) -> tuple[Array, Array]:
+        number, values = state
+        alone, factor = number > 0, 3 ** jnp.maximum(number - 1, 0)
+        tasks = jnp.isnan(values)
+        if tiling is not None:
+            tasks = jnp.where(alone, tasks, tiling.last >= 0)
+        chosen = fill(jnp.zeros((len(k), len(Contour._fields)), k.dtype), tasks, 2 * batch, choose)
+
+        def work(anchor: Array, valid: Array) -> tuple[Array, Array]:
+            index = anchor[:, None]
+            if tiling is not None:
+                index = jnp.where(alone, index, tiling.rows(anchor, width))
+            contour = Contour(*chosen[anchor].T).straightened(factor)
+            tiles = Tiles(_take(rows.law, anchor), contour, k[anchor], rows.k[index], alone)
+            finer = rule._replace(step=rule.step / factor)
+            terms = rows.is_call[index], rows.forward[index]
+            return index, _values(payoff, finer, tiles, *terms, valid)
+
+        return number + 1, fill(values, tasks, batch, work)
+
+    _, values = jax.lax.while_loop(
+        lambda state: jnp.isnan(state[1]).any() & (state[0] <= _LAST_PASS),
+        one_pass,
+        (jnp.asarray(not shares, k.dtype), jnp.where(wanted, jnp.nan, jnp.zeros_like(k))),
+    )
+    return jnp.where(jnp.isinf(values), jnp.nan, values)
 
 
-def _take(rows: Rows, index: Array) -> Any:
-    return jax.tree.map(lambda x: x[index], rows)
+def _tile(law: Law, k: Array, right: Array, wanted: Array, width: int) -> _Tiling:
+    keys = [*jax.tree.leaves(law), right.astype(k.dtype), wanted.astype(k.dtype)]
+    order, heads, lasts = cut(jnp.stack(keys), k, _FEWEST, width)
+    anchors = jnp.where(heads & wanted[order], jnp.where(right[order], order, order[lasts]), len(k))
+    ends = jnp.stack([jnp.arange(len(k), dtype=lasts.dtype), lasts], axis=-1)
+    return _Tiling(order, *jnp.full_like(ends, -1).at[anchors].set(ends, mode="drop").T)
+
+
+def _values(
+    payoff: Payoff, rule: Rule, tiles: Tiles, is_call: Array, forward: Array, wanted: Array
+) -> Array:
+    """The tiles' values: NaN where another pass may succeed, and infinity where none can."""
+    result = integrate(payoff, tiles, rule.step, rule.tolerance, wanted)
+    value = integrate_with(payoff, tiles, rule.nodes, result.reach) if rule.nodes else result.value
+    call, put = payoff.parity(value, tiles.contour.abscissa[:, None], forward)
+    # Off its own saddle a row's terms cancel more. Allow that while the cheaper option keeps
+    # its relative accuracy, and the dearer one its absolute accuracy.
+    unit = jnp.minimum(forward, 1)
+    allowed = by_precision(value, 1e3, 30) * jnp.minimum(call, put)
+    tame = result.mass <= jnp.clip(allowed, 1e-10 * unit, 3 * unit)
+    # Through an abscissa that the user chose, they can cancel beyond repair.
+    lost = result.mass > by_precision(value, 1e9, 1e3) * jnp.maximum(forward, 1)
+    value = jnp.where(lost, jnp.inf, jnp.where(is_call, call, put))
+    return jnp.where(result.sound & (tame | tiles.alone), value, jnp.nan)
+
+
+def _take(tree: Any, index: Array) -> Any:
+    return jax.tree.map(lambda x: x[index], tree)

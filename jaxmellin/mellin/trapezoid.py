@@ -11,6 +11,7 @@ from jax import Array
 
 from jaxmellin.mellin.contour import Contour
 from jaxmellin.mellin.integrand import Law, Payoff
+from jaxmellin.numerics import elementary
 from jaxmellin.numerics.guards import by_precision
 from jaxmellin.numerics.pairs import Pair
 
@@ -38,6 +39,7 @@ class Tiles(NamedTuple):
     contour: Contour
     anchor: Array
     k: Array
+    alone: Array  # whether every tile is just one strike, repeated
 
     @property
     def scale(self) -> Array:
@@ -74,30 +76,30 @@ def integrate(
     zero = jnp.zeros_like(tiles.anchor)
     start: tuple[Array, ...] = (
         zero[0],
-        jnp.zeros((*k.shape, 2), k.dtype),
+        jnp.zeros((len(k), 2, k.shape[1]), k.dtype),
         zero,
         zero,
         wanted & ~nothing,
     )
     _, sums, mass, reach, active = jax.lax.while_loop(goes_on, add_block, start)
-    agrees = abs(sums[..., 1]) <= tolerance * jnp.minimum(mass, peak)[:, None]
+    agrees = abs(sums[:, 1]) <= tolerance * jnp.minimum(mass, peak)[:, None]
     sound = agrees & (~active & (mass < most))[:, None] | nothing[:, None]
-    return Integral(scale * sums[..., 0], scale * mass[:, None], sound, reach)
+    return Integral(scale * sums[:, 0], scale * mass[:, None], sound, reach)
 
 
 def integrate_with(payoff: Payoff, tiles: Tiles, nodes: int, reach: Array) -> Array:
     """The integral by exactly `nodes` nodes, spread up to `reach`."""
     index = jnp.arange(nodes, dtype=reach.dtype)
-    return tiles.scale * _sums(payoff, tiles, index, reach[:, None] / nodes)[0][..., 0]
+    return tiles.scale * _sums(payoff, tiles, index, reach[:, None] / nodes)[0][:, 0]
 
 
 def _sums(payoff: Payoff, tiles: Tiles, index: Array, step: Array) -> tuple[Array, Array]:
-    """Each strike's plain and alternating sum over some nodes, and the anchor's terms' sizes.
+    """Each strike's plain and alternating sum `[tile, 2, strike]`, and the anchor's terms' sizes.
 
     The alternating sum is the change on doubling the step. By symmetry the lower half of the
     contour only doubles the real part.
     """
-    law, contour, anchor, k = tiles
+    law, contour, anchor, k, alone = tiles
     offset, tangent = contour.at(index * step)
     z = offset + contour.abscissa[:, None]
     exponent = law.log_moment(z) - contour.level[:, None] - offset * anchor[:, None]
@@ -105,18 +107,27 @@ def _sums(payoff: Payoff, tiles: Tiles, index: Array, step: Array) -> tuple[Arra
     divisor = payoff.divisor(z)
     terms = (exponent.stored().exp() * (tangent * weight) / divisor).stored()
 
-    moved = Pair(
-        *(part[..., None] * (anchor[:, None] - k)[:, None] for part in (offset.real, offset.imag))
-    ).exp()
     signs = jnp.asarray(np.resize([[1, 1], [1, -1]], (len(index), 2)), k.dtype)
-    if k.shape[1] == 1:
-        each = moved.real[..., 0] * terms.real - moved.imag[..., 0] * terms.imag
-        sums = jnp.matmul(each, signs, precision="highest")[:, None]
-    else:  # as matrix products, so that a parameter's derivative costs a strike next to nothing
-        product = partial(jnp.einsum, "tcn,tns->tcs", precision="highest")
-        sums = product(terms.real[:, None] * signs.T, moved.real)
-        sums = (sums - product(terms.imag[:, None] * signs.T, moved.imag)).swapaxes(1, 2)
 
+    def moved(k: Array) -> Pair:
+        """What takes the anchor's integrand to each strike's."""
+        shift = (anchor[:, None] - k)[:, None]
+        size, angle = jnp.exp(offset.real[..., None] * shift), offset.imag[..., None] * shift
+        return Pair(*elementary.cos_sin_once(angle)) * size
+
+    def of_one() -> Array:
+        factor = moved(k[:, :1])
+        each = factor.real[..., 0] * terms.real - factor.imag[..., 0] * terms.imag
+        sums = jnp.matmul(each, signs, precision="highest")
+        return jnp.broadcast_to(sums[..., None], (*sums.shape, k.shape[1]))
+
+    def of_many() -> Array:
+        """As matrix products, so that a parameter's derivative costs a strike next to nothing."""
+        factor, product = moved(k), partial(jnp.einsum, "tcn,tns->tcs", precision="highest")
+        real = product(terms.real[:, None] * signs.T, factor.real)
+        return real - product(terms.imag[:, None] * signs.T, factor.imag)
+
+    sums = of_one() if k.shape[1] == 1 else jax.lax.cond(alone, of_one, of_many)
     sizes = abs(terms.real) + abs(terms.imag)
     if not law.model._smooth:
         envelope = jnp.exp(exponent.real + law.ripple(z))

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Self, dataclass_transform
 import jax.numpy as jnp
 from jax import Array
 
+from jaxmellin.numerics.guards import by_precision
 from jaxmellin.numerics.pairs import Pair
 from jaxmellin.record import Domain, Record, Values, bounded, fields
 from jaxmellin.status import Fault, Status
@@ -70,6 +71,16 @@ class Model(Record):
     def _rough_strip(self, expiry: Array) -> tuple[Values, Values]:
         """`strip` to three digits, which is enough to place a contour."""
         return self.strip(expiry)
+
+    def _outline(self, expiry: Array) -> tuple[Array, Array]:
+        """Roughly the variance of ln S, and the k₀ of M(z) ~ exp(z k₀) far from the real axis.
+
+        A contour must lean right for log strikes above k₀, and left for those below.
+        """
+        far = by_precision(expiry, 1e12, 1e7)
+        heights = jnp.array([0, far], expiry.dtype)[:, None] + jnp.zeros_like(expiry)
+        values = self.log_moment(Pair(jnp.full_like(heights, 0.5), heights).join(), expiry)
+        return -8 * values[0].real, values[1].imag / far
 
     def _ripple(self, z: Pair, expiry: Array) -> Array | float:
         """How far Re `log_moment` may lie below its envelope, if the transform can revive."""

@@ -63,6 +63,14 @@ class Heston(Model):
     def _rough_strip(self, expiry: Array) -> tuple[Array, Array]:
         return self._strip(expiry, steps=16)
 
+    def _outline(self, expiry: Array) -> tuple[Array, Array]:
+        if type(self).log_moment is not Heston.log_moment:
+            return super()._outline(expiry)
+        variance = (self.v0 + self.theta * jnp.minimum(self.kappa * expiry, 1)) * expiry
+        turns = self.xi * expiry > by_precision(expiry, 1e-12, 1e-7)  # or it stays Gaussian
+        total = self.v0 + self.kappa * self.theta * expiry
+        return variance, ratio(-self.rho * total, self.xi, turns, 0)
+
     def _strip(self, expiry: Values, steps: int) -> tuple[Array, Array]:
         values = jnp.broadcast_arrays(expiry, self.kappa, self.xi, self.rho)
         low, high = _edges(steps, *(jnp.stack([value, value]) for value in values))

@@ -34,6 +34,19 @@ def invert(matrix: Array) -> Array:
     return jax.lax.scan(eliminate, state, jnp.minimum(order + 1, size - 1))[0][0]
 
 
+def invert_gram(columns: Array, ridge: Array | float) -> Array:
+    """The inverse of AᵀA + diag(ridge), for one tall matrix A.
+
+    The diagonal also grows by a few roundings, which keeps the pivots positive.
+    """
+    gram = jnp.matmul(columns.T, columns, precision="highest")
+    floor = 16 * float(jnp.finfo(gram.dtype).eps) * jnp.diag(gram) + 1e-30
+    # `invert` needs pivots of moderate size.
+    scale = jax.lax.rsqrt(jnp.diag(gram) + ridge + floor)
+    scales = scale[:, None] * scale
+    return scales * invert((scales * (gram + jnp.diag(ridge + floor)))[..., None])[..., 0]
+
+
 def apply(matrix: Array, vector: Array) -> Array:
     """`matrix[n, n, batch]` times `vector[n, batch]`."""
     return weighted_sum(jnp.ones(matrix.shape[:2], matrix.dtype), matrix * vector)

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxmellin.numerics import linear
+from jaxmellin.numerics.guards import by_precision, ratio
 
 # (unknowns, parameters) -> (residual, its derivative in the unknowns)
 Equation = Callable[[Array, Any], tuple[Array, Array]]
@@ -41,6 +42,25 @@ def _positive_root_jvp(
     root = positive_root(equation, steps, *primals)
     _, change, slope = jax.jvp(partial(equation, root), primals[1:], tangents[1:], has_aux=True)
     return root, -_divide(change, slope)
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def implicit(function: Scalar, root: Array, parameters: Any) -> Array:
+    """A `root` of `function` that was found some other way, with its derivatives in `parameters`.
+
+    Where the function is flat they are 0.
+    """
+    return root
+
+
+@implicit.defjvp
+def _implicit_jvp(
+    function: Scalar, primals: tuple[Array, Any], tangents: tuple[Array, Any]
+) -> tuple[Array, Array]:
+    root, parameters = implicit(function, *primals), primals[1]
+    slope = with_slope(function, root, parameters)[1]
+    change = jax.jvp(partial(function, root), (parameters,), tangents[1:])[1]
+    return root, change * ratio(-1, slope, abs(slope) > by_precision(root, 1e-300, 1e-35), 0)
 
 
 def _divide(residual: Array, slope: Array) -> Array:

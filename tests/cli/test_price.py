@@ -11,10 +11,9 @@ import pytest
 
 import jaxmellin as jm
 from benchmarks import quantlib
-from tests.support import ROOT, assert_close, option, padded
+from tests.support import ROOT, assert_close, option, padded, vendor_file
 
 EXAMPLE = ROOT / "examples" / "book.csv"
-SPY = ROOT.parent / "shared" / "books" / "spy_2023-09-14.csv"
 HEADER = "id,type,style,spot,strike,expiry,rate,dividend_yield,vol"
 EUROPEAN = "call,european,100,100,1,0.05,0,0.2"  # worth 10.4505835722
 
@@ -126,9 +125,8 @@ def test_a_second_run_compiles_nothing(tmp_path):
     assert cached[0] == cached[1]
 
 
-@pytest.mark.skipif(not SPY.exists(), reason="the vendor's SPY book is not distributed")
 def test_listed_spy_options_agree_with_quantlib(run):
-    done = run("price", SPY, "--greeks")
+    done = run("price", vendor_file("books", "spy_2023-09-14.csv"), "--greeks")
     assert done.err == "priced 7,292 of 7,292 rows\n"
     t = pl.read_csv(done.out.encode(), try_parse_dates=True, infer_schema_length=None)
     days = (t["expiry"] - t["quote_date"]).dt.total_days().to_numpy()

@@ -5,9 +5,9 @@ import datetime
 import polars as pl
 import pytest
 
-from jaxmellin.files.book import read_book
+from jaxmellin.files.book import Layout, read_book
+from jaxmellin.files.dialect import Dialect
 from jaxmellin.files.errors import FileError
-from jaxmellin.files.reader import Dialect
 
 CLEAN = """\
 name,type,style,spot,strike,quote_date,expiry,rate,dividend_yield,vol
@@ -32,7 +32,7 @@ def read(tmp_path):
     def read(content, flags=None, **dialect):
         path = tmp_path / "book.csv"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_book(path, ["vol"], flags or {}, Dialect(**dialect))
+        return read_book(path, Layout(["vol"], flags or {}, Dialect(**dialect)))
 
     return read
 
@@ -192,7 +192,8 @@ def test_flags_follow_the_decimal_mark_and_beat_weak_names(read):
 
 def test_percent_in_the_name_of_any_parameter(tmp_path):
     (tmp_path / "b.csv").write_text(edit("vol", "v0 (%)", "0.2\n", "4\n", "0.355", "9%"))
-    assert read_book(tmp_path / "b.csv", ["v0"], {}, Dialect()).rows["v0"].to_list() == [0.04, 0.09]
+    book = read_book(tmp_path / "b.csv", Layout(["v0"], {}, Dialect()))
+    assert book.rows["v0"].to_list() == [0.04, 0.09]
 
 
 def test_a_row_without_its_last_blank_cells(read):

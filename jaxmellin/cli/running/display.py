@@ -1,4 +1,4 @@
-"""What the commands show: tables, progress and remarks. Users' text is never read as markup."""
+"""What the commands show: tables and progress. Users' text is never read as markup."""
 
 import re
 import sys
@@ -14,15 +14,11 @@ from rich.progress import MofNCompleteColumn, Progress
 from rich.table import Table
 from rich.text import Text
 
+from jaxmellin.cli.remarks import printable, tell
 from jaxmellin.files import output
 from jaxmellin.files.output import Sheet
 
 _MOST_ROWS = 200
-
-
-def tell(message: str) -> None:
-    """Print one line on standard error."""
-    print(_printable(message), file=sys.stderr)
 
 
 @contextmanager
@@ -58,7 +54,7 @@ def _print_table(sheet: Sheet) -> None:
     blocks: list[list[list[str]]] = []
     room = 0
     for name, cells in zip(sheet.header, shown, strict=True):
-        column = [_printable(name), *_texts(cells)]
+        column = [printable(name), *_texts(cells)]
         width = max(map(cell_len, column)) + 2
         if width > room:
             blocks.append([numbers])
@@ -79,9 +75,4 @@ def _print_table(sheet: Sheet) -> None:
 
 def _texts(cells: pl.Series) -> list[str]:
     style = ".6f" if cells.dtype.is_float() else ""
-    return ["" if cell is None else _printable(format(cell, style)) for cell in cells.to_list()]
-
-
-def _printable(text: str) -> str:
-    """Without the control characters that a terminal would act on."""
-    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
+    return ["" if cell is None else printable(format(cell, style)) for cell in cells.to_list()]

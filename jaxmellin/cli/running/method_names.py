@@ -11,7 +11,6 @@ from jaxmellin.settings import Method
 _NAMES = {
     re.sub("(?<=[a-z])(?=[A-Z])", "-", n).lower(): getattr(methods, n) for n in methods.__all__
 }
-METHOD_HELP = f"{', '.join(_NAMES)}. Settings may follow, as in recursion:steps=100."
 
 
 def parse_method(text: str) -> Method:

@@ -1,0 +1,54 @@
+"""Call the verbs on flat NumPy columns in chunks of one size, so that little is ever compiled."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxmellin.contracts import American, European
+from jaxmellin.implied.verb import ImpliedVol, prepare_quotes, solve
+from jaxmellin.inputs import prepare
+from jaxmellin.market import Market
+from jaxmellin.models.black_scholes import BlackScholes
+from jaxmellin.pricing import price_verb
+from jaxmellin.screening import guarded
+from jaxmellin.settings import Accuracy
+
+SMALL_CHUNK = 512
+
+
+def in_chunks(function: Callable[..., Any], *nouns: Any, size: int = SMALL_CHUNK) -> Any:
+    """`function(*nouns)` on the host, for fields that are numbers or columns of one length."""
+    leaves, structure = jax.tree.flatten(nouns)
+    rows = max((len(leaf) for leaf in leaves if np.ndim(leaf)), default=1)
+    # JAX would warn of float64 data where it has x64 off, though the user passed none.
+    columns = [
+        np.asarray(x, jax.dtypes.canonicalize_dtype(x.dtype))
+        for x in (np.full(rows, leaf) if np.ndim(leaf) == 0 else leaf for leaf in leaves)
+    ]
+    parts = []
+    for start in range(0, max(rows, 1), size):
+        chunk = [np.resize(x[start : start + size], (size, *x.shape[1:])) for x in columns]
+        parts.append(function(*jax.tree.unflatten(structure, chunk)))
+    return jax.tree.map(lambda *pieces: np.concatenate(pieces)[:rows], *parts)
+
+
+def prices(contract: American | European, market: Market, vol: Any, accuracy: Accuracy) -> Any:
+    """Black-Scholes prices. A bad row is NaN, without a warning."""
+
+    def price(*nouns: Any) -> Any:
+        return guarded(price_verb, *prepare(nouns[0], nouns[1], nouns[2], accuracy, None))[0]
+
+    return in_chunks(price, contract, market, BlackScholes(vol))
+
+
+def implied_vols(
+    contract: American | European, market: Market, price: Any, accuracy: Accuracy
+) -> ImpliedVol:
+    """Implied vols, without a warning for rows that have none."""
+
+    def invert(*nouns: Any) -> ImpliedVol:
+        return solve(*prepare_quotes(nouns[0], nouns[1], nouns[2], accuracy, None))
+
+    return in_chunks(invert, contract, market, price)

@@ -1,0 +1,146 @@
+"""Map free coordinates onto the parameters that are allowed, so that no step can leave them."""
+
+import math
+from collections.abc import Callable, Collection, Mapping
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxmellin.models.heston import Heston
+from jaxmellin.models.variance_gamma import VarianceGamma
+from jaxmellin.numerics.guards import ratio
+from jaxmellin.numerics.programs import is_traced
+from jaxmellin.record import Values, domains
+
+Bounds = Mapping[str, tuple[Values | None, Values | None]]
+
+_FAR = 25.0  # coordinates are cut off here, where a parameter is as good as at its bound
+
+
+class Box(NamedTuple):
+    """Each parameter's interval, which is a point if it is fixed.
+
+    These are arrays, so that one compiled fit serves any bounds.
+    """
+
+    low: Array
+    high: Array
+    feller: Array
+
+
+def make_box(
+    model: Any, fixed: Mapping[str, Values], bounds: Bounds, feller: bool, dtype: Any
+) -> Box:
+    """The box for a class of model, or an error that names what is wrong with the request."""
+    known = domains(model)
+    _check_names(model, {*fixed, *bounds})
+    if feller and not issubclass(model, Heston):
+        raise ValueError(f"the Feller condition is for Heston and Bates, not {model.__name__}")
+    ends: dict[str, tuple[Any, Any]] = {}
+    for name, domain in known.items():
+        low, high = bounds.get(name, (None, None))
+        low, high = (domain.low if low is None else low, domain.high if high is None else high)
+        ends[name] = (fixed[name], fixed[name]) if name in fixed else (low, high)
+        if any(np.ndim(end) for end in ends[name]):
+            raise ValueError(f"{name} must be fixed or bounded by single numbers; see jax.vmap")
+        if is_traced((ends[name], low, high)):
+            continue
+        low, high = max(low, domain.low), min(high, domain.high)
+        if name not in fixed:
+            ends[name] = low, high
+        if not (low <= ends[name][0] <= ends[name][1] <= high and ends[name][0] < math.inf):
+            asked = f"be fixed at {fixed[name]}" if name in fixed else f"lie in {bounds[name]}"
+            within = f", and within {bounds[name]}" if name in fixed and name in bounds else ""
+            raise ValueError(f"{name} cannot {asked}: {domain.rule(name)}{within}")
+    traced = is_traced(ends)
+    if feller and not traced and ends["xi"][0] ** 2 > 2 * ends["kappa"][1] * ends["theta"][1]:
+        raise ValueError("no kappa, theta and xi in these bounds meet the Feller condition")
+    array: Any = jnp.asarray if traced else np.asarray
+    lows, highs = (array(side, dtype) for side in zip(*ends.values(), strict=True))
+    return Box(lows, highs, array(feller))
+
+
+def _check_names(model: Any, names: Collection[str]) -> None:
+    known = list(domains(model))
+    if unknown := sorted(set(names) - set(known)):
+        raise ValueError(f"{model.__name__} has {', '.join(known)}, but no {unknown[0]!r}")
+
+
+def to_parameters(model: Any, box: Box, coordinates: Array) -> Array:
+    """Each parameter from its coordinate: like a log near a bound, and linear if it has none."""
+
+    def place(k: int, low: Array, high: Array, scale: float) -> Array:
+        u, width = jnp.clip(coordinates[k], -_FAR, _FAR), _width(low, high)
+        gap = ratio(1, jnp.exp(-u) + ratio(1, width, width > 0, 0), width > 0, 0)
+        free = jnp.where(jnp.isfinite(high), high - jnp.exp(-u), scale * coordinates[k])
+        return jnp.where(jnp.isfinite(low), jnp.minimum(low + gap, high), free)
+
+    return _in_turn(model, box, place)
+
+
+def to_coordinates(model: Any, box: Box, parameters: Array) -> Array:
+    """The inverse. A parameter on or beyond a bound moves inside, where it has a gradient."""
+    coordinates = []
+
+    def place(k: int, low: Array, high: Array, scale: float) -> Array:
+        width = _width(low, high)
+        margin = 0.1 * jnp.minimum(width, scale)
+        x = jnp.where(parameters[k] <= low, low + margin, parameters[k])
+        x = jnp.where(x >= high, high - margin, x)
+        free = jnp.where(jnp.isfinite(high), -jnp.log(high - x), x / scale)
+        u = jnp.where(jnp.isfinite(low), -jnp.log(1 / (x - low) - 1 / width), free)
+        coordinates.append(jnp.where(width > 0, u, 0))
+        return x
+
+    _in_turn(model, box, place)
+    return jnp.stack(coordinates)
+
+
+def _width(low: Array, high: Array) -> Array:
+    return jnp.where(jnp.isfinite(low) & jnp.isfinite(high), high - low, jnp.inf)
+
+
+def _in_turn(model: Any, box: Box, place: Callable[[int, Array, Array, float], Array]) -> Array:
+    """Place the parameters in order, each in the interval that leaves room for the later ones."""
+    known = domains(model)
+    low, high = (dict(zip(known, side, strict=True)) for side in box[:2])
+    values: dict[str, Array] = {}
+    for k, (name, domain) in enumerate(known.items()):
+        least, most = low[name], high[name]
+        if issubclass(model, Heston):
+            least, most = _feller(name, low | values, high | values, box.feller)
+        if issubclass(model, VarianceGamma):
+            most = _finite_forward(name, low | values, most)
+        values[name] = place(k, least, most, max(2 * abs(domain.typical), 0.2))
+    return jnp.stack(list(values.values()))
+
+
+def _feller(
+    name: str, low: dict[str, Array], high: dict[str, Array], imposed: Array
+) -> tuple[Array, Array]:
+    """ξ² ≤ 2κθ, with a margin for rounding."""
+    least, most = low[name], high[name]
+    twice = 2 - 16 * float(np.finfo(least.dtype).eps)
+    if name in ("kappa", "theta"):
+        other = high["theta" if name == "kappa" else "kappa"]
+        bounded = imposed & (other > 0) & jnp.isfinite(other)
+        least = jnp.clip(ratio(low["xi"] ** 2 / twice, other, bounded, 0), least, most)
+    if name == "xi":
+        limit = jnp.sqrt(jnp.maximum(twice * high["kappa"] * high["theta"], 1e-30))
+        most = jnp.where(imposed, jnp.clip(limit, least, most), most)
+    return least, most
+
+
+def _finite_forward(name: str, low: dict[str, Array], most: Array) -> Array:
+    """ν(θ + σ²/2) < 1."""
+    reach = ratio(0.999, low["nu"], low["nu"] > 0, 1e30)
+    drift = jnp.maximum(low["theta"], -1e30) + 0.5 * low["sigma"] ** 2
+    limits = {
+        "sigma": jnp.sqrt(jnp.maximum(2 * (reach - jnp.maximum(low["theta"], -1e30)), 1e-30)),
+        "theta": reach - 0.5 * low["sigma"] ** 2,
+        "nu": ratio(0.999, drift, drift > 0, 1e30),
+    }
+    limit = limits.get(name, most)
+    return jnp.where(limit < 1e10, jnp.clip(limit, low[name], most), most)

@@ -1,0 +1,33 @@
+"""Forwards and discount factors by expiry."""
+
+from dataclasses import dataclass
+
+import jax.numpy as jnp
+import numpy as np
+
+from jaxmellin.market import Market
+from jaxmellin.numerics.programs import is_traced
+from jaxmellin.record import Values
+
+
+@dataclass(frozen=True, eq=False)
+class Curves:
+    """A spot, and a forward and a discount factor at each of some rising, positive expiries.
+
+    Their logs are linear between those. Beyond either end, the rate and the yield stay constant.
+    """
+
+    spot: float
+    expiries: np.ndarray
+    forwards: np.ndarray
+    discounts: np.ndarray
+
+    def market(self, expiry: Values) -> Market:
+        """The market that has these forwards and discount factors, for options of `expiry`."""
+        numpy = jnp if is_traced(expiry) else np
+        time = numpy.clip(numpy.asarray(expiry, float), self.expiries[0], self.expiries[-1])
+        rate, carry = (
+            numpy.interp(time, self.expiries, np.log(growth)) / time
+            for growth in (1 / self.discounts, self.forwards / self.spot)
+        )
+        return Market(self.spot, rate, rate - carry)

@@ -1,0 +1,1 @@
+"""From a chain's raw quotes to a surface that a model can be fitted to."""

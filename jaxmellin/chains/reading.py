@@ -1,0 +1,138 @@
+"""The verb `read_chain`."""
+
+import datetime
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import polars as pl
+
+from jaxmellin.calibration.curves import Curves
+from jaxmellin.chains import cleaning, valuing
+from jaxmellin.chains.cleaning import KEPT, Windows
+from jaxmellin.contracts import European
+from jaxmellin.files.dialect import DateOrder, DecimalMark, Dialect, Unit
+from jaxmellin.files.quotes.listing import Listing, load_table, parse_listing
+from jaxmellin.market import Market
+
+# In vol. No model fits closer, so a tighter spread than this earns little more weight.
+_MODEL_ERROR = 0.005
+_SHOWN = ("expiry_date", "expiry", "strike", "is_call", "bid", "ask", "forward", "discount")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Chain:
+    """Cleaned quotes, as European options out of the money, sorted by expiry and strike.
+
+    Attributes:
+        contract: The options.
+        market: The spot, and the rate and yield that give each its forward and discount factor.
+        prices: Their mid prices, less the value of early exercise if they were American.
+        vols: The implied vols of those.
+        bid_vols: The implied vols of the bids.
+        ask_vols: The implied vols of the asks.
+        weights: For `calibrate`. They are smaller where the spread is wide.
+        curves: `spot`, `expiries`, `forwards` and `discounts`, with `market(expiry)`.
+        date: The quote date, or None if the file has no dates.
+        style: That of the quotes in the file.
+        dropped: How many quotes were left out, by reason.
+        quotes: A polars DataFrame of every quote in the file, with its `line` and why it was
+            `dropped`.
+        notes: What was inferred or assumed.
+    """
+
+    contract: European
+    market: Market
+    prices: np.ndarray
+    vols: np.ndarray
+    bid_vols: np.ndarray
+    ask_vols: np.ndarray
+    weights: np.ndarray
+    curves: Curves
+    date: datetime.date | None
+    style: Literal["american", "european"]
+    dropped: dict[str, int]
+    quotes: pl.DataFrame
+    notes: list[str]
+
+    def __repr__(self) -> str:
+        return (
+            f"Chain({len(self.vols)} of {len(self.quotes)} {self.style} quotes, "
+            f"date={self.date}, spot={self.curves.spot:g}, dropped={self.dropped})"
+        )
+
+
+def read_chain(
+    path: Any,
+    *,
+    date: datetime.date | str | None = None,
+    spot: float | str | None = None,
+    rate: float | str | None = None,
+    dividend_yield: float | str | None = None,
+    style: str | None = None,
+    underlying: str | None = None,
+    min_days: float | None = None,
+    max_days: float | None = None,
+    min_moneyness: float | None = None,
+    max_moneyness: float | None = None,
+    encoding: str | None = None,
+    decimal: DecimalMark | None = None,
+    date_order: DateOrder | None = None,
+    vol_unit: Unit | None = None,
+    rate_unit: Unit | None = None,
+) -> Chain:
+    """Read an option chain from a file or a DataFrame, and clean it for `calibrate`.
+
+    The keywords are the flags of `jaxmellin calibrate`. A file that can't be used raises a
+    `ValueError`, which names the flag that it needs: `--spot` there means `spot=` here.
+
+    >>> import jaxmellin as jm
+    >>> table = {"strike": [90, 100, 110], "expiry": [0.5] * 3, "vol": [0.24, 0.2, 0.0]}
+    >>> jm.read_chain(table, spot=100, rate=0.03)
+    Chain(2 of 3 european quotes, date=None, spot=100, dropped={'no quote': 1})
+    """
+    windows = Windows(min_days, max_days, min_moneyness, max_moneyness)
+    dialect = Dialect(encoding, decimal, date_order, vol_unit, rate_unit)
+    flags = {"quote_date": date, "spot": spot, "rate": rate, "dividend_yield": dividend_yield}
+    given = as_texts(flags | {"style": style, "underlying": underlying})
+    notes: list[str] = []
+    listing = parse_listing(load_table(path, dialect, notes), given, dialect, notes)
+    return _clean(listing, windows)
+
+
+def as_texts(flags: Mapping[str, Any]) -> dict[str, str]:
+    """The flags that were given, as the readers take them."""
+    return {name: str(value) for name, value in flags.items() if value is not None}
+
+
+def _clean(listing: Listing, windows: Windows) -> Chain:
+    rows, inferred = valuing.with_market(listing)
+    rows = cleaning.drop_by_expiry(rows, windows, listing.notes)
+    rows = cleaning.drop_in_the_money(rows)
+    # A vol is the same for both sides, so it is given the one that is out of the money.
+    outside = pl.col("strike") >= pl.col("forward")
+    rows = rows.with_columns(is_call=pl.when(KEPT).then(outside).otherwise("is_call"))
+    rows = valuing.with_european_vols(rows, listing, inferred)
+    rows = cleaning.drop_by_moneyness(rows, windows)
+    rows = valuing.drop_arbitrage(rows, listing, inferred.curves)
+
+    kept = cleaning.require_some(rows).sort("expiry", "strike")
+    names = ("strike", "expiry", "is_call", "price", "vol", "bid_vol", "ask_vol")
+    strike, expiry, is_call, price, vol, bid, ask = (kept[n].to_numpy(writable=True) for n in names)
+    weights = 1 / (1 + ((ask - bid) / (2 * _MODEL_ERROR)) ** 2)
+    return Chain(
+        contract=European(strike, expiry, is_call),
+        market=inferred.curves.market(expiry),
+        prices=price,
+        vols=vol,
+        bid_vols=bid,
+        ask_vols=ask,
+        weights=weights / weights.mean(),
+        curves=inferred.curves,
+        date=listing.date,
+        style="american" if listing.american else "european",
+        dropped=cleaning.counts(rows),
+        quotes=rows.select(listing.table.lines.alias("line"), *_SHOWN, "vol", "dropped"),
+        notes=[listing.describe(), *listing.notes],
+    )

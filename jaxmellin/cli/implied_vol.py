@@ -1,0 +1,43 @@
+"""`jaxmellin implied-vol`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from jaxmellin.cli import options
+from jaxmellin.cli.options import given
+from jaxmellin.files.dialect import Dialect
+
+
+@options.computes
+def implied_vol(
+    file: Annotated[Path, typer.Argument(help="A book or a chain; - reads standard input.")],
+    out: options.Output = None,
+    accuracy: options.AccuracyFlag = "standard",
+    escape_formulas: options.EscapeFormulas = False,
+    kind: options.Type = None,
+    style: options.QuoteStyle = None,
+    spot: options.Spot = None,
+    strike: options.Strike = None,
+    expiry: options.Expiry = None,
+    date: options.Date = None,
+    rate: options.Rate = None,
+    dividend_yield: options.DividendYield = None,
+    underlying: options.Underlying = None,
+    encoding: options.Encoding = None,
+    decimal: options.Decimal = None,
+    date_order: options.Order = None,
+    rate_unit: options.RateUnit = None,
+) -> None:
+    """Add each option's implied vol to a book or a chain.
+
+    A book is as for price, with a price (or a bid and an ask) in place of vol. A vendor's chain, or a table without a spot or a rate, gets its market from put-call parity.
+    """  # noqa: E501 (the help keeps line breaks)
+    from jaxmellin.cli.running.implied_vol import run
+    from jaxmellin.cli.running.job import Job
+
+    flags = given(type=kind, style=style, strike=strike, expiry=expiry, underlying=underlying)
+    flags |= given(spot=spot, quote_date=date, rate=rate, dividend_yield=dividend_yield)
+    dialect = Dialect(encoding, decimal, date_order, None, rate_unit)
+    run(Job(file, out, flags, dialect, accuracy, escape_formulas))

@@ -1,0 +1,72 @@
+"""The flags and the set-up that several commands share."""
+
+from collections.abc import Callable
+from functools import wraps
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import typer
+
+from jaxmellin.files.dialect import DateOrder, DecimalMark, Unit
+from jaxmellin.settings import Accuracy
+
+ModelName = Literal["black-scholes", "heston", "merton", "bates", "variance-gamma"]
+METHOD_HELP = (
+    "binomial, boundary-ode, bunch-johnson, collocation, flat-boundary, gauss-laguerre, "
+    "mellin-contour, recursion, zhang-li. Settings may follow, as in recursion:steps=100."
+)
+
+
+def computes(command: Callable[..., None]) -> Callable[..., None]:
+    """Run a command in float64, and keep what it compiles for the next run."""
+
+    @wraps(command)
+    def run(**flags: Any) -> None:
+        import jax
+
+        from jaxmellin.batch.cache import persistent_cache
+
+        jax.config.update("jax_enable_x64", True)
+        with persistent_cache(command.__name__):
+            command(**flags)
+
+    return run
+
+
+def column(text: str, *names: str) -> Any:
+    """A flag that supplies what a file lacks."""
+    return typer.Option(*names, help=text, rich_help_panel="In place of a missing column")
+
+
+def _dialect(text: str) -> Any:
+    return typer.Option(help=text, rich_help_panel="For a file that is ambiguous")
+
+
+Output = Annotated[
+    Path | None, typer.Option("--output", "-o", help="Write this .csv or .parquet file.")
+]
+AccuracyFlag = Annotated[Accuracy, typer.Option(help="Trades speed for digits.")]
+EscapeFormulas = Annotated[
+    bool, typer.Option("--escape-formulas", help="Keep cells like =A1 as text in a spreadsheet.")
+]
+
+Type = Annotated[str | None, column("call or put.", "--type")]
+Spot = Annotated[str | None, column("The underlying's price.")]
+Strike = Annotated[str | None, column("The strike.")]
+Expiry = Annotated[str | None, column("Years, or a date.")]
+Date = Annotated[str | None, column("The quote date, from which expiry dates count.")]
+Rate = Annotated[str | None, column("Continuously compounded: 0.05 or 5%.")]
+DividendYield = Annotated[str | None, column("Like the rate.")]
+QuoteStyle = Annotated[str | None, column("american or european.")]
+Underlying = Annotated[str | None, _dialect("The one to take from a chain of several.")]
+
+Encoding = Annotated[str | None, _dialect("Such as cp1251 or shift_jis.")]
+Decimal = Annotated[DecimalMark | None, _dialect("The decimal mark in 1,234.")]
+Order = Annotated[DateOrder | None, _dialect("The order in 03/04/2025.")]
+VolUnit = Annotated[Unit | None, _dialect("The unit of a vol of 20.")]
+RateUnit = Annotated[Unit | None, _dialect("The unit of a rate or yield of 5.")]
+
+
+def given(**flags: str | None) -> dict[str, str]:
+    """The flags that were passed."""
+    return {name: text for name, text in flags.items() if text is not None}

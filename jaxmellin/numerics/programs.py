@@ -1,0 +1,51 @@
+"""The compiled functions behind the verbs."""
+
+from collections.abc import Callable
+from functools import cached_property, partial
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxmellin.numerics import store
+
+
+def is_traced(tree: Any) -> bool:
+    """Whether a pytree holds values that are not known yet."""
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+
+
+def program(static: int) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """`jax.jit` for a function whose first `static` arguments are static.
+
+    Called from outside any trace, it is compiled with options, and kept if a store is open.
+    """
+    return partial(_Program, static)
+
+
+class _Program:
+    def __init__(self, static: int, function: Callable[..., Any]) -> None:
+        self._static, self._function = static, function
+        self._nested = jax.jit(function, static_argnums=range(static))
+
+    @cached_property
+    def _outermost(self) -> Any:
+        """XLA would leave half of AVX-512 unused."""
+        options = {"xla_cpu_prefer_vector_width": 512} if jax.default_backend() == "cpu" else {}
+        return jax.jit(self._function, static_argnums=range(self._static), compiler_options=options)
+
+    def __call__(self, *arguments: Any) -> Any:
+        fixed, arrays = arguments[: self._static], arguments[self._static :]
+        if is_traced(arrays):
+            return self._nested(*arguments)
+        if store.current is not None:
+            leaves, structure = jax.tree.flatten(arrays)
+            kinds = tuple((np.shape(x), np.result_type(x).name) for x in leaves)
+            key = (self._function, fixed, structure, kinds)
+            return store.current.get(key, lambda: self._outermost.lower(*arguments))(*arrays)
+        try:
+            return self._outermost(*arguments)
+        except ValueError as error:  # JAX has no public way to ask whether a trace is under way
+            if "compiler_options" not in str(error):
+                raise
+        return self._nested(*arguments)

@@ -1,0 +1,62 @@
+"""The report of a fit, as one HTML file that needs nothing else."""
+
+import base64
+import io
+from importlib.resources import files
+
+import jinja2
+import matplotlib
+import numpy as np
+from matplotlib.figure import Figure
+
+from jaxmellin.calibration.verb import Calibration
+from jaxmellin.chains.reading import Chain
+from jaxmellin.fits import summary
+from jaxmellin.reports.fit_plots import residuals, term_structure
+from jaxmellin.reports.slices import slices
+from jaxmellin.reports.smiles import smiles
+
+_MEANINGS = {
+    "unreadable": "A cell could not be read.",
+    "other date": "Quoted on another day.",
+    "non-standard": "An adjusted or mini contract.",
+    "other underlying": "Not the underlying that was asked for.",
+    "expired": "Settled at or before the time of the quotes.",
+    "no quote": "Neither a bid nor an ask.",
+    "one-sided": "A bid without an ask, or an ask without a bid.",
+    "crossed": "The bid is above the ask.",
+    "duplicate": "The same contract has another quote that is at least as tight.",
+    "outside the expiry window": "See --min-days and --max-days.",
+    "in the money": "Used for put-call parity only.",
+    "outside the moneyness window": "See --min-moneyness and --max-moneyness.",
+    "arbitrage": "No vol gives the price, or a spread or butterfly could be had for a credit.",
+}
+
+
+def render(source: str, chain: Chain, calibration: Calibration) -> str:
+    """The page for quotes from the file named `source`. All text in it is escaped."""
+    template = (files("jaxmellin.reports") / "page.html").read_text(encoding="utf-8")
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
+    expiries = []
+    for smile in slices(chain, calibration):
+        place = np.searchsorted(chain.curves.expiries, smile.expiry)
+        rmse = np.sqrt(np.mean((smile.model - smile.mid) ** 2))
+        curves = chain.curves.forwards[place], chain.curves.discounts[place]
+        expiries.append((smile.label, len(smile.mid), *curves, rmse))
+    return environment.from_string(template).render(
+        source=source,
+        fit=summary(chain, calibration),
+        chain=chain,
+        meanings=_MEANINGS,
+        expiries=expiries,
+        plots={
+            p.__name__: _image(p(chain, calibration)) for p in (smiles, residuals, term_structure)
+        },
+    )
+
+
+def _image(figure: Figure) -> str:
+    stream = io.BytesIO()
+    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "jaxmellin"}):
+        figure.savefig(stream, format="svg", metadata={"Date": None})
+    return f"data:image/svg+xml;base64,{base64.b64encode(stream.getvalue()).decode()}"

@@ -1,0 +1,83 @@
+"""Each expiry's smile: the quotes, their bid-ask band, and the model."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+from matplotlib.collections import LineCollection, PathCollection, PolyCollection
+from matplotlib.figure import Figure
+from matplotlib.textpath import TextPath
+from matplotlib.ticker import MaxNLocator
+
+from jaxmellin.calibration.verb import Calibration
+from jaxmellin.chains.reading import Chain
+from jaxmellin.reports.slices import BAND_COLOUR, MODEL_COLOUR, QUOTE_COLOUR, slices
+
+_COLUMNS = 4
+_CELL, _PANEL, _MARGIN = np.array([[2.75, 1.95], [2.25, 1.4], [0.42, 0.28]])  # in inches
+_HEAD, _DIGIT = 0.45, 0.06
+
+
+def smiles(chain: Chain, calibration: Calibration) -> Figure:
+    """Implied vol against strike over forward, one panel an expiry.
+
+    The panels are drawn on one set of axes, since matplotlib takes seconds over fifty.
+    """
+    expiries = slices(chain, calibration)
+    rows = -(-len(expiries) // _COLUMNS)
+    width, height = _COLUMNS * _CELL[0], rows * _CELL[1] + _HEAD
+    figure = Figure(figsize=(width, height))
+    axes = figure.add_axes((0, 0, 1, 1), xlim=(0, width), ylim=(0, height))
+    axes.set_axis_off()
+    bands, mids, models, grid = [], [], [], []
+    numbers: dict[str, list[Any]] = defaultdict(list)
+    for k, smile in enumerate(expiries):
+        corner = _CELL * (k % _COLUMNS, rows - 1 - k // _COLUMNS) + _MARGIN
+        (left, bottom), (right, top) = corner, corner + _PANEL
+        x, x_ticks = _scale(smile.moneyness, left, right, least=0.01)
+        (bid, mid, ask, model), y_ticks = _scale(np.array(smile[3:]), bottom, top, least=1)
+        bands.append(np.c_[np.r_[x, x[::-1]], np.r_[bid, ask[::-1]]])
+        mids.append(np.c_[x, mid])
+        models.append(np.c_[x, model])
+        axes.text(left, top + 0.06, smile.label, size=9)
+        for label, place in x_ticks.items():
+            grid.append([(place, bottom), (place, top)])
+            numbers[label].append((place - _DIGIT * len(label) / 2, bottom - 0.14))
+        for label, place in y_ticks.items():
+            grid.append([(left, place), (right, place)])
+            numbers[label].append((left - 0.05 - _DIGIT * len(label), place - 0.035))
+
+    for label, places in numbers.items():  # as shapes, which are far quicker than texts
+        shapes = PathCollection(
+            [TextPath((0, 0), label, size=0.1)],
+            offsets=places,
+            offset_transform=axes.transData,
+            transform=figure.dpi_scale_trans,
+            color="0.35",
+            linewidth=0,
+        )
+        axes.add_collection(shapes, autolim=False)
+    axes.add_collection(LineCollection(grid, color="0.88", linewidth=0.6, zorder=0))
+    axes.add_collection(PolyCollection(bands, color=BAND_COLOUR, linewidth=1, label="bid to ask"))
+    # Dots as one broken line, since an SVG file spends a line of text on each marker.
+    dots = np.concatenate(mids)[:, None] + [[0, 0], [0.002, 0], [np.nan, np.nan]]
+    axes.plot(
+        *dots.reshape(-1, 2).T, color=QUOTE_COLOUR, lw=1.6, solid_capstyle="round", snap=False
+    )
+    axes.plot([], [], ".", color=QUOTE_COLOUR, label="mid")
+    axes.add_collection(LineCollection(models, color=MODEL_COLOUR, lw=1, zorder=3, label="model"))
+    axes.text(_MARGIN[0], height - 0.24, "Implied vol in %, against strike over forward", size=10)
+    axes.legend(loc="upper right", ncols=3, frameon=False, borderaxespad=0.2)
+    return figure
+
+
+def _scale(
+    values: np.ndarray, start: float, end: float, least: float
+) -> tuple[np.ndarray, dict[str, np.float64]]:
+    """The places of `values` between `start` and `end`, and those of some round numbers."""
+    low, high = np.nanmin(values), np.nanmax(values)
+    margin = 0.04 * max(high - low, least)
+    ends = (low - margin, high + margin)
+    ticks = MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(*ends)
+    inside = {f"{t:g}": np.interp(t, ends, (start, end)) for t in ticks if ends[0] <= t <= ends[1]}
+    return np.interp(values, ends, (start, end)), inside
