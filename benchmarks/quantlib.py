@@ -1,12 +1,15 @@
 """The same contracts in QuantLib, for the benchmarks and the tests."""
 
 import time
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import jax
 import numpy as np
 import QuantLib as ql
+
+from jaxmellin.inputs import Inputs
 
 TODAY = ql.Date(2, 1, 2024)
 ql.Settings.instance().evaluationDate = TODAY
@@ -20,7 +23,7 @@ AMERICAN_SCHEMES = {
 
 def rows(nouns: Sequence[Any]) -> Iterator[Any]:
     """Each row of a broadcast (contract, market, model), with Python numbers for fields."""
-    leaves, structure = jax.tree.flatten(tuple(nouns))
+    leaves, structure = jax.tree.flatten(Inputs(*nouns).unstacked())
     columns = (column.ravel().tolist() for column in np.broadcast_arrays(*leaves))
     return (jax.tree.unflatten(structure, row) for row in zip(*columns, strict=True))
 
@@ -48,12 +51,30 @@ def american_options(book: Sequence[Any], scheme: Any) -> list[Any]:
     """Every row of a book under `QdFpAmericanEngine`."""
     options = []
     for contract, market, model in rows(book):
-        vol = ql.BlackConstantVol(TODAY, ql.NullCalendar(), model.vol, ql.Actual365Fixed())
-        process = ql.BlackScholesMertonProcess(
-            *market_handles(market), ql.BlackVolTermStructureHandle(vol)
-        )
-        options.append(vanilla(contract, ql.QdFpAmericanEngine(process, scheme), american=True))
+        engine = ql.QdFpAmericanEngine(_process(market, model), scheme)
+        options.append(vanilla(contract, engine, american=True))
     return options
+
+
+def grid_options(book: Sequence[Any], steps: int, nodes: int, american: bool = True) -> list[Any]:
+    """Every row of a book, with its cash dividends, under `FdBlackScholesVanillaEngine`."""
+    options = []
+    for contract, market, model in rows(book):
+        paid: dict[int, float] = defaultdict(float)
+        for when, amount in market.dividends.entries if market.dividends else ():
+            paid[round(365 * when)] += amount
+        days = sorted(day for day in paid if paid[day])
+        dividends = ql.DividendVector([TODAY + day for day in days], [paid[day] for day in days])
+        engine = ql.FdBlackScholesVanillaEngine(_process(market, model), dividends, steps, nodes)
+        options.append(vanilla(contract, engine, american=american))
+    return options
+
+
+def _process(market: Any, model: Any) -> Any:
+    vol = ql.BlackConstantVol(TODAY, ql.NullCalendar(), model.vol, ql.Actual365Fixed())
+    return ql.BlackScholesMertonProcess(
+        *market_handles(market), ql.BlackVolTermStructureHandle(vol)
+    )
 
 
 def heston_model(market: Any, model: Any) -> Any:

@@ -1,8 +1,10 @@
 """Seeded books of options. Expiries are whole days, so QuantLib prices the same contracts."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import polars as pl
 
 import jaxmellin as jm
 
@@ -80,3 +82,48 @@ def _heston_book(model: jm.Heston, expiry: np.ndarray, deviations: np.ndarray) -
     strike = 100 * np.exp(0.02 * expiry + deviations * np.sqrt(variance))
     market = jm.Market(*np.array([100, 0.03, 0.01]))
     return Book(jm.European(strike, expiry, deviations > 0), market, model)
+
+
+def dividend_book(rows: int, seed: int = 0) -> Book:
+    """1 to 8 dividends of up to 2.5% of the spot, vol 15-60%, and 2 weeks to 2 years.
+
+    In a quarter of the rows the first is the day before expiry, and in an eighth it is tomorrow.
+    """
+    random = np.random.default_rng(seed)
+    days = random.integers(14, 731, rows)
+    spot = 100 * np.exp(random.uniform(-0.3, 0.3, rows))
+    ex_days = random.integers(1, days[:, None], (rows, 8))
+    edge = random.random(rows)
+    ex_days[:, 0] = np.select([edge < 1 / 4, edge < 3 / 8], [days - 1, 1], ex_days[:, 0])
+    paid = np.arange(8) < random.integers(1, 9, (rows, 1))
+    amounts = paid * spot[:, None] * random.uniform(0.001, 0.025, (rows, 8))
+    dividend_yield = random.uniform(0, 0.05, rows) * (random.random(rows) < 0.3)
+    dividends = jm.Dividends(ex_days / 365, amounts)
+    return Book(
+        jm.American(np.full(rows, 100.0), days / 365, random.random(rows) < 0.5),
+        jm.Market(spot, random.uniform(0.001, 0.1, rows), dividend_yield, dividends),
+        jm.BlackScholes(random.uniform(0.15, 0.6, rows)),
+    )
+
+
+def negative_book(rows: int, seed: int = 0) -> Book:
+    """Options with two boundaries: rates to -3%, yields to 8% below that, vol 8-50%, to 5 years."""
+    random = np.random.default_rng(seed)
+    higher = -log_uniform(random, 0.0005, 0.03, rows)
+    lower = higher - log_uniform(random, 0.001, 0.08, rows)
+    is_call, spot = random.random(rows) < 0.5, 100 * np.exp(random.uniform(-0.5, 0.5, rows))
+    return Book(
+        jm.American(np.full(rows, 100.0), random.integers(7, 5 * 365, rows) / 365, is_call),
+        jm.Market(spot, np.where(is_call, lower, higher), np.where(is_call, higher, lower)),
+        jm.BlackScholes(log_uniform(random, 0.08, 0.5, rows)),
+    )
+
+
+def as_table(book: Sequence[Any]) -> pl.DataFrame:
+    """A flat Black-Scholes book, as `jaxmellin price` reads it."""
+    contract, market, model = book
+    numbers = vars(contract) | vars(market) | vars(model)
+    del numbers["dividends"]
+    kind = pl.when("is_call").then(pl.lit("call")).otherwise(pl.lit("put"))
+    style = pl.lit(type(contract).__name__.lower())
+    return pl.DataFrame(numbers).with_columns(type=kind, style=style).drop("is_call")

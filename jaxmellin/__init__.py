@@ -10,14 +10,15 @@ if TYPE_CHECKING:
     from jaxmellin.contracts import American, Digital, European, Perpetual, Power
     from jaxmellin.fits import Fit, load_fit, save_fit
     from jaxmellin.implied.verb import ImpliedVol, implied_vol
-    from jaxmellin.market import Market
+    from jaxmellin.market import Dividends, Market
     from jaxmellin.models.base import Model, parameter
     from jaxmellin.models.bates import Bates
     from jaxmellin.models.black_scholes import BlackScholes
     from jaxmellin.models.heston import Heston
     from jaxmellin.models.merton import Merton
     from jaxmellin.models.variance_gamma import VarianceGamma
-    from jaxmellin.pricing import exercise_boundary, price
+    from jaxmellin.portfolios import portfolio
+    from jaxmellin.pricing import ExerciseRegion, exercise_boundary, exercise_region, price
     from jaxmellin.screening import check
     from jaxmellin.sensitivities import Greeks, greeks
     from jaxmellin.status import Status
@@ -30,14 +31,15 @@ _HOMES = {
     "contracts": ("American", "Digital", "European", "Perpetual", "Power"),
     "fits": ("Fit", "load_fit", "save_fit"),
     "implied.verb": ("ImpliedVol", "implied_vol"),
-    "market": ("Market",),
+    "market": ("Dividends", "Market"),
     "models.base": ("Model", "parameter"),
     "models.bates": ("Bates",),
     "models.black_scholes": ("BlackScholes",),
     "models.heston": ("Heston",),
     "models.merton": ("Merton",),
     "models.variance_gamma": ("VarianceGamma",),
-    "pricing": ("exercise_boundary", "price"),
+    "portfolios": ("portfolio",),
+    "pricing": ("ExerciseRegion", "exercise_boundary", "exercise_region", "price"),
     "screening": ("check",),
     "sensitivities": ("Greeks", "greeks"),
     "status": ("Status",),
@@ -50,7 +52,9 @@ __all__ = [
     "Calibration",
     "Chain",
     "Digital",
+    "Dividends",
     "European",
+    "ExerciseRegion",
     "Fit",
     "Greeks",
     "Heston",
@@ -65,12 +69,14 @@ __all__ = [
     "calibrate",
     "check",
     "exercise_boundary",
+    "exercise_region",
     "greeks",
     "implied_vol",
     "load_fit",
     "methods",
     "parameter",
     "plots",
+    "portfolio",
     "price",
     "read_chain",
     "save_fit",

@@ -1,5 +1,6 @@
 """Turn a verb's arguments into arrays of one dtype, or raise an error that names the cause."""
 
+import dataclasses
 import sys
 import warnings
 from functools import cache
@@ -12,7 +13,7 @@ import numpy as np
 
 from jaxmellin import engines
 from jaxmellin.contracts import Contract
-from jaxmellin.market import Market
+from jaxmellin.market import MOST_DIVIDENDS, Dividends, Market, Schedule
 from jaxmellin.models.base import Model
 from jaxmellin.record import fields
 from jaxmellin.settings import ACCURACIES, Accuracy, Method
@@ -28,7 +29,27 @@ class Inputs(NamedTuple):
     @property
     def shape(self) -> tuple[int, ...]:
         """The shape that all fields broadcast to."""
-        return np.broadcast_shapes(*{leaf.shape for leaf in jax.tree.leaves(self)})
+        dividends = self.market.dividends
+        rows: Any = self
+        shapes = set()
+        if isinstance(dividends, Dividends):
+            rows = (self.contract, dataclasses.replace(self.market, dividends=None), self.model)
+            shapes = {dividends.times.shape[:-1], dividends.amounts.shape[:-1]}
+        shapes |= {leaf.shape for leaf in jax.tree.leaves(rows)}
+        return np.broadcast_shapes(*shapes)
+
+    def unstacked(self) -> "Inputs":
+        """The inputs with `Dividends` as a `Schedule`, so that all arrays broadcast as rows."""
+        dividends = self.market.dividends
+        if not isinstance(dividends, Dividends):
+            return self
+        count = np.broadcast_shapes(dividends.times.shape[-1:], dividends.amounts.shape[-1:])
+        times, amounts = (
+            jnp.unstack(jnp.broadcast_to(x, x.shape[:-1] + count), axis=-1)
+            for x in (dividends.times, dividends.amounts)
+        )
+        schedule = Schedule(tuple(zip(times, amounts, strict=True)), jnp.zeros((), times[0].dtype))
+        return self._replace(market=dataclasses.replace(self.market, dividends=schedule))
 
 
 def prepare(
@@ -50,7 +71,14 @@ def engine_for(
     if inputs.market.spot.dtype == np.float32 and accuracy == "high":
         accuracy = "standard"  # a finer grid only gathers more rounding error
     contract: Any = type(inputs.contract)
-    return engines.select(contract, model, method, accuracy)
+    needs = engines.Needs(inputs.market.dividends is not None, _may_be_double(inputs.market))
+    return engines.select(contract, model, method, accuracy, needs)
+
+
+def _may_be_double(market: Market) -> bool:
+    """Two boundaries take a negative rate and yield. Known to be absent, they compile nothing."""
+    rates = (market.rate, market.dividend_yield)
+    return all(isinstance(x, jax.core.Tracer) or (np.asarray(x) < 0).any() for x in rates)
 
 
 def as_arrays(
@@ -64,15 +92,30 @@ def as_arrays(
 
     records: tuple[Any, ...] = (contract, market, third)
     given = [fields(record) for record in records]
+    if (dividends := given[1].pop("dividends")) is not None:
+        _require("dividends", dividends, (Dividends,))
+        given.append(fields(dividends))
     dtype = _dtype([value for values in given for value in values.values()], accuracy)
-    arrays = [{name: _array(name, v, dtype) for name, v in values.items()} for values in given]
-    inputs = Inputs(*(type(r)(**values) for r, values in zip(records, arrays, strict=True)))
+    arrays = [{name: as_array(name, v, dtype) for name, v in values.items()} for values in given]
+    nouns = [arrays[0], arrays[1] | {"dividends": dividends and _listed(**arrays[3])}, arrays[2]]
+    inputs = Inputs(*(type(r)(**values) for r, values in zip(records, nouns, strict=True)))
     try:
         _ = inputs.shape
     except ValueError:
         shapes = (f"{name} {x.shape}" for a in arrays for name, x in a.items() if x.shape)
         raise ValueError(f"these shapes do not broadcast: {', '.join(shapes)}") from None
     return inputs
+
+
+def _listed(times: Any, amounts: Any) -> Dividends | None:
+    """A number is a schedule of one dividend, and an empty schedule is none."""
+    times, amounts = (x if x.ndim else x[None] for x in (times, amounts))
+    lengths = {times.shape[-1], amounts.shape[-1]}
+    if len(lengths - {1}) > 1:
+        raise ValueError(f"dividends has {times.shape[-1]} times, but {amounts.shape[-1]} amounts")
+    if max(lengths) > MOST_DIVIDENDS:
+        raise ValueError(f"a row can have {MOST_DIVIDENDS} dividends, not {max(lengths)}")
+    return Dividends(times, amounts) if min(lengths) else None
 
 
 def warn(message: str) -> None:
@@ -109,7 +152,7 @@ def _warn_of_float32() -> None:
     )
 
 
-def _array(name: str, value: Any, dtype: type[np.floating[Any]]) -> Any:
+def as_array(name: str, value: Any, dtype: Any) -> Any:
     """One field as an array. Host data stays on the host, since `jit` moves it faster."""
     try:
         traced = isinstance(value, list | tuple) and any(isinstance(v, jax.Array) for v in value)

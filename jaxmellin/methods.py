@@ -8,6 +8,7 @@ from jaxmellin.american.flat_boundary import FlatBoundary
 from jaxmellin.american.gauss_laguerre import GaussLaguerre
 from jaxmellin.american.recursion import Recursion
 from jaxmellin.american.zhang_li import ZhangLi
+from jaxmellin.grid.method import FiniteDifference
 from jaxmellin.mellin.method import MellinContour
 
 __all__ = [
@@ -15,6 +16,7 @@ __all__ = [
     "BoundaryODE",
     "BunchJohnson",
     "Collocation",
+    "FiniteDifference",
     "FlatBoundary",
     "GaussLaguerre",
     "MellinContour",

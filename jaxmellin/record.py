@@ -64,5 +64,7 @@ def domains(record: Any) -> dict[str, Domain]:
     """The domain of each numeric field, for a record or its class."""
     declared = [(field.name, field) for field in dataclasses.fields(record)]
     return {
-        name: f.metadata.get("domain", _ANY_NUMBER) for name, f in declared if name != "is_call"
+        name: f.metadata.get("domain", _ANY_NUMBER)
+        for name, f in declared
+        if name not in ("is_call", "dividends")
     }

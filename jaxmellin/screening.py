@@ -8,12 +8,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.sharding import Mesh
 
 from jaxmellin.contracts import Contract
 from jaxmellin.engines import Engine
 from jaxmellin.inputs import Inputs, prepare, warn
-from jaxmellin.market import Market
+from jaxmellin.market import Market, Schedule
 from jaxmellin.models.base import Model
+from jaxmellin.numerics.devices import Devices, mesh_of, spread
 from jaxmellin.numerics.programs import is_traced, program
 from jaxmellin.numerics.slicing import in_slices
 from jaxmellin.record import domains, fields
@@ -43,17 +45,23 @@ def check(
     return codes
 
 
-def run(verb: Verb, engine: Engine, inputs: Inputs) -> Any:
+def run(verb: Verb, engine: Engine, inputs: Inputs, devices: Devices = None) -> Any:
     """Apply a verb to the good rows. Bad rows get NaN and, outside a trace, one warning."""
-    result, any_bad = guarded(verb, engine, inputs)
-    if not is_traced((any_bad, inputs)) and any_bad:
-        warn(_describe(engine, inputs))
+    result, any_bad = guarded(verb, mesh_of(devices), engine, inputs)
+    warn_of_bad_rows(any_bad, engine, inputs)
     return result
 
 
-@program(static=2)
-def guarded(verb: Verb, engine: Engine, inputs: Inputs) -> tuple[Any, Array]:
+def warn_of_bad_rows(any_bad: Array, engine: Engine, inputs: Inputs) -> None:
+    """Outside a trace, warn once, naming the first bad row."""
+    if not isinstance(any_bad, jax.core.Tracer) and any_bad and not is_traced(inputs):
+        warn(_describe(engine, inputs))
+
+
+@program(static=3)
+def guarded(verb: Verb, mesh: Mesh | None, engine: Engine, inputs: Inputs) -> tuple[Any, Array]:
     """The verb's result, with NaN in bad rows, and whether there is such a row."""
+    inputs = inputs.unstacked()
     shape = inputs.shape
     if 0 in shape:
         one = jax.tree.map(lambda x: jnp.ones((), x.dtype), inputs)
@@ -69,7 +77,7 @@ def guarded(verb: Verb, engine: Engine, inputs: Inputs) -> tuple[Any, Array]:
         bad = jnp.broadcast_to(bad, inputs.shape)
         return jax.tree.map(lambda x: jnp.where(bad, jnp.nan, x), result), bad
 
-    result, bad = in_slices(screened, inputs, shape)
+    result, bad = spread(lambda x: in_slices(screened, x, x.shape), inputs, shape, mesh)
     return result, bad.any()
 
 
@@ -91,8 +99,20 @@ def screen_fields(inputs: Inputs) -> tuple[Inputs, list[Fault]]:
             valid = domain.holds(values[name])
             faults.append(Fault(~valid, domain.status, (name,), domain.rule(name)))
             values[name] = jnp.where(valid, values[name], domain.typical)
+        if values.get("dividends"):
+            values["dividends"], bad = _screen_dividends(values["dividends"])
+            faults.append(Fault(bad, Status.INVALID_DIVIDENDS, ("spot", "strike", "expiry")))
         records.append(type(record)(**values))
     return Inputs(*records), faults
+
+
+def _screen_dividends(schedule: Schedule) -> tuple[Schedule, Array]:
+    entries, bad = [], jnp.zeros((), bool)
+    for time, amount in schedule.entries:
+        valid = jnp.isfinite(time) & jnp.isfinite(amount) & (amount >= 0)
+        entries.append((jnp.where(valid, time, 0), jnp.where(valid, amount, 0)))
+        bad |= ~valid & (amount != 0)  # padding may have any time
+    return Schedule(tuple(entries), schedule.delay), bad
 
 
 def status_codes(faults: list[Fault], shape: tuple[int, ...]) -> Array:
@@ -119,7 +139,7 @@ def reasons(engine: Engine, inputs: Inputs) -> np.ndarray:
 
 @program(static=1)
 def _faults(engine: Engine, inputs: Inputs) -> list[Fault]:
-    safe, faults = screen(engine, inputs)
+    safe, faults = screen(engine, inputs.unstacked())
     if engine.may_fail and 0 not in inputs.shape:
         failed = jnp.isnan(engine.price(*safe))
         faults.append(Fault(failed, Status.NOT_CONVERGED, ("strike", "expiry")))

@@ -14,6 +14,7 @@ from jaxmellin.engines import Engine
 from jaxmellin.inputs import Inputs, prepare
 from jaxmellin.market import Market
 from jaxmellin.models.base import Model
+from jaxmellin.numerics.devices import Devices
 from jaxmellin.record import Record, fields
 from jaxmellin.screening import run
 from jaxmellin.settings import Accuracy, Method
@@ -26,7 +27,7 @@ class Greeks(Record):
         price: The price.
         delta: Its derivative in the spot.
         gamma: Its second derivative in the spot.
-        theta: Its change per year of calendar time, so minus its derivative in the expiry.
+        theta: Its change per year of calendar time, as the expiry and any ex-dates come closer.
         vega: Its derivative per unit of vol (1.0 is 100 points).
         rho: Its derivative per unit of rate.
         dividend_rho: Its derivative per unit of dividend yield.
@@ -55,6 +56,7 @@ def greeks(
     accuracy: Accuracy = "standard",
     method: Method | None = None,
     second_order: bool = False,
+    devices: Devices = None,
 ) -> Greeks:
     """Each row's price and its derivatives, by automatic differentiation.
 
@@ -67,7 +69,7 @@ def greeks(
     -0.4111 37.49
     """
     verb = _with_second_order if second_order else greeks_verb
-    result: Greeks = run(verb, *prepare(contract, market, model, accuracy, method))
+    result: Greeks = run(verb, *prepare(contract, market, model, accuracy, method), devices)
     return result
 
 
@@ -81,10 +83,12 @@ def greeks_verb(engine: Engine, inputs: Inputs) -> Greeks:
     zero = jnp.zeros((), market.spot.dtype)
 
     def shifted_price(shifts: dict[str, Array]) -> Array:
+        moved = _shift(market, shifts, "market.")
+        if market.dividends:  # as time passes, ex-dates come closer just as the expiry does
+            later = _shift(market.dividends, {"delay": shifts["contract.expiry"]})
+            moved = dataclasses.replace(moved, dividends=later)
         return engine.price(
-            _shift(contract, shifts, "contract."),
-            _shift(market, shifts, "market."),
-            _shift(model, shifts, "model."),
+            _shift(contract, shifts, "contract."), moved, _shift(model, shifts, "model.")
         )
 
     names = ["market.spot", "market.rate", "market.dividend_yield", "contract.expiry"]

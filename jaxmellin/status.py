@@ -33,8 +33,8 @@ class Status(IntEnum):
     OUT_OF_RANGE = 7, "the rate, dividend_yield or vol is too extreme for this expiry"
     DOUBLE_BOUNDARY = (
         8,
-        "two exercise boundaries are not supported "
-        "(a put with dividend_yield < rate < 0, or a call with rate < dividend_yield < 0)",
+        "there are two exercise boundaries (a put with dividend_yield < rate < 0, or a call with "
+        "rate < dividend_yield < 0); use the default method, and exercise_region for their places",
     )
     UNBOUNDED = (
         9,
@@ -53,6 +53,7 @@ class Status(IntEnum):
     NO_UNIQUE_VOL = 19, "the price equals the intrinsic value, so no one vol is implied"
     INVALID_WEIGHT = 20, "weight must be finite and not negative"
     NO_QUOTES = 21, "there is no valid quote with a positive weight, strike, spot and expiry"
+    INVALID_DIVIDENDS = 22, "dividends must have finite times, and finite amounts from 0 up"
 
 
 @partial(

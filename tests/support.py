@@ -1,6 +1,7 @@
 """Helpers for the tests."""
 
 import dataclasses
+import math
 from pathlib import Path
 
 import jax
@@ -38,6 +39,32 @@ def padded(verb, *nouns, **options):
         chunk = [np.resize(column.ravel()[start : start + ROWS], ROWS) for column in columns]
         parts.append(verb(*jax.tree.unflatten(structure, chunk), **options))
     return jax.tree.map(lambda *xs: np.concatenate(xs)[:size].reshape(shape), *parts)
+
+
+def with_dividends(nouns, times, amounts):
+    """The nouns with a schedule, padded to 8 entries."""
+    times, amounts = np.broadcast_arrays(np.array(times, float), np.array(amounts, float))
+    padding = [(0, 0)] * (times.ndim - 1) + [(0, 8 - times.shape[-1])]
+    return changed(nouns, dividends=jm.Dividends(np.pad(times, padding), np.pad(amounts, padding)))
+
+
+def padded_cash(verb, contract, market, third, **options):
+    """`padded` for a market with dividends, and up to one batch of rows."""
+    rows = (contract, dataclasses.replace(market, dividends=None), third)
+    shape = np.broadcast_shapes(
+        *map(np.shape, jax.tree.leaves(rows)), market.dividends.times.shape[:-1]
+    )
+
+    def column(x, tail=()):
+        flat = np.broadcast_to(x, shape + tail).reshape(-1, *tail)
+        return np.concatenate([flat, np.zeros((ROWS - len(flat), *tail), flat.dtype)])
+
+    contract, bare, third = jax.tree.map(column, rows)
+    market = dataclasses.replace(
+        bare, dividends=jax.tree.map(lambda x: column(x, (8,)), market.dividends)
+    )
+    result = verb(contract, market, third, **options)
+    return jax.tree.map(lambda x: np.asarray(x)[: math.prod(shape)].reshape(shape), result)
 
 
 def option(kind, *, spot=100.0, strike=100.0, expiry=1.0, is_call=False, rate=0.05, q=0.0, vol=0.2):
@@ -83,7 +110,7 @@ def from_table(t, model, kind=jm.European, **overrides):
         t["is_call"] = t["type"] == "call"
 
     def build(noun):
-        values = {f.name: np.asarray(t[f.name]) for f in dataclasses.fields(noun)}
+        values = {f.name: np.asarray(t[f.name]) for f in dataclasses.fields(noun) if f.name in t}
         return noun(**{n: v if n == "is_call" else v.astype(float) for n, v in values.items()})
 
     return build(kind), build(jm.Market), build(model)

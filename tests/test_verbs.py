@@ -66,7 +66,6 @@ def test_lists_integers_and_empty_batches():
         ("vol", 1e200, jm.Status.OUT_OF_RANGE),
         ("rate", -1e6, jm.Status.OUT_OF_RANGE),
         ("dividend_yield", -6.0, jm.Status.OUT_OF_RANGE),
-        ("rate", -0.01, jm.Status.DOUBLE_BOUNDARY),
     ],
 )
 def test_one_bad_row_spoils_nothing(field, value, status):
@@ -97,11 +96,6 @@ def test_a_bad_row_is_nan_in_every_greek():
     with pytest.warns(RuntimeWarning, match="vol = -1"):
         result = padded(jm.greeks, *option(jm.European, vol=[0.2, -1]))
     assert all(np.isnan(leaf).tolist() == [False, True] for leaf in jax.tree.leaves(result))
-
-
-def test_a_call_with_two_boundaries():
-    calls = option(jm.American, is_call=True, rate=[-0.03, -0.01], q=-0.02)
-    assert list(jm.check(*calls)) == [jm.Status.DOUBLE_BOUNDARY, jm.Status.OK]
 
 
 @pytest.mark.parametrize(

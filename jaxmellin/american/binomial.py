@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxmellin.american.limits import certain_price, has_two_boundaries
+from jaxmellin.american.limits import certain_price
 from jaxmellin.closed_form import european
 from jaxmellin.closed_form.symmetry import as_put
 from jaxmellin.contracts import American, European
@@ -59,13 +59,11 @@ def faults(
     steps: int, contract: American | European, market: Market, model: BlackScholes
 ) -> list[Fault]:
     """The rows for which the tree's probabilities would leave [0, 1]."""
-    _, (rate, dividend_yield, _), random, too_coarse = _inputs(steps, contract, market, model)
-    double = has_two_boundaries(rate, dividend_yield) & ~random & isinstance(contract, American)
+    _, _, random, too_coarse = _inputs(steps, contract, market, model)
     shown = ("rate", "dividend_yield", "expiry", "vol")
     detail = "Binomial needs more steps than expiry * ((rate - dividend_yield) / vol)**2"
     return [
         *european.faults(contract, market, model),
-        Fault(double, Status.DOUBLE_BOUNDARY, shown[:2]),
         Fault(random & too_coarse, Status.OUTSIDE_METHOD, shown, detail),
     ]
 

@@ -105,7 +105,7 @@ def perpetual_faults(
     shown = ("rate", "dividend_yield", "vol")
     exercised = perpetual.reach(rate, dividend_yield, model.vol)[1]
     detail = "the contour needs a put with a positive rate, or a call with a positive yield"
-    found.append(Fault(exercised & (rate == 0), Status.OUTSIDE_METHOD, shown, detail))
+    found.append(Fault(exercised & (rate <= 0), Status.OUTSIDE_METHOD, shown, detail))
     law, height, wanted = _perpetual_terms(contract, market, model)
     if (z := _perpetual_abscissa(contour, contract, height)) is not None:
         low, high = law.model.strip(None)

@@ -14,7 +14,7 @@ from jaxmellin.american.method import BoundaryMethod
 from jaxmellin.american.unit_put import UnitPut
 from jaxmellin.closed_form import european
 from jaxmellin.closed_form.european import put_price, total_vol
-from jaxmellin.closed_form.symmetry import as_put, critical_spot
+from jaxmellin.closed_form.symmetry import as_put, exercised_spots
 from jaxmellin.contracts import American
 from jaxmellin.market import Market
 from jaxmellin.models.black_scholes import BlackScholes
@@ -45,14 +45,14 @@ def price(method: BoundaryMethod, contract: American, market: Market, model: Bla
     plausible = payoff >= at_expiry - by_precision(payoff, 1e-12, 1e-5) * put.strike
     value = jnp.where((log_spot <= log_boundary) & plausible, payoff, held)
     _, random = total_vol(model.vol, contract.expiry)
-    value = jnp.where(random & exists, value, certain_price(put, contract.expiry))
-    return jnp.where(has_one_boundary(put.rate, put.dividend_yield), value, at_expiry)
+    value = jnp.where(has_one_boundary(put.rate, put.dividend_yield), value, at_expiry)
+    return jnp.where(random & exists, value, certain_price(put, contract.expiry))
 
 
-def boundary(
+def region(
     method: BoundaryMethod, contract: American, market: Market, model: BlackScholes
-) -> Array:
-    """The critical spot with `contract.expiry` left to run."""
+) -> tuple[Array, Array]:
+    """The edges of the exercise region with `contract.expiry` left to run."""
 
     def evaluate(solved: Any, _: Array) -> Arrays:
         return (solved[-1].log_limit - solved[-1].depth,)
@@ -64,15 +64,18 @@ def boundary(
     at_expiry = ratio(rate, dividend_yield, early & (dividend_yield > rate), 1)
     _, random = total_vol(model.vol, contract.expiry)
     unit = jnp.where(early, jnp.where(random, jnp.exp(log_boundary), at_expiry), 0)
-    return jnp.where(jnp.isnan(unit), jnp.nan, critical_spot(contract, unit))
+    double = has_two_boundaries(rate, dividend_yield)  # right only where nothing is random
+    low = ratio(rate, dividend_yield, double, 0)
+    return exercised_spots(contract, low, jnp.where(double, 1, unit))
 
 
 def faults(
     method: BoundaryMethod, contract: American, market: Market, model: BlackScholes
 ) -> list[Fault]:
     """The rows that one boundary cannot describe, or that the method does not cover."""
-    _, _, rate, dividend_yield = as_put(contract, market)
-    double = has_two_boundaries(rate, dividend_yield) & (contract.expiry > 0)
+    _, _, rate, dividend_yield = put = as_put(contract, market)
+    random = total_vol(model.vol, contract.expiry)[1] & put.log_moneyness()[1]
+    double = has_two_boundaries(rate, dividend_yield) & random
     unit, needed = _unit_put(rate, dividend_yield, contract.expiry, model.vol)
     outside = needed & method._outside(unit, contract.is_call)
     shown = ("rate", "dividend_yield", "expiry")

@@ -19,13 +19,14 @@ def has_two_boundaries(rate: Array, dividend_yield: Array) -> Array:
 
 
 def certain_price(put: Put, expiry: Array) -> Array:
-    """The price when nothing is random: the best of K exp(-rt) - S exp(-qt) over t.
-
-    It does not cover two boundaries.
-    """
+    """The price when nothing is random: the best of K exp(-rt) - S exp(-qt) over t."""
     spot, strike, rate, dividend_yield = put
     interest, dividends = rate * strike, dividend_yield * spot
-    waits = (dividends > interest) & (interest > 0) & (dividend_yield > rate)
+    double = has_two_boundaries(rate, dividend_yield)
+    waits = (dividends > interest) & (
+        ((interest > 0) & (dividend_yield > rate)) | (double & (spot > 0))
+    )
     best = ratio(jnp.log(ratio(dividends, interest, waits, 1)), dividend_yield - rate, waits, 0)
-    time = jnp.where((best > expiry) | ~has_one_boundary(rate, dividend_yield), expiry, best)
+    early = has_one_boundary(rate, dividend_yield) | (double & (spot > 0))
+    time = jnp.where((best > expiry) | ~early, expiry, best)
     return jnp.maximum(strike * discount(rate, time) - spot * discount(dividend_yield, time), 0)

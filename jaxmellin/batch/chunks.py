@@ -11,15 +11,19 @@ from jaxmellin.implied.verb import ImpliedVol, prepare_quotes, solve
 from jaxmellin.inputs import prepare
 from jaxmellin.market import Market
 from jaxmellin.models.black_scholes import BlackScholes
+from jaxmellin.numerics import cores
 from jaxmellin.pricing import price_verb
 from jaxmellin.screening import guarded
 from jaxmellin.settings import Accuracy
 
-SMALL_CHUNK = 512
+CHUNK = 512
 
 
-def in_chunks(function: Callable[..., Any], *nouns: Any, size: int = SMALL_CHUNK) -> Any:
-    """`function(*nouns)` on the host, for fields that are numbers or columns of one length."""
+def in_chunks(function: Callable[..., Any], *nouns: Any, size: int = CHUNK) -> Any:
+    """`function(*nouns)` on the host, for fields that are numbers or columns of one length.
+
+    The last chunk is filled up with zeros, which are expired options and cost the grid nothing.
+    """
     leaves, structure = jax.tree.flatten(nouns)
     rows = max((len(leaf) for leaf in leaves if np.ndim(leaf)), default=1)
     # JAX would warn of float64 data where it has x64 off, though the user passed none.
@@ -27,10 +31,14 @@ def in_chunks(function: Callable[..., Any], *nouns: Any, size: int = SMALL_CHUNK
         np.asarray(x, jax.dtypes.canonicalize_dtype(x.dtype))
         for x in (np.full(rows, leaf) if np.ndim(leaf) == 0 else leaf for leaf in leaves)
     ]
-    parts = []
-    for start in range(0, max(rows, 1), size):
-        chunk = [np.resize(x[start : start + size], (size, *x.shape[1:])) for x in columns]
-        parts.append(function(*jax.tree.unflatten(structure, chunk)))
+
+    def one(start: int) -> Any:
+        chunk = [x[start : start + size] for x in columns]
+        if lacking := size - len(chunk[0]):
+            chunk = [np.concatenate([x, np.zeros((lacking, *x.shape[1:]), x.dtype)]) for x in chunk]
+        return jax.tree.map(np.asarray, function(*jax.tree.unflatten(structure, chunk)))
+
+    parts = cores.each(one, range(0, max(rows, 1), size))
     return jax.tree.map(lambda *pieces: np.concatenate(pieces)[:rows], *parts)
 
 
@@ -38,7 +46,7 @@ def prices(contract: American | European, market: Market, vol: Any, accuracy: Ac
     """Black-Scholes prices. A bad row is NaN, without a warning."""
 
     def price(*nouns: Any) -> Any:
-        return guarded(price_verb, *prepare(nouns[0], nouns[1], nouns[2], accuracy, None))[0]
+        return guarded(price_verb, None, *prepare(nouns[0], nouns[1], nouns[2], accuracy, None))[0]
 
     return in_chunks(price, contract, market, BlackScholes(vol))
 
@@ -49,6 +57,6 @@ def implied_vols(
     """Implied vols, without a warning for rows that have none."""
 
     def invert(*nouns: Any) -> ImpliedVol:
-        return solve(*prepare_quotes(nouns[0], nouns[1], nouns[2], accuracy, None))
+        return solve(None, *prepare_quotes(nouns[0], nouns[1], nouns[2], accuracy, None))
 
     return in_chunks(invert, contract, market, price)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxmellin.contracts import American, Perpetual
+from jaxmellin.engines import with_one_boundary
 from jaxmellin.inputs import prepare
 from jaxmellin.market import Market
 from jaxmellin.models.black_scholes import BlackScholes
@@ -39,9 +40,10 @@ def boundary_curves(
         contract: American | Perpetual, method: Method | None
     ) -> tuple[np.ndarray, Counter[str]]:
         engine, inputs = prepare(contract, market, model, accuracy, method)
-        if engine.boundary is None:
+        if engine.region is None:
             raise ValueError(f"{type(method).__name__} gives no exercise boundary")
-        values, any_bad = guarded(boundary_verb, engine, inputs)
+        engine = with_one_boundary(engine)
+        values, any_bad = guarded(boundary_verb, None, engine, inputs)
         why = filter(None, np.atleast_1d(reasons(engine, inputs))) if any_bad else ()
         return np.asarray(values), Counter(why)
 

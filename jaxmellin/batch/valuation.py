@@ -1,18 +1,20 @@
-"""Value a table of options in chunks of a few fixed sizes, so that little is ever compiled."""
+"""Value a table of options, whose rows may be of any style."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
+from functools import partial
 from typing import Any
 
 import jax
 import numpy as np
 
-from jaxmellin.batch.chunks import SMALL_CHUNK
+from jaxmellin.batch.chunks import CHUNK, in_chunks
 from jaxmellin.contracts import American, Digital, European, Perpetual, Power
-from jaxmellin.engines import select
+from jaxmellin.engines import Needs, select
 from jaxmellin.implied.verb import prepare_quotes, solve
 from jaxmellin.inputs import prepare
-from jaxmellin.market import Market
+from jaxmellin.market import Dividends, Market
+from jaxmellin.numerics.devices import mesh_of
 from jaxmellin.pricing import price_verb
 from jaxmellin.screening import guarded, reasons
 from jaxmellin.sensitivities import greeks_verb
@@ -27,8 +29,9 @@ STYLES: dict[str, Any] = {
     "power": Power,
 }
 GREEKS = ("delta", "gamma", "theta", "vega", "rho", "dividend_rho")
-_LARGE_CHUNK = 16_384
+_WIDE_CHUNK = 2**16  # for an accelerator
 _SLOW_CHUNK = 16  # under some methods, padding a row costs a tenth of a second
+_MESSAGES = np.array([code.message if code else None for code in Status], object)
 
 Columns = Mapping[str, np.ndarray]
 
@@ -43,12 +46,12 @@ class Request:
     method: Method | None = None
     implied: bool = False  # the vol from the price, in place of the price from the model
 
-    def refusal(self, contract: Any) -> str | None:
+    def refusal(self, contract: Any, *, dividends: bool) -> str | None:
         """Why a class of contract cannot be valued at all."""
         if self.implied and contract not in (American, European):
             return "only American and European options have an implied vol"
         try:
-            select(contract, self.model, None, self.accuracy)
+            select(contract, self.model, self.method_for(contract), self.accuracy, Needs(dividends))
         except TypeError as unsupported:
             return str(unsupported)
         return None
@@ -56,7 +59,7 @@ class Request:
     def method_for(self, contract: Any) -> Method | None:
         """The method, if it prices this class of contract. A book may mix in others."""
         try:
-            select(contract, self.model, self.method, self.accuracy)
+            select(contract, self.model, self.method, self.accuracy, Needs())
         except TypeError:
             return None
         return self.method
@@ -71,66 +74,61 @@ class Request:
         return ("price", *GREEKS, *(by_parameter if by_parameter[1:] else ()))
 
 
-def value_book(
-    request: Request, columns: Columns, advance: Callable[[int], None] = lambda _: None
-) -> dict[str, np.ndarray]:
-    """Each output, and `problem`: None, or why the row's numbers are NaN.
+def value_book(request: Request, columns: Columns) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    """Each output, and each row's problem: None, or why its numbers are NaN.
 
-    `columns` has `style`, `problem`, and an array for each field of the contracts, the market
-    and the model. Rows that have a problem already are left out. `advance` hears of progress.
+    `columns` has `style` as a place in `STYLES` or else -1, an array for each field of the
+    contracts, the market and the model, and perhaps the `times` and `amounts` of dividends.
     """
-    problem = columns["problem"].astype(object)
-    results = {name: np.full(len(problem), np.nan) for name in request.outputs}
-    readable = np.equal(problem, np.array(None))
-    advance(int((~readable).sum()))
-    for style, contract in STYLES.items():
-        chosen = np.flatnonzero(readable & (columns["style"] == style))
-        if refusal := request.refusal(contract):
-            problem[chosen] = refusal
-            advance(len(chosen))
-            continue
-        size = SMALL_CHUNK if len(chosen) < 4 * _LARGE_CHUNK else _LARGE_CHUNK
-        if request.method:
-            size = _SLOW_CHUNK
-        for start in range(0, len(chosen), size):
-            rows = chosen[start : start + size]
-            work = _invert_chunk if request.implied else _value_chunk
-            values, why = work(request, contract, columns, np.resize(rows, size))
-            problem[rows] = why[: len(rows)]
-            for name, column in values.items():
-                results[name][rows] = column[: len(rows)]
-            advance(len(rows))
-    return results | {"problem": problem}
-
-
-def _noun(kind: Any, columns: Columns, rows: np.ndarray) -> Any:
-    return kind(**{f.name: columns[f.name][rows] for f in fields(kind)})
-
-
-def _invert_chunk(
-    request: Request, contract: type, columns: Columns, rows: np.ndarray
-) -> tuple[Columns, np.ndarray]:
-    nouns = _noun(contract, columns, rows), _noun(Market, columns, rows), columns["price"][rows]
-    vol, status = jax.device_get(solve(*prepare_quotes(*nouns, request.accuracy, None)))
-    messages = np.array([code.message if code else None for code in Status], object)
-    return {"implied_vol": vol}, messages[status]
-
-
-def _value_chunk(
-    request: Request, contract: type, columns: Columns, rows: np.ndarray
-) -> tuple[Columns, np.ndarray]:
-    nouns = [_noun(kind, columns, rows) for kind in (contract, Market, request.model)]
-    engine, inputs = prepare(
-        nouns[0], nouns[1], nouns[2], request.accuracy, request.method_for(contract)
+    styles = columns["style"]
+    results = {name: np.full(len(styles), np.nan) for name in request.outputs}
+    problem = np.full(len(styles), None)
+    paying = columns["amounts"].any(axis=1) if "amounts" in columns else np.zeros(len(styles), bool)
+    size = (
+        _SLOW_CHUNK if request.method else CHUNK if jax.default_backend() == "cpu" else _WIDE_CHUNK
     )
-    result, any_bad = jax.device_get(
-        guarded(greeks_verb if request.greeks else price_verb, engine, inputs)
-    )
-    why = reasons(engine, inputs) if any_bad else np.full(len(rows), None)
+    for place, contract in enumerate(STYLES.values()):
+        for pays in (False, True):
+            rows = np.flatnonzero((styles == place) & (paying == pays))
+            if not len(rows):
+                continue
+            if refusal := request.refusal(contract, dividends=pays):
+                problem[rows] = refusal
+                continue
+            cash = _noun(Dividends, columns, rows) if pays else None
+            nouns = _noun(contract, columns, rows), _noun(Market, columns, rows, dividends=cash)
+            third = (
+                columns["price"][rows] if request.implied else _noun(request.model, columns, rows)
+            )
+            work = partial(_invert if request.implied else _value, request)
+            values, problem[rows] = in_chunks(work, *nouns, third, size=size)
+            for name, column in zip(request.outputs, values, strict=True):
+                results[name][rows] = column
+    return results, problem
+
+
+def _noun(kind: Any, columns: Columns, rows: np.ndarray, **given: Any) -> Any:
+    names = [f.name for f in fields(kind) if f.name not in given]
+    return kind(**{name: columns[name][rows] for name in names}, **given)
+
+
+def _invert(request: Request, contract: Any, market: Market, price: Any) -> Any:
+    arguments = prepare_quotes(contract, market, price, request.accuracy, None)
+    vol, status = solve(mesh_of("all"), *arguments)
+    return [vol], _MESSAGES[np.asarray(status)]
+
+
+def _value(request: Request, contract: Any, market: Market, model: Any) -> Any:
+    method = request.method_for(type(contract))
+    engine, inputs = prepare(contract, market, model, request.accuracy, method)
+    verb = greeks_verb if request.greeks else price_verb
+    result, any_bad = guarded(verb, mesh_of("all"), engine, inputs)
     values = {"price": result}
     if request.greeks:
         values = vars(result) | {f"d_{name}": x for name, x in vars(result.model).items()}
     stacked = np.stack([values[name] for name in request.outputs]) + 0.0  # no negative zeros
-    failed = ~np.isfinite(stacked).all(axis=0)
-    why[failed & np.equal(why, np.array(None))] = "the result overflows"
-    return dict(zip(request.outputs, np.where(failed, np.nan, stacked), strict=True)), why
+    why = reasons(engine, inputs) if any_bad else np.full(inputs.shape, None)
+    if (failed := ~np.isfinite(stacked).all(axis=0)).any():
+        why[failed & np.equal(why, np.array(None))] = "the result overflows"
+        stacked[:, failed] = np.nan
+    return list(stacked), why

@@ -112,6 +112,8 @@ def calibrate(
         raise ValueError(f"max_steps must be a whole number from 0 up, not {max_steps!r}")
     quotes = _Quotes(vols, 1.0 if weights is None else weights)
     inputs = as_arrays(contract, market, quotes, accuracy, European)
+    if inputs.market.dividends:
+        raise TypeError("a fit needs only forwards: put the cash dividends into dividend_yield")
     dtype, shape = inputs.market.spot.dtype, inputs.shape
 
     given = {} if isinstance(start, type) else fields(start)

@@ -13,6 +13,7 @@ from jaxmellin.files.quotes.listing import MARKET, Listing
 
 _SOON = 15 / 365  # an expiry this near says more about the spot than a vendor's last price does
 _MOST_SWEEPS = 15
+_AMERICAN_PAIRS = 30
 _FIRST_RATE = 0.03
 
 
@@ -20,7 +21,7 @@ class Inferred(NamedTuple):
     """The curves, and the same with the spot that the quotes imply, for valuing early exercise."""
 
     curves: Curves
-    implied: Curves
+    implied: exercise.Carry
 
 
 class _Known(NamedTuple):
@@ -37,7 +38,7 @@ def infer_curves(listing: Listing, usable: pl.DataFrame) -> Inferred:
     """The curves of the `usable` quotes. What had to be inferred goes into the listing's notes."""
     by_expiry = usable.group_by("expiry").agg(pl.col(MARKET).median()).sort("expiry")
     known = _Known(*(column.to_numpy() for column in by_expiry))
-    expiry, strike, call, put, noise = _pairs(usable, listing.kind == "prices")
+    expiry, strike, call, put, noise = _pairs(usable, listing)
     place = np.searchsorted(known.expiry, expiry)
 
     def solve(known: _Known, premiums: np.ndarray, doubt: np.ndarray) -> Inferred:
@@ -63,7 +64,7 @@ def infer_curves(listing: Listing, usable: pl.DataFrame) -> Inferred:
     return found
 
 
-def _pairs(usable: pl.DataFrame, single_prices: bool) -> list[np.ndarray]:
+def _pairs(usable: pl.DataFrame, listing: Listing) -> list[np.ndarray]:
     quotes = usable.filter(pl.col("bid").is_not_null()).select(
         "expiry",
         "strike",
@@ -72,8 +73,12 @@ def _pairs(usable: pl.DataFrame, single_prices: bool) -> list[np.ndarray]:
         half=(pl.col("ask") - pl.col("bid")) / 2,
     )
     both = quotes.filter("is_call").join(quotes.filter(~pl.col("is_call")), ["expiry", "strike"])
-    least = pl.col("strike").median() * (1e-4 if single_prices else 1e-5)
+    least = pl.col("strike").median() * (1e-4 if listing.kind == "prices" else 1e-5)
     noise = pl.col("half") + pl.col("half_right") + least
+    if listing.american:  # each costs several prices a sweep, so some near the money stand for all
+        rank = (pl.col("mid") - pl.col("mid_right")).abs().rank("ordinal").over("expiry") - 1
+        stride = (pl.len().over("expiry") // (2 * _AMERICAN_PAIRS)).clip(1)
+        both = both.sort("strike").filter(rank % stride == 0, rank < stride * _AMERICAN_PAIRS)
     both = both.sort("expiry", "strike").select("expiry", "strike", "mid", "mid_right", noise)
     return [column.to_numpy() for column in both]
 
@@ -87,7 +92,11 @@ def _solve(
     discounts = np.exp(-rate * expiry)
 
     stated = np.where(np.isfinite(known.spot), known.spot, spot)
-    stated = stated * np.exp((rate - known.dividend_yield) * expiry)
+    carry = rate - known.dividend_yield
+    stated = (stated - listing.cash.worth(expiry, carry)) * np.exp(carry * expiry)
+    paid = listing.cash.worth(expiry, rate)
+    if (paid >= spot).any():
+        raise FileError("the cash dividends are worth more than the spot")
     stated = np.where(np.isfinite(known.forward), known.forward, stated)
     fitted, support = np.array([*map(parity.fit_forward, pairs, discounts)]).T
     # A lone pair may be stale, and nothing would show it.
@@ -95,12 +104,12 @@ def _solve(
     forwards = np.where(np.isfinite(stated), stated, fitted)
     has = np.isfinite(forwards)
     if not has.any():
-        forwards, has = spot / discounts, ~has
+        forwards, has = (spot - paid) / discounts, ~has
         notes.append("no calls and puts share a strike, so the yield is 0 (see --dividend-yield)")
     elif count := int(np.isfinite(fitted[np.isnan(stated)]).sum()):
         notes.append(f"inferred {count} of {len(expiry)} forwards from put-call parity")
 
-    worth = np.log(forwards * discounts)[has]  # of the underlying, delivered at each expiry
+    worth = np.log(forwards * discounts + paid)[has]  # of the underlying, with its cash dividends
     implied = spot
     if not (listing.spot_is_certain and np.isfinite(spot)) and (
         np.isnan(spot) or expiry[has][0] <= _SOON
@@ -112,11 +121,12 @@ def _solve(
     if np.isfinite(known.dividend_yield).any() and np.isnan(stated).all():
         return _solve(known._replace(spot=np.full_like(expiry, spot)), pairs, listing, notes)
     if not has.all():
-        gaps = Curves(implied, expiry[has], forwards[has], discounts[has]).market(expiry)
-        forwards = np.where(has, forwards, implied * np.exp((rate - gaps.dividend_yield) * expiry))
+        gaps = Curves(implied, expiry[has], np.exp(worth), np.ones_like(worth)).market(expiry)
+        filled = (implied * np.exp(-gaps.dividend_yield * expiry) - paid) / discounts
+        forwards = np.where(has, forwards, filled)
         notes.append(f"interpolated the forward of {(~has).sum()} expiries that lack pairs")
     curves = Curves(spot, expiry, forwards, discounts)
-    return Inferred(curves, dataclasses.replace(curves, spot=implied))
+    return Inferred(curves, exercise.Carry(dataclasses.replace(curves, spot=implied), listing.cash))
 
 
 def _rates(

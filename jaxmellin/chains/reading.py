@@ -13,6 +13,7 @@ from jaxmellin.chains import cleaning, valuing
 from jaxmellin.chains.cleaning import KEPT, Windows
 from jaxmellin.contracts import European
 from jaxmellin.files.dialect import DateOrder, DecimalMark, Dialect, Unit
+from jaxmellin.files.dividends import read_dividends
 from jaxmellin.files.quotes.listing import Listing, load_table, parse_listing
 from jaxmellin.market import Market
 
@@ -71,6 +72,7 @@ def read_chain(
     rate: float | str | None = None,
     dividend_yield: float | str | None = None,
     style: str | None = None,
+    dividends: Any = None,
     underlying: str | None = None,
     min_days: float | None = None,
     max_days: float | None = None,
@@ -84,7 +86,8 @@ def read_chain(
 ) -> Chain:
     """Read an option chain from a file or a DataFrame, and clean it for `calibrate`.
 
-    The keywords are the flags of `jaxmellin calibrate`. A file that can't be used raises a
+    The keywords are the flags of `jaxmellin calibrate`; `dividends` too is a file or a DataFrame.
+    A file that can't be used raises a
     `ValueError`, which names the flag that it needs: `--spot` there means `spot=` here.
 
     >>> import jaxmellin as jm
@@ -97,7 +100,8 @@ def read_chain(
     flags = {"quote_date": date, "spot": spot, "rate": rate, "dividend_yield": dividend_yield}
     given = as_texts(flags | {"style": style, "underlying": underlying})
     notes: list[str] = []
-    listing = parse_listing(load_table(path, dialect, notes), given, dialect, notes)
+    calendar = None if dividends is None else read_dividends(dividends, dialect, notes)
+    listing = parse_listing(load_table(path, dialect, notes), given, calendar, dialect, notes)
     return _clean(listing, windows)
 
 

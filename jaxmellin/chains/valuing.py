@@ -23,7 +23,7 @@ def with_market(listing: Listing) -> tuple[pl.DataFrame, Inferred]:
     inferred = infer_curves(listing, require_some(rows))
     live = pl.when(pl.col("expiry") > 0).then("expiry")
     expiry = rows.select(live).to_series().to_numpy()
-    spot, rate, dividend_yield = vars(inferred.curves.market(expiry)).values()
+    spot, rate, dividend_yield, _ = vars(inferred.curves.market(expiry)).values()
     forward, discount = spot * np.exp((rate - dividend_yield) * expiry), np.exp(-rate * expiry)
     return rows.with_columns(forward=_column(forward), discount=_column(discount)), inferred
 
@@ -34,8 +34,8 @@ def quoted_vols(listing: Listing, accuracy: Accuracy) -> pl.DataFrame:
     options = _options(rows)
     style = American if listing.american else European
     market = inferred.curves.market(options.expiry)
-    if listing.american:
-        market = exercise.american_market(inferred.implied, options.expiry)
+    if listing.american or len(listing.cash.times):
+        market = inferred.implied.market(options.expiry)
     bid, ask = (rows[side].to_numpy() for side in ("bid", "ask"))
     vols = {
         name: implied_vols(style(*options), market, price, accuracy)

@@ -10,7 +10,7 @@ from jaxmellin.cli.options import METHOD_HELP
 from jaxmellin.files.dialect import Dialect
 
 
-@options.computes
+@options.computing("boundary")
 def boundary(
     rate: Annotated[str, typer.Option(help="Continuously compounded: 0.05 or 5%.")],
     vol: Annotated[str, typer.Option(help="0.2 or 20%.")],

@@ -13,7 +13,7 @@ def _window(text: str, default: str) -> Any:
     return typer.Option(help=text, show_default=default, rich_help_panel="Which quotes to fit")
 
 
-@options.computes
+@options.computing("calibrate")
 def calibrate(
     chain: Annotated[Path, typer.Argument(help="An option chain; - reads standard input.")],
     out: Annotated[
@@ -27,6 +27,7 @@ def calibrate(
     equal_weights: Annotated[
         bool, typer.Option("--equal-weights", help="Let wide spreads count as much as tight ones.")
     ] = False,
+    dividends: options.Dividends = None,
     date: options.Date = None,
     spot: options.Spot = None,
     rate: options.Rate = None,
@@ -57,6 +58,7 @@ def calibrate(
         **options.given(date_order=date_order, vol_unit=vol_unit, rate_unit=rate_unit),
         **{"min_days": min_days, "min_moneyness": min_moneyness},
         **{"max_days": max_days, "max_moneyness": max_moneyness},
+        "dividends": dividends,
     }
     constraints = parse_constraints(model, fix or [], bound or [], feller)
     run(chain, reading, model, constraints, equal_weights, out, report)

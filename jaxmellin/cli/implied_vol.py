@@ -10,12 +10,13 @@ from jaxmellin.cli.options import given
 from jaxmellin.files.dialect import Dialect
 
 
-@options.computes
+@options.computing("implied_vol")
 def implied_vol(
     file: Annotated[Path, typer.Argument(help="A book or a chain; - reads standard input.")],
     out: options.Output = None,
     accuracy: options.AccuracyFlag = "standard",
     escape_formulas: options.EscapeFormulas = False,
+    dividends: options.Dividends = None,
     kind: options.Type = None,
     style: options.QuoteStyle = None,
     spot: options.Spot = None,
@@ -37,7 +38,7 @@ def implied_vol(
     from jaxmellin.cli.running.implied_vol import run
     from jaxmellin.cli.running.job import Job
 
-    flags = given(type=kind, style=style, strike=strike, expiry=expiry, underlying=underlying)
+    flags = given(type=kind, style=style, strike=strike, expiry=expiry)
     flags |= given(spot=spot, quote_date=date, rate=rate, dividend_yield=dividend_yield)
     dialect = Dialect(encoding, decimal, date_order, None, rate_unit)
-    run(Job(file, out, flags, dialect, accuracy, escape_formulas))
+    run(Job(file, out, flags, dialect, accuracy, escape_formulas, dividends, underlying))

@@ -1,7 +1,7 @@
 """The flags and the set-up that several commands share."""
 
-from collections.abc import Callable
-from functools import wraps
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -12,25 +12,22 @@ from jaxmellin.settings import Accuracy
 
 ModelName = Literal["black-scholes", "heston", "merton", "bates", "variance-gamma"]
 METHOD_HELP = (
-    "binomial, boundary-ode, bunch-johnson, collocation, flat-boundary, gauss-laguerre, "
-    "mellin-contour, recursion, zhang-li. Settings may follow, as in recursion:steps=100."
+    "binomial, boundary-ode, bunch-johnson, collocation, finite-difference, flat-boundary, "
+    "gauss-laguerre, mellin-contour, recursion, zhang-li. "
+    "Settings may follow, as in recursion:steps=100."
 )
 
 
-def computes(command: Callable[..., None]) -> Callable[..., None]:
-    """Run a command in float64, and keep what it compiles for the next run."""
+@contextmanager
+def computing(command: str) -> Iterator[None]:
+    """Compute in float64, and keep what is compiled for the command's next run."""
+    import jax
 
-    @wraps(command)
-    def run(**flags: Any) -> None:
-        import jax
+    from jaxmellin.batch.cache import persistent_cache
 
-        from jaxmellin.batch.cache import persistent_cache
-
-        jax.config.update("jax_enable_x64", True)
-        with persistent_cache(command.__name__):
-            command(**flags)
-
-    return run
+    jax.config.update("jax_enable_x64", True)
+    with persistent_cache(command):
+        yield
 
 
 def column(text: str, *names: str) -> Any:
@@ -58,7 +55,11 @@ Date = Annotated[str | None, column("The quote date, from which expiry dates cou
 Rate = Annotated[str | None, column("Continuously compounded: 0.05 or 5%.")]
 DividendYield = Annotated[str | None, column("Like the rate.")]
 QuoteStyle = Annotated[str | None, column("american or european.")]
-Underlying = Annotated[str | None, _dialect("The one to take from a chain of several.")]
+Underlying = Annotated[str | None, _dialect("The one to take from a file of several.")]
+Dividends = Annotated[
+    Path | None,
+    typer.Option(help="A file of cash dividends: ex_date, amount, and maybe underlying."),
+]
 
 Encoding = Annotated[str | None, _dialect("Such as cp1251 or shift_jis.")]
 Decimal = Annotated[DecimalMark | None, _dialect("The decimal mark in 1,234.")]

@@ -1,5 +1,6 @@
 """`jaxmellin price`."""
 
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,15 +9,22 @@ import typer
 from jaxmellin.cli import options
 from jaxmellin.cli.options import METHOD_HELP, ModelName, column, given
 from jaxmellin.files.dialect import Dialect
+from jaxmellin.files.errors import FileError
 
 
 def _parameter(text: str) -> Any:
     return typer.Option(help=text, rich_help_panel="In place of a column of model parameters")
 
 
-@options.computes
+def _hosts(text: str, *names: str) -> Any:
+    return typer.Option(*names, help=text, rich_help_panel="For a Parquet book on several hosts")
+
+
 def price(
-    book: Annotated[Path, typer.Argument(help="A CSV or Parquet file; - reads standard input.")],
+    book: Annotated[
+        Path,
+        typer.Argument(help="A CSV or Parquet file, a Parquet folder, or - for standard input."),
+    ],
     out: options.Output = None,
     greeks: Annotated[bool, typer.Option("--greeks", help="Add the Greeks.")] = False,
     accuracy: options.AccuracyFlag = "standard",
@@ -34,6 +42,7 @@ def price(
     ] = None,
     method: Annotated[str | None, typer.Option(help=METHOD_HELP)] = None,
     escape_formulas: options.EscapeFormulas = False,
+    dividends: options.Dividends = None,
     kind: options.Type = None,
     style: Annotated[str | None, column("american, european, perpetual, digital or power.")] = None,
     spot: options.Spot = None,
@@ -56,6 +65,19 @@ def price(
     jump_vol: Annotated[str | None, _parameter("Merton, Bates: the log jump's deviation.")] = None,
     sigma: Annotated[str | None, _parameter("Variance gamma: the vol.")] = None,
     nu: Annotated[str | None, _parameter("Variance gamma: the clock's variance rate.")] = None,
+    parts: Annotated[
+        bool, _hosts("Write a folder of Parquet parts, which can be resumed.", "--parts")
+    ] = False,
+    cluster: Annotated[
+        bool, _hosts("Find the hosts from Slurm, Open MPI or a TPU pod.", "--cluster")
+    ] = False,
+    coordinator: Annotated[
+        str | None, _hosts("HOST:PORT of process 0, to name them yourself.")
+    ] = None,
+    processes: Annotated[int | None, _hosts("How many there are.")] = None,
+    process_id: Annotated[int | None, _hosts("This one's number, from 0.")] = None,
+    bind: Annotated[str | None, _hosts("HOST:PORT on which process 0 listens.")] = None,
+    underlying: options.Underlying = None,
     encoding: options.Encoding = None,
     decimal: options.Decimal = None,
     date_order: options.Order = None,
@@ -66,13 +88,28 @@ def price(
 
     Its columns are type, style, spot, strike, expiry, rate, dividend_yield and vol (or another model's parameters). They come back as they were, with price, the Greeks and status added.
     """  # noqa: E501 (the help keeps line breaks)
-    from jaxmellin.cli.running.job import Job
-    from jaxmellin.cli.running.price import run
-
     flags = given(type=kind, style=style, strike=strike, expiry=expiry, power=power)
     flags |= given(spot=spot, quote_date=date, rate=rate, dividend_yield=dividend_yield)
     parameters = given(vol=vol, v0=v0, kappa=kappa, theta=theta, xi=xi, rho=rho, sigma=sigma, nu=nu)
     parameters |= given(jump_rate=jump_rate, jump_mean=jump_mean, jump_vol=jump_vol)
     dialect = Dialect(encoding, decimal, date_order, vol_unit, rate_unit)
-    job = Job(book, out, flags, dialect, accuracy, escape_formulas)
-    run(job, model, parameters, fit, method, greeks)
+    settings = (book, out, flags, dialect, accuracy, escape_formulas, dividends, underlying)
+    across = cluster or (coordinator, processes, process_id, bind) != (None,) * 4
+    if (across or parts) and not out:
+        raise FileError("parts need a folder; name it with -o")
+    with ExitStack() as hosts:
+        place = (0, 1)
+        if across:
+            from jaxmellin.cli.running.hosts import join
+
+            place = hosts.enter_context(join(cluster, coordinator, processes, process_id, bind))
+        with options.computing("price"):
+            from jaxmellin.cli.running.job import Job
+            from jaxmellin.cli.running.price import Terms, run, run_share
+
+            job, terms = Job(*settings), Terms(model, parameters, fit, method, greeks)
+            if not (across or parts):
+                return run(job, terms)
+            written = run_share(job, terms, *place)
+    if place[0] == 0:
+        written.complete()

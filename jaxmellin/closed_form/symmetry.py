@@ -36,8 +36,14 @@ def as_put(contract: Contract, market: Market) -> Put:
     )
 
 
-def critical_spot(contract: Contract, unit_boundary: Array) -> Array:
-    """The contract's exercise boundary, from that of its put with strike 1 (0 if it has none)."""
+def exercised_spots(contract: Contract, low: Array, high: Array) -> tuple[Array, Array]:
+    """The edges of the contract's exercise region, from those of its put with strike 1."""
+    low, high = _critical_spot(contract, low), _critical_spot(contract, high)
+    return jnp.where(contract.is_call, high, low), jnp.where(contract.is_call, low, high)
+
+
+def _critical_spot(contract: Contract, unit_boundary: Array) -> Array:
     of_call = ratio(contract.strike, unit_boundary, unit_boundary > 0, 0)
     of_call = jnp.where(unit_boundary > 0, of_call, jnp.inf)
-    return jnp.where(contract.is_call, of_call, contract.strike * unit_boundary)
+    spot = jnp.where(contract.is_call, of_call, contract.strike * unit_boundary)
+    return jnp.where(jnp.isnan(unit_boundary), jnp.nan, spot)

@@ -1,18 +1,19 @@
 """Read a book of options: one contract a row, with its market and its model's parameters."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
-from functools import partial
-from pathlib import Path
 
 import polars as pl
 
 from jaxmellin.files import columns
-from jaxmellin.files.dialect import Dialect
-from jaxmellin.files.errors import FileError
+from jaxmellin.files.dialect import Clues, Dialect
+from jaxmellin.files.errors import AmbiguityError, FileError
+from jaxmellin.files.numbers import tidy
 from jaxmellin.files.reader import ColumnReader
-from jaxmellin.files.table import Table, read_table
+from jaxmellin.files.source import Source
+from jaxmellin.files.table import Table
 
 _KEYWORDS = ("type", "style")
 _MARKET = ("spot", "strike", "rate", "dividend_yield")
@@ -25,7 +26,6 @@ class Book:
 
     table: Table
     rows: pl.DataFrame  # type, style, the numbers, and `problem`: why a row is unusable, or null
-    notes: list[str]  # what was assumed on the way
 
 
 @dataclass(frozen=True)
@@ -37,24 +37,44 @@ class Layout:
     dialect: Dialect
     optional: Collection[str] = ()  # numbers that the caller can supply; null where not given
     default_date: date | None = None
+    with_dividends: bool = False  # whether `underlying` and `quote_date` are wanted too
+
+    def header_score(self, cells: Sequence[str]) -> int:
+        """How many of the book's columns a row names."""
+        return columns.header_score([*_KEYWORDS, *_MARKET, *self.parameters, *_OTHERS], cells)
 
 
-def read_book(path: Path, layout: Layout) -> Book:
-    """Read a file as `parse_book` does."""
-    notes: list[str] = []
-    score = partial(columns.header_score, [*_KEYWORDS, *_MARKET, *layout.parameters, *_OTHERS])
-    return parse_book(read_table(path, score, layout.dialect.encoding, notes), layout, notes)
+def parse_batches(
+    source: Source, layout: Layout, tables: Iterable[Table], notes: list[str]
+) -> Iterator[Book]:
+    """Read some `tables` of `source`. What one leaves open, the whole file may settle.
+
+    A row that can't be read keeps its place and gets a problem. A bad file is a `FileError`.
+    """
+    clues, searched = Clues(), False
+    for table in tables:
+        try:
+            book = _parse(table, layout, clues, notes)
+        except AmbiguityError:
+            if searched or len(table.cells) == source.rows:
+                raise
+            searched = True
+            for other in source.batches():
+                with suppress(AmbiguityError):
+                    _parse(other, layout, clues, [])
+            book = _parse(table, layout, clues, notes)
+        yield book
 
 
-def parse_book(table: Table, layout: Layout, notes: list[str]) -> Book:
-    """A row that can't be read keeps its place and gets a problem. A bad file is a `FileError`."""
+def _parse(table: Table, layout: Layout, clues: Clues, notes: list[str]) -> Book:
     numeric = [*_MARKET, *layout.parameters]
     if "price" in numeric:
         numeric[-1:] = _price_columns(table, notes)
     names = [*_KEYWORDS, *numeric, *_OTHERS]
-    header = columns.without(table.header, columns.find_underlying(table.header, table.cells))
+    name_at = columns.find_underlying(table.header, table.cells)
+    header = columns.without(table.header, name_at)
     positions = columns.find_columns(header, names, layout.stand_ins, notes)
-    reader = ColumnReader(table, positions, layout.dialect, notes)
+    reader = ColumnReader(table, positions, layout.dialect, notes, clues)
     reader.add_stand_ins(layout.stand_ins)
     if not reader.has("dividend_yield") and "dividend_yield" not in layout.optional:
         reader.stand_ins["dividend_yield"] = "0"
@@ -68,7 +88,7 @@ def parse_book(table: Table, layout: Layout, notes: list[str]) -> Book:
     dated = (rows["style"] != "perpetual").fill_null(True)
     powered = (rows["style"] == "power").fill_null(False)
     reader.require([name for name, used in (("expiry", dated), ("power", powered)) if used.any()])
-    dates = reader.dates()
+    dates = reader.dates(always=layout.with_dividends)
     numbers = reader.numbers(numeric + ["power"] * powered.any(), dates["expiry"].is_not_null())
     for name in numeric:
         if name in ("bid", "ask"):
@@ -79,11 +99,15 @@ def parse_book(table: Table, layout: Layout, notes: list[str]) -> Book:
     rows["expiry"] = reader.expiry(dates, numbers["expiry"], dated)
     if powered.any():
         rows["power"] = reader.number("power", numbers["power"], powered)
+    if layout.with_dividends:
+        rows["quote_date"] = dates["quote_date"]
+        if name_at is not None:
+            rows["underlying"] = tidy(table.cells.to_series(name_at))
     if "bid" in rows:
         reader.complain((rows["bid"] <= 0) | (rows["ask"] <= 0), "the quote is one-sided")
         reader.complain(rows["bid"] > rows["ask"], "the quote is crossed")
         rows["price"] = (rows["bid"] + rows["ask"]) / 2
-    return Book(table, pl.DataFrame(rows | {"problem": reader.first_problems()}), notes)
+    return Book(table, pl.DataFrame(rows | {"problem": reader.first_problems()}))
 
 
 def _price_columns(table: Table, notes: list[str]) -> list[str]:

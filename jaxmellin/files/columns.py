@@ -28,6 +28,8 @@ _ALIASES = {
     "bid": "bidprice bestbid",
     "ask": "askprice bestask bestoffer offer",
     "forward": "forwardprice fwd",
+    "ex_date": "exdividenddate exdivdate exdiv exeffdate dividenddate date time times t years",
+    "amount": "amounts dividend dividends dividendamount cashamount cash div value",
     "days": "dte daystoexpiry daystoexpiration daystomaturity",
     "last_trade": "lasttradedate lasttradetime",
 }

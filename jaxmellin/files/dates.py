@@ -8,8 +8,8 @@ from functools import partial
 import polars as pl
 from dateutil import parser
 
-from jaxmellin.files.dialect import DateOrder
-from jaxmellin.files.errors import FileError, quoted
+from jaxmellin.files.dialect import Clues, DateOrder
+from jaxmellin.files.errors import AmbiguityError, FileError, quoted
 from jaxmellin.files.numbers import tidy
 
 _TIME = r"(?:[T ,]\s*\d{1,2}:\d\d.*)?"
@@ -20,7 +20,10 @@ _CANDIDATE = r"[A-Za-z]{3}|^\d+[-/. ]\s?\d+[-/. ]\s?\d|^\d{5}"
 
 
 def parse_dates(
-    columns: Mapping[str, pl.Series], order: DateOrder | None, place: Callable[[int], str]
+    columns: Mapping[str, pl.Series],
+    order: DateOrder | None,
+    place: Callable[[int], str],
+    clues: Clues | None = None,
 ) -> dict[str, pl.Series]:
     """Parse the date columns of one file together. A cell that is no date is null.
 
@@ -31,7 +34,9 @@ def parse_dates(
     readings = {cell: _readings(cell, order) for cell in _candidates(pl.concat(texts.values()))}
     possible = {order} if order else {"dmy", "mdy", "ymd"}
     # Dotted dates are day-first by custom, which says nothing of those written another way.
-    evidence: dict[bool, set[str]] = {dotted: set(possible) for dotted in (False, True)}
+    evidence = (clues or Clues()).orders
+    for dotted in (False, True):
+        evidence.setdefault(dotted, set(possible))
     for cell, found in readings.items():
         if found and "" not in found and not order:
             evidence[_is_dotted(cell)] &= found.keys()
@@ -44,7 +49,7 @@ def parse_dates(
             raise FileError("the dates mix day-first and month-first; pass --date-order")
         if len(choices) > 1:
             name, text = next((n, t) for n, t in texts.items() if (t == cell).any())
-            raise FileError(
+            raise AmbiguityError(
                 f"{place((text == cell).arg_true()[0])}: {name} {quoted(cell)} could be "
                 f"{' or '.join(map(str, sorted(choices)))}; "
                 f"pass {' or '.join(f'--date-order {key}' for key in found)}"
@@ -62,7 +67,8 @@ def holds_dates(cells: pl.Series) -> bool:
 
 
 def _candidates(texts: pl.Series) -> pl.Series:
-    return texts.filter(texts.str.contains(_CANDIDATE)).unique(maintain_order=True)
+    distinct = texts.unique(maintain_order=True)
+    return distinct.filter(distinct.str.contains(_CANDIDATE))
 
 
 def _is_dotted(cell: str) -> bool:

@@ -1,6 +1,6 @@
 """The flags that settle how a file is read."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
@@ -17,6 +17,16 @@ class Dialect:
     date_order: DateOrder | None = None
     vol_unit: Unit | None = None
     rate_unit: Unit | None = None  # also the dividend yield's
+
+
+@dataclass
+class Clues:
+    """What the rows read so far show of a file's dialect."""
+
+    marks: dict[str, set[str]] = field(default_factory=dict)  # the decimal marks, by column
+    # The date orders still possible, for dates with and without dots.
+    orders: dict[bool, set[str]] = field(default_factory=dict)
+    excess: dict[str, int] = field(default_factory=dict)  # large cells less small, by column
 
 
 def flag(name: str) -> str:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import polars as pl
 
-from jaxmellin.files.dialect import DecimalMark
-from jaxmellin.files.errors import FileError, quoted
+from jaxmellin.files.dialect import Clues, DecimalMark
+from jaxmellin.files.errors import AmbiguityError, quoted
 
 _EXPONENT = r"(?:[eE][+-]?\d+)?"
 _POINT = rf"^[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:,\d{{2,3}})*,\d{{3}})(?:\.\d*)?|\.\d+){_EXPONENT}$"
@@ -26,6 +26,7 @@ def parse_numbers(
     mark: DecimalMark | None,
     separator: str | None,
     place: Callable[[int], str],
+    clues: Clues | None = None,
 ) -> dict[str, Numbers]:
     """Parse the numeric columns of one file together.
 
@@ -36,7 +37,9 @@ def parse_numbers(
         n: c if c.count() else c.clear().cast(pl.Float64).clear(len(c)) for n, c in columns.items()
     }
     readings = {name: _readings(c) for name, c in columns.items() if not c.dtype.is_numeric()}
-    shown = {name: _marks_shown(frame) for name, frame in readings.items()}
+    shown = (clues or Clues()).marks
+    for name, frame in readings.items():
+        shown.setdefault(name, set()).update(_marks_shown(frame))
     in_file = set().union(*shown.values())
     parsed = {}
     for name, cells in columns.items():
@@ -53,7 +56,7 @@ def parse_numbers(
                 doubtful &= cells.cast(pl.String).str.contains(",")
             if len(marks) != 1 and doubtful.any():
                 row = doubtful.arg_true()[0]
-                raise FileError(
+                raise AmbiguityError(
                     f"{place(row)}: {name} {quoted(cells[row])} could be {point[row]:g} or "
                     f"{comma[row]:g}; pass --decimal point or --decimal comma"
                 )
@@ -64,8 +67,14 @@ def parse_numbers(
 
 def tidy(cells: pl.Series) -> pl.Series:
     """Cells as text, without padding or a spreadsheet's text markers. A blank one is null."""
-    if cells.null_count() == len(cells):
+    if cells.null_count() == len(cells) or cells.dtype.is_numeric() or cells.dtype.is_temporal():
         return cells.cast(pl.String)
+    if len(cells) > 1000 and cells.head(1000).n_unique() < 250:  # as with types, styles and dates
+        cells = cells.cast(pl.String)
+        if len(distinct := cells.drop_nulls().unique()) <= 1000:
+            return cells.replace_strict(
+                distinct, tidy(distinct), default=None, return_dtype=pl.String
+            )
     text = cells.cast(pl.String).str.normalize("NFKC").str.replace_all("[\u200b\ufeff]", "")
     text = text.str.strip_chars().str.replace(r"^(?:=?\"(.*)\"|'(.*?)'?)$", "${1}${2}")
     return text.str.strip_chars().replace("", None)

@@ -1,9 +1,10 @@
 """Write a user's table back with our columns added."""
 
+import itertools
 import os
 import secrets
 import shutil
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, NamedTuple
@@ -67,22 +68,26 @@ def check_destination(path: Path, endings: Sequence[str] = (*_CSV, *_PARQUET)) -
         raise FileError(f"cannot write {path}: its folder does not exist")
 
 
-def save(sheet: Sheet, path: Path) -> None:
-    """Write CSV or Parquet, as the name says."""
-    with whole_file(path) as stream:
-        if is_parquet(path):
-            sheet.cells.write_parquet(stream)
-        else:
-            write_csv(sheet, stream)
+@contextmanager
+def writer(stream: IO[bytes], *, as_parquet: bool) -> Iterator[Callable[[Sheet], None]]:
+    """A function that adds sheets with equal columns to one file."""
+    if as_parquet:
+        from jaxmellin.files import parquet  # pyarrow is slow to load
+
+        with parquet.writer(stream) as write:
+            yield lambda sheet: write(sheet.cells)
+    else:
+        counter = itertools.count()
+        yield lambda sheet: _write_csv(sheet, stream, with_header=not next(counter))
 
 
-def write_csv(sheet: Sheet, stream: IO[bytes]) -> None:
+def _write_csv(sheet: Sheet, stream: IO[bytes], *, with_header: bool) -> None:
     """Write UTF-8 with commas, and numbers with all their digits."""
     for name, dtype in sheet.cells.schema.items():
         if dtype.is_nested() or dtype in (pl.Binary, pl.Duration):
             raise FileError(f"CSV can't hold the column {name!r} ({dtype}); write Parquet with -o")
     header = pl.DataFrame([[name or None] for name in sheet.header], orient="col")
-    for part in (header, *sheet.cells.iter_slices(100_000)):
+    for part in (header, sheet.cells) if with_header else (sheet.cells,):
         stream.write(part.write_csv(include_header=False).encode())
 
 

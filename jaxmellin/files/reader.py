@@ -7,8 +7,8 @@ import polars as pl
 
 from jaxmellin.files import columns
 from jaxmellin.files.dates import holds_dates, parse_dates
-from jaxmellin.files.dialect import Dialect, flag
-from jaxmellin.files.errors import FileError, quoted
+from jaxmellin.files.dialect import Clues, Dialect, flag
+from jaxmellin.files.errors import AmbiguityError, FileError, quoted
 from jaxmellin.files.numbers import Numbers, parse_numbers, tidy
 from jaxmellin.files.table import Table
 
@@ -35,7 +35,7 @@ def flag_number(name: str, text: str, dialect: Dialect) -> float:
     parsed = parse_numbers(cell, dialect.decimal, None, lambda _: flag(name))[name]
     if parsed.values[0] is None:  # 0.05 is plain enough, whatever the file's decimal mark
         parsed = parse_numbers(cell, None, None, lambda _: flag(name))[name]
-    value = _in_decimals(name, parsed, dialect, "", lambda _: flag(name))[0][0]
+    value = _in_decimals(name, parsed, dialect, "", lambda _: flag(name), Clues())[0][0]
     if value is None:
         raise FileError(f"{flag(name)} must be a number, not {quoted(text)}")
     return value
@@ -49,6 +49,7 @@ class ColumnReader:
     positions: dict[str, int]
     dialect: Dialect
     notes: list[str]
+    clues: Clues = field(default_factory=Clues)
     stand_ins: dict[str, str] = field(default_factory=dict)
     problems: list[pl.Series] = field(default_factory=list)
 
@@ -79,7 +80,8 @@ class ColumnReader:
 
     def first_problems(self) -> pl.Series:
         """Each row's first problem, or null."""
-        return pl.select(pl.coalesce(self.problems)).to_series()
+        none = pl.repeat(None, len(self.table.cells), dtype=pl.String, eager=True)
+        return pl.select(pl.coalesce([*self.problems, none])).to_series()
 
     def quote(self, name: str, parsed: Numbers) -> pl.Series:
         """A column of prices, with 0 for a quote that is missing."""
@@ -87,6 +89,8 @@ class ColumnReader:
 
     def is_filled(self, name: str) -> pl.Series:
         """Which cells are neither blank nor a word for a missing value."""
+        if self.cells(name).dtype.is_numeric():
+            return self.cells(name).is_not_null()
         return ~tidy(self.cells(name)).str.to_lowercase().is_in(_MISSING).fill_null(True)
 
     def _plain(self, name: str, text: str) -> str:
@@ -112,7 +116,8 @@ class ColumnReader:
 
     def complain(self, rows: pl.Series, problem: str | pl.Series) -> None:
         """Give `rows` this problem, unless they have one."""
-        self.problems.append(pl.select(pl.when(rows).then(pl.lit(problem))).to_series())
+        if rows.any():
+            self.problems.append(pl.select(pl.when(rows).then(pl.lit(problem))).to_series())
 
     def cells(self, name: str) -> pl.Series:
         """A column as the file has it; all null if it has none."""
@@ -127,7 +132,8 @@ class ColumnReader:
         """`values`, with `stand_in` wherever the cell is blank."""
         if stand_in is None:
             return values
-        blank = tidy(self.cells(name)).is_null()
+        cells = self.cells(name)
+        blank = (cells if cells.dtype.is_numeric() else tidy(cells)).is_null()
         return pl.select(pl.when(blank).then(pl.lit(stand_in)).otherwise(values)).to_series()
 
     def _demand(self, name: str, unread: pl.Series, kind: str) -> None:
@@ -143,20 +149,27 @@ class ColumnReader:
         self._demand(name, words.is_null(), _choices(name))
         return words
 
-    def dates(self) -> dict[str, pl.Series]:
-        """The cells of `expiry` and `quote_date` that are dates."""
-        texts = {name: tidy(self.cells(name)) for name in ("expiry", "quote_date")}
+    def dates(self, *, always: bool = False) -> dict[str, pl.Series]:
+        """The cells of `expiry` and `quote_date` that are dates.
+
+        Unless `always`, the quote date is read only if an expiry counts from it.
+        """
+        expiry = self.cells("expiry")
+        if expiry.dtype.is_numeric():  # only a large number can be a date
+            expiry = expiry.set((expiry.cast(pl.Float64) <= _MOST_YEARS).fill_null(False), 0)
+        texts = {"expiry": tidy(expiry), "quote_date": tidy(self.cells("quote_date"))}
         texts = {n: t.fill_null(self.stand_ins.get(n, "")) for n, t in texts.items()}
-        if not holds_dates(texts["expiry"]):
-            # With every expiry in years, the quote date is just one of the user's columns.
+        if not always and not holds_dates(texts["expiry"]):
             texts["quote_date"] = texts["quote_date"].clear(len(texts["expiry"]))
-        return parse_dates(texts, self.dialect.date_order, self.table.place)
+        return parse_dates(texts, self.dialect.date_order, self.table.place, self.clues)
 
     def numbers(self, names: Sequence[str], is_date: pl.Series) -> dict[str, Numbers]:
         """The numeric columns, and the cells of `expiry` that are not dates."""
         cells = {name: self.cells(name) for name in names}
         cells["expiry"] = pl.select(pl.when(~is_date).then(self.cells("expiry"))).to_series()
-        return parse_numbers(cells, self.dialect.decimal, self.table.separator, self.table.place)
+        return parse_numbers(
+            cells, self.dialect.decimal, self.table.separator, self.table.place, self.clues
+        )
 
     def number(self, name: str, parsed: Numbers, needed: pl.Series | bool = True) -> pl.Series:
         """One numeric column, in decimals. The `needed` rows must have it."""
@@ -173,7 +186,9 @@ class ColumnReader:
             if self.cells(name).dtype == pl.String:
                 money = self.cells(name).str.contains("[$€£¥]")
                 self.complain(money, f"{name} must be a rate, not an amount of money")
-        values, doubtful = _in_decimals(name, parsed, self.dialect, title, self.table.place)
+        values, doubtful = _in_decimals(
+            name, parsed, self.dialect, title, self.table.place, self.clues
+        )
         if doubtful.any():
             self.complain(doubtful, f"{name} above {_PLAUSIBLE[name][1]} {_unit_advice(name)}")
         return values
@@ -201,7 +216,12 @@ class ColumnReader:
 
 
 def _in_decimals(
-    name: str, parsed: Numbers, dialect: Dialect, title: str, place: Callable[[int], str]
+    name: str,
+    parsed: Numbers,
+    dialect: Dialect,
+    title: str,
+    place: Callable[[int], str],
+    clues: Clues,
 ) -> tuple[pl.Series, pl.Series]:
     """A column with percentages resolved, and its cells that may still be percentages."""
     values, percent = parsed
@@ -215,9 +235,11 @@ def _in_decimals(
 
     typical, largest = _PLAUSIBLE[name]
     bare = values.set(percent | ~values.is_finite().fill_null(False), None).abs()
-    if (bare > typical).sum() > (bare > 0).sum() / 2:
-        row = (bare > typical).arg_true()[0]
-        raise FileError(f"{place(row)}: {name} {values[row]:g} {_unit_advice(name)}")
+    large = bare > typical
+    clues.excess[name] = clues.excess.get(name, 0) + 2 * int(large.sum()) - int((bare > 0).sum())
+    if clues.excess[name] > 0 and large.any():
+        row = large.arg_true()[0]
+        raise AmbiguityError(f"{place(row)}: {name} {values[row]:g} {_unit_advice(name)}")
     return values, bare > largest
 
 
@@ -232,7 +254,8 @@ def _unit_advice(name: str) -> str:
 
 def _match_words(name: str, cells: pl.Series) -> pl.Series:
     meanings = {short: word for word, shorts in _WORDS[name].items() for short in shorts.split()}
-    return cells.str.to_lowercase().replace_strict(meanings, default=None, return_dtype=pl.String)
+    found = {cell: meanings.get(cell.lower()) for cell in cells.drop_nulls().unique()}
+    return cells.replace_strict(found, default=None, return_dtype=pl.String)
 
 
 def _choices(name: str) -> str:

@@ -1,23 +1,17 @@
-"""Read a CSV or Parquet file into a table, leaving every cell as it was written."""
+"""A table of cells, each as it was written."""
 
-import csv
-import io
-import itertools
-import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import polars as pl
 
 from jaxmellin.files.errors import FileError
-from jaxmellin.files.text import decode
 
-_SEPARATORS = ",;\t|"
-_TITLE_ROWS = 100
-_BATCH = 50_000
+MOST_COLUMNS = 2000
+BATCH_ROWS = 2**16
+BATCH_CELLS = 2**20
 
 # How many known column names a row holds.
 HeaderScore = Callable[[Sequence[str]], int]
@@ -25,7 +19,7 @@ HeaderScore = Callable[[Sequence[str]], int]
 
 @dataclass(frozen=True)
 class Table:
-    """A file's rows. Columns go by position, since people repeat and omit names."""
+    """Some or all of a file's rows. Columns go by position, since people repeat and omit names."""
 
     header: list[str]
     cells: pl.DataFrame
@@ -40,29 +34,6 @@ class Table:
         return f"{'line' if self.separator else 'row'} {self.lines[row]}"
 
 
-def read_table(path: Path, score: HeaderScore, encoding: str | None, notes: list[str]) -> Table:
-    """Read `path`, or standard input for `-`. The content decides the format."""
-    try:
-        data = sys.stdin.buffer.read() if str(path) == "-" else path.read_bytes()
-    except OSError as error:
-        raise FileError(f"cannot read the file: {error.strerror}") from None
-    if data.startswith(b"PAR1"):
-        table = _parquet(data)
-    else:
-        table = _delimited(decode(data, encoding, notes), score)
-    if table.cells.is_empty():
-        raise FileError("the file has a header but no rows")
-    return table
-
-
-def _parquet(data: bytes) -> Table:
-    try:
-        cells = pl.read_parquet(io.BytesIO(data))
-    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
-        raise FileError(f"the Parquet file is damaged: {str(error).splitlines()[0]}") from None
-    return _typed(cells.columns, cells)
-
-
 def from_frame(frame: Any) -> Table:
     """The table in a polars or pandas DataFrame, or in a mapping of columns."""
     if isinstance(frame, pl.LazyFrame):
@@ -75,7 +46,7 @@ def from_frame(frame: Any) -> Table:
     cells = pl.DataFrame([_series(cells).alias(str(k)) for k, (_, cells) in enumerate(pairs)])
     if cells.is_empty():
         raise FileError("the table has no rows")
-    return _typed([str(name) for name, _ in pairs], cells)
+    return typed([str(name) for name, _ in pairs], cells)
 
 
 def _series(cells: Any) -> pl.Series:
@@ -88,74 +59,13 @@ def _series(cells: Any) -> pl.Series:
     return texts.set(texts.is_in(["None", "nan", "NaT", "<NA>"]), None)
 
 
-def _typed(header: list[str], cells: pl.DataFrame) -> Table:
-    rows = pl.int_range(1, len(cells) + 1, eager=True)
+def typed(header: list[str], cells: pl.DataFrame, before: int = 0) -> Table:
+    """The table of columns that have types. `before` rows of its file come before it."""
+    rows = pl.int_range(before + 1, before + len(cells) + 1, eager=True)
     return Table(header, cells, rows, rows < 0, rows * 0 + cells.width, None)
 
 
-def _delimited(text: str, score: HeaderScore) -> Table:
-    """The standard library's reader does this, as polars can't keep a ragged row whole."""
-    if not text.strip():
-        raise FileError("the file is empty")
-    separator, skipped, header = _find_header(text, score)
-    while not header[-1].strip():
-        header.pop()
-
-    records = _records(text, separator, skipped)
-    next(records)
-    parts = []
-    while batch := list(itertools.islice(records, _BATCH)):
-        lines, rows = zip(*batch, strict=True)
-        columns = {str(k): cells for k, cells in enumerate(itertools.zip_longest(*rows))}
-        part = pl.DataFrame(columns, schema=dict.fromkeys(columns, pl.String))
-        parts.append(part.with_columns(line=pl.Series(lines), width=pl.Series(map(len, rows))))
-    if not parts:
-        return Table(header, pl.DataFrame(), pl.Series(), pl.Series(), pl.Series(), separator)
-
-    names = pl.DataFrame(schema={str(k): pl.String for k in range(len(header))})
-    frame = pl.concat([names, *parts], how="diagonal")
-    cells = frame.drop("line", "width").select(pl.all().replace("", None))
-    filled = cells[:, len(header) :].select(pl.all().str.strip_chars().fill_null("") != "")
-    surplus = max((k + 1 for k, column in enumerate(filled) if column.any()), default=0)
-    overlong = filled.select(pl.any_horizontal(pl.all())).to_series() if surplus else None
-    return Table(
-        header=header + [""] * surplus,
-        cells=cells[:, : len(header) + surplus],
-        lines=frame["line"],
-        overlong=frame["line"] < 0 if overlong is None else overlong,
-        widths=frame["width"],
-        separator=separator,
-        titles=list(itertools.islice(io.StringIO(text[: 2**20], None), skipped)),
-    )
-
-
-def _find_header(text: str, score: HeaderScore) -> tuple[str, int, list[str]]:
-    """The separator, the lines above the header, and the header: the best of the first lines."""
-    best, found = 0, None
-    for skipped, line in enumerate(itertools.islice(io.StringIO(text[: 2**20], None), _TITLE_ROWS)):
-        for separator in _SEPARATORS:
-            cells = next(csv.reader([line[:100_000]], delimiter=separator, skipinitialspace=True))
-            if score(cells) > best:
-                best, found = score(cells), (separator, skipped)
-    if found is None:
-        raise FileError(f"no header with known column names in the first {_TITLE_ROWS} lines")
-    return *found, next(_records(text, *found))[1]
-
-
-def _records(text: str, separator: str, skipped: int) -> Iterator[tuple[int, list[str]]]:
-    """Each row that is not blank, with its line number."""
-    lines = itertools.islice(io.StringIO(text, newline=""), skipped, None)
-    # Files with a space after each separator have it in the header too.
-    first = next(lines)
-    spaced = f'{separator} "' in first or first.count(f"{separator} ") == first.count(separator)
-    reader = csv.reader(
-        itertools.chain([first], lines), delimiter=separator, skipinitialspace=spaced, strict=True
-    )
-    line = skipped + 1
-    try:
-        for cells in reader:
-            if "".join(cells).strip():
-                yield line, cells
-            line = skipped + reader.line_num + 1
-    except csv.Error as error:
-        raise FileError(f"line {line} is not valid CSV; look at its quotes ({error})") from None
+def check_width(columns: int, where: str) -> None:
+    """Refuse a table that is wider than any book or chain."""
+    if columns > MOST_COLUMNS:
+        raise FileError(f"{where} has {columns:,} columns, and the limit is {MOST_COLUMNS:,}")

@@ -1,8 +1,13 @@
 """From bytes to text, whichever program saved them."""
 
 import codecs
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
 
 from jaxmellin.files.errors import FileError
+
+LONGEST_LINE = 1_000_000  # characters
 
 # UTF-32 comes first, since its little-endian mark begins with UTF-16's.
 _MARKS = {
@@ -20,25 +25,34 @@ _NOT_TEXT = {
 }
 
 
-def decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
-    """The text of a file. A guessed code page is reported in `notes`."""
+def encodings(head: bytes, given: str | None) -> list[str]:
+    """The encodings to try in turn, for a file that begins with `head`."""
     for magic, kind in _NOT_TEXT.items():
-        if data.startswith(magic):
+        if head.startswith(magic):
             raise FileError(f"the file is {kind}; save it as plain CSV or Parquet")
-    known = encoding or _marked(data)
     try:
-        text = data.decode(known) if known else _unmarked(data, notes)
-    except LookupError:
-        raise FileError(f"--encoding: there is no text encoding {encoding!r}") from None
-    except UnicodeError:
-        raise FileError(
-            f"the file is not {known or 'UTF-8 or Windows-1252'} text; "
-            "name its encoding with --encoding"
-        ) from None
-    text = text.lstrip("\ufeff").rstrip("\x1a\x00")
-    if "\x00" in text:
-        raise FileError("the file holds binary data; it is neither CSV nor Parquet")
-    return text
+        b"\0\0\0\0".decode(given or "utf-8", "ignore")
+    except (LookupError, UnicodeError):
+        raise FileError(f"--encoding: there is no text encoding {given!r}") from None
+    known = given or _marked(head)
+    return [known] if known else ["utf-8", "cp1252"]
+
+
+def lines(path: Path, encoding: str) -> Iterator[str]:
+    """A file's lines with their ends. None is read in full if it is too long."""
+    with path.open(encoding=encoding, newline="") as stream:
+        for number, line in enumerate(iter(partial(stream.readline, LONGEST_LINE + 1), ""), 1):
+            if number == 1:
+                line = line.lstrip("\ufeff")
+            if line[-1:] not in "\r\n":  # the last, unless it was cut off
+                if len(line) > LONGEST_LINE and "\x00" not in line:
+                    raise FileError(
+                        f"line {number} is over the limit of {LONGEST_LINE:,} characters"
+                    )
+                line = line.rstrip("\x1a\x00") if len(line) <= LONGEST_LINE else line
+            if "\x00" in line:
+                raise FileError("the file holds binary data; it is neither CSV nor Parquet")
+            yield line
 
 
 def _marked(data: bytes) -> str | None:
@@ -51,11 +65,3 @@ def _marked(data: bytes) -> str | None:
         if zeros.count(0) > len(zeros) / 2 and others.count(0) < len(others) / 10:
             return encoding
     return None
-
-
-def _unmarked(data: bytes, notes: list[str]) -> str:
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError:
-        notes.append("the file is not UTF-8, so it was read as Windows-1252 (see --encoding)")
-        return data.decode("cp1252")

@@ -5,6 +5,7 @@ settled are priced again.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -12,9 +13,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxmellin.numerics.platforms import by_batch
 from jaxmellin.numerics.tiling import fill
 
-_ROWS_AT_ONCE = 64
+_ROWS_AT_ONCE, _WIDE = 64, 2**15  # on a CPU, and on an accelerator
 _MOST_ROUNDS = 60
 
 
@@ -44,21 +46,21 @@ def level(price: Array, floor: Array) -> Array:
 
 
 def refine(
-    price: Callable[[Array, Array], Array],
+    price: Callable[[Array, Array, Array], Array],
     guess: Guess,
     floor: Array,
     quote: Array,
     wanted: Array,
     tolerance: float,
 ) -> tuple[Guess, Array]:
-    """The vols at which `price(rows, vols)` meets the `wanted` quotes, and where it settled.
+    """The vols at which `price(rows, real, vols)` meets the `wanted` quotes, and where it settled.
 
     `floor` is the price at vol 0, and `tolerance` is relative to the vol.
     """
     noise = 4 * float(np.finfo(quote.dtype).eps) * quote
 
-    def improve(rows: Array, s: _State) -> _State:
-        value = price(rows, s.vol)
+    def improve(rows: Array, real: Array, s: _State) -> _State:
+        value = price(rows, real, s.vol)
         here, aim = (level(x, floor[rows]) for x in (value, quote[rows]))
         flat = ~(value - floor[rows] > jnp.where(floor[rows] > 0, noise[rows], 0))
         above = value > quote[rows]
@@ -86,19 +88,19 @@ def refine(
             jnp.where(settled & ~jnp.isnan(value), 0, s.pending),
         )
 
-    def next_round(carry: tuple[Array, Array]) -> tuple[Array, Array]:
+    def next_round(wide: bool, carry: tuple[Array, Array]) -> tuple[Array, Array]:
         done, table = carry
 
-        def work(rows: Array, _: Array) -> tuple[Array, Array]:
-            return rows, jnp.stack(improve(rows, _State(*table[rows].T)), axis=-1)
+        def work(rows: Array, real: Array) -> tuple[Array, Array]:
+            return rows, jnp.stack(improve(rows, real, _State(*table[rows].T)), axis=-1)
 
-        return done + 1, fill(table, table[:, -1] > 0, _ROWS_AT_ONCE, work)
+        return done + 1, fill(table, table[:, -1] > 0, _WIDE if wide else _ROWS_AT_ONCE, work)
 
     zero = jnp.zeros_like(quote)
     start = _State(*guess, zero + jnp.inf, zero, zero, zero + jnp.inf, wanted.astype(quote.dtype))
     _, table = jax.lax.while_loop(
         lambda carry: (carry[0] < _MOST_ROUNDS) & (carry[1][:, -1] > 0).any(),
-        next_round,
+        partial(by_batch, next_round, len(quote), _ROWS_AT_ONCE),
         (jnp.int32(0), jnp.stack(start, axis=-1)),
     )
     end = _State(*table.T)

@@ -7,16 +7,18 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.sharding import Mesh
 
 from jaxmellin.closed_form.symmetry import as_put
 from jaxmellin.contracts import American, European
 from jaxmellin.engines import Engine
 from jaxmellin.implied import black, secant
-from jaxmellin.implied.bounds import price_range
+from jaxmellin.implied.bounds import escrowed, price_range
 from jaxmellin.inputs import Inputs, as_arrays, engine_for
 from jaxmellin.market import Market
 from jaxmellin.models.black_scholes import BlackScholes
 from jaxmellin.numerics import normal
+from jaxmellin.numerics.devices import Devices, mesh_of, spread
 from jaxmellin.numerics.guards import by_precision, ratio
 from jaxmellin.numerics.programs import program
 from jaxmellin.numerics.roots import implicit
@@ -45,6 +47,7 @@ def implied_vol(
     *,
     accuracy: Accuracy = "standard",
     method: Method | None = None,
+    devices: Devices = None,
 ) -> ImpliedVol:
     """The Black-Scholes vol at which `jaxmellin.price` gives `price`.
 
@@ -57,7 +60,7 @@ def implied_vol(
     0.2000 OK
     """
     engine, stages, inputs = prepare_quotes(contract, market, price, accuracy, method)
-    result: ImpliedVol = solve(engine, stages, inputs)
+    result: ImpliedVol = solve(mesh_of(devices), engine, stages, inputs)
     warn_of(result.status, inputs, "have no implied vol and are NaN")
     return result
 
@@ -72,18 +75,23 @@ def prepare_quotes(
     """The arguments of `solve`: the engine, those that lead up to it, and the arrays."""
     inputs = as_arrays(contract, market, _Quote(price), accuracy, European | American)
     engine = engine_for(inputs, BlackScholes, accuracy, method)
-    if isinstance(contract, European) and method is None:
+    if isinstance(contract, European) and method is None and inputs.market.dividends is None:
         return engine, (), inputs
     rough = engine_for(inputs, BlackScholes, "fast", None)
     return engine, (engine,) if rough is engine else (rough, engine), inputs
 
 
-@program(static=2)
-def solve(engine: Engine, stages: tuple[Engine, ...], inputs: Inputs) -> ImpliedVol:
+@program(static=3)
+def solve(
+    mesh: Mesh | None, engine: Engine, stages: tuple[Engine, ...], inputs: Inputs
+) -> ImpliedVol:
     """Start from the European vol, and refine it under each of `stages` in turn."""
+    inputs = inputs.unstacked()
     if 0 in (shape := inputs.shape):
         return ImpliedVol(jnp.zeros(shape, inputs.market.spot.dtype), jnp.zeros(shape, jnp.int32))
-    return in_slices(partial(_solve, engine, stages), inputs, shape)
+    return spread(
+        lambda x: in_slices(partial(_solve, engine, stages), x, x.shape), inputs, shape, mesh
+    )
 
 
 def _solve(engine: Engine, stages: tuple[Engine, ...], inputs: Inputs) -> ImpliedVol:
@@ -117,8 +125,8 @@ def _miss(engine: Engine, vol: Array, inputs: Inputs) -> Array:
 
 
 def _european_guess(inputs: Inputs, floor: Array, wanted: Array) -> secant.Guess:
-    """The vol if the option were European, which is an upper bound on an American one's."""
-    contract, market, quote = inputs
+    """The vol if the option were European, and had no cash dividends but the same forward."""
+    contract, market, quote = inputs.contract, escrowed(*inputs[:2]), inputs.model
     expiry, put = contract.expiry, as_put(contract, market)
     least, most = price_range(European(contract.strike, expiry, contract.is_call), market)
     k = abs(put.log_moneyness()[0] + (put.rate - put.dividend_yield) * expiry)
@@ -145,8 +153,12 @@ def _refine(
 
     contract, market, quote = flat(inputs)
 
-    def price(rows: Array, vol: Array) -> Array:
-        return engine.price(*jax.tree.map(lambda x: x[rows], (contract, market)), BlackScholes(vol))
+    def price(rows: Array, real: Array, vol: Array) -> Array:
+        # Padding is all zeros, on which the grid spends nothing.
+        nouns = jax.tree.map(
+            lambda x: jnp.where(real, x[rows], jnp.zeros((), x.dtype)), (contract, market)
+        )
+        return engine.price(*nouns, BlackScholes(vol))
 
     result = secant.refine(price, flat(guess), flat(floor), quote.price, flat(wanted), tolerance)
     return jax.tree.map(lambda x: x.reshape(wanted.shape), result)

@@ -1,5 +1,6 @@
 """The expected payoff of broadcast rows, differentiable in any mode."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -9,9 +10,10 @@ from jax import Array
 
 from jaxmellin.closed_form import reduction
 from jaxmellin.mellin.integrand import Law, Payoff
-from jaxmellin.mellin.inversion import Rows, Rule, invert
+from jaxmellin.mellin.inversion import SHORT, Rows, Rule, invert
 from jaxmellin.numerics.guards import by_precision
 from jaxmellin.numerics.pairs import Pair
+from jaxmellin.numerics.platforms import by_batch
 from jaxmellin.numerics.rowwise import rowwise
 from jaxmellin.settings import Accuracy
 
@@ -47,7 +49,7 @@ def expectation(
     rules = _SMOOTH_RULES if options.law.model._smooth else _STRICT_RULES
     rule = Rule(*(rules[accuracy] if dtype == np.float64 else _SINGLE_RULE), nodes)
 
-    def flat(k: Array, columns: tuple[Array, ...]) -> Any:
+    def flat(wide: bool, k: Array, columns: tuple[Array, ...]) -> Any:
         law, is_call, wanted, abscissa = jax.tree.unflatten(structure, columns)
         growth = log_growth(law)
         model, expiry, power = jax.lax.stop_gradient(law)
@@ -55,9 +57,12 @@ def expectation(
         random = (wanted > 0) & ~(abs(variance) <= by_precision(k, 1e-22, 1e-10))
         right = k >= (pivot if power is None else pivot * power)
         rows = Rows(law, k, is_call > 0, jnp.exp(growth - k), abscissa, right)
-        return invert(payoff, rule, rows, random), growth, random.astype(dtype)
+        return invert(payoff, rule, rows, random, wide=wide), growth, random.astype(dtype)
 
-    results = rowwise(flat, k.ravel(), tuple(column.ravel() for column in columns))
+    def walk(wide: bool, *arrays: Any) -> Any:
+        return rowwise(partial(flat, wide), *arrays)
+
+    results = by_batch(walk, k.size, SHORT, k.ravel(), tuple(c.ravel() for c in columns))
     value, growth, random = (result.reshape(k.shape) for result in results)
     return value, growth, random > 0
 

@@ -20,8 +20,9 @@ from jaxmellin.numerics.guards import by_precision
 from jaxmellin.numerics.tiling import cut, fill
 
 _FEWEST = 4  # strikes that share a contour, at least
-_SHORT = 128  # rows
-_SMALL, _LARGE = (16, 16), (24, 32)  # tiles at once, and the most strikes in one
+SHORT = 128  # rows
+# Tiles at once, and the most strikes in one. The last is for an accelerator.
+_SMALL, _LARGE, _WIDE = (16, 16), (24, 32), (4096, 32)
 _LAST_PASS = 7
 
 
@@ -57,7 +58,7 @@ class _Tiling(NamedTuple):
         return self.order[jnp.minimum(slots, self.last[anchor][:, None])]
 
 
-def invert(payoff: Payoff, rule: Rule, rows: Rows, wanted: Array) -> Array:
+def invert(payoff: Payoff, rule: Rule, rows: Rows, wanted: Array, *, wide: bool) -> Array:
     """The expected payoff of each `wanted` row; NaN where the integral does not converge.
 
     Pass 0 takes the tiles, and pass 1 the rows that are left. Later passes refine the rule where
@@ -65,7 +66,7 @@ def invert(payoff: Payoff, rule: Rule, rows: Rows, wanted: Array) -> Array:
     """
     law, k, abscissa = stop_gradient((rows.law, rows.k, rows.abscissa))
     # A batch is always paid for in full, so a short list takes small ones.
-    batch, width = _LARGE if len(k) > _SHORT else _SMALL
+    batch, width = _WIDE if wide else _LARGE if len(k) > SHORT else _SMALL
     shares = len(k) >= 2 * _FEWEST and abscissa is None and rule.nodes is None
     tiling = _tile(law, k, rows.right, wanted, width) if shares else None
 

@@ -1,4 +1,4 @@
-"""Walk a large batch in cache-sized chunks, doing shared work once."""
+"""Walk a large batch in chunks, doing shared work once."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -11,7 +11,9 @@ import numpy as np
 from jax import Array
 from jax.custom_derivatives import SymbolicZero
 
-_CHUNK = 128
+from jaxmellin.numerics.platforms import by_batch
+
+_CHUNK, _WIDE_CHUNK = 128, 2**15  # rows: to fit a CPU's cache, and to fill an accelerator
 
 Arrays = tuple[Array, ...]
 
@@ -23,19 +25,19 @@ class Kernel(NamedTuple):
     evaluate: Callable[[Any, Array], Arrays]  # (that pytree, x) -> (value, *constants)
 
 
-def map_chunks(function: Callable[..., Any], *arrays: Any) -> Any:
+def _map_chunks(chunk: int, function: Callable[..., Any], *arrays: Any) -> Any:
     """Apply `function` along the leading axis of some pytrees, a chunk at a time."""
     size = len(jax.tree.leaves(arrays)[0])
-    if size <= _CHUNK:
+    if size <= chunk:
         return function(*arrays)
-    count = -(-size // _CHUNK)
+    count = -(-size // chunk)
     width = 8 * -(-size // (8 * count))  # even chunks of whole vector registers
 
     def split(x: Array) -> Array:
         padding = [(0, count * width - size)] + [(0, 0)] * (x.ndim - 1)
         return jnp.pad(x, padding, mode="edge").reshape(count, width, *x.shape[1:])
 
-    results = jax.lax.map(lambda chunk: function(*chunk), jax.tree.map(split, arrays))
+    results = jax.lax.map(lambda part: function(*part), jax.tree.map(split, arrays))
     return jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:])[:size], results)
 
 
@@ -64,12 +66,16 @@ def map_shared(
     def by_row(rows: Array) -> Array:
         return jnp.broadcast_to(rows, shape).transpose(order).reshape(math.prod(own), -1)
 
-    results = _differentiable(kernel, tuple(map(by_group, parameters)), by_row(x), by_row(variant))
+    def walk(wide: bool, *arrays: Any) -> Arrays:
+        return _differentiable(_WIDE_CHUNK if wide else _CHUNK, kernel, *arrays)
+
+    arrays = tuple(map(by_group, parameters)), by_row(x), by_row(variant)
+    results = by_batch(walk, math.prod(shape), _CHUNK, *arrays)
     grouped, undo = [shape[axis] for axis in order], np.argsort(order).tolist()
     return tuple(result.reshape(grouped).transpose(undo) for result in results)
 
 
-def _walk(kernel: Kernel, parameters: Arrays, x: Array, variant: Array) -> Any:
+def _walk(chunk: int, kernel: Kernel, parameters: Arrays, x: Array, variant: Array) -> Any:
     """Run the kernel on `parameters[group, variant]` and `x[group, row]`."""
 
     def some_groups(parameters: Arrays, x: Array, variant: Array) -> Any:
@@ -84,17 +90,17 @@ def _walk(kernel: Kernel, parameters: Arrays, x: Array, variant: Array) -> Any:
             results = kernel.evaluate(shared, x.ravel())
         else:
             index = variants * jnp.arange(groups, dtype=variant.dtype)[:, None] + variant
-            results = map_chunks(some_rows, index.ravel(), x.ravel())
+            results = _map_chunks(chunk, some_rows, index.ravel(), x.ravel())
         return jax.tree.map(lambda result: result.reshape(x.shape), results)
 
-    return map_chunks(some_groups, parameters, x, variant)
+    return _map_chunks(chunk, some_groups, parameters, x, variant)
 
 
-_differentiable = jax.custom_jvp(_walk, nondiff_argnums=(0,))
+_differentiable = jax.custom_jvp(_walk, nondiff_argnums=(0, 1))
 
 
 @partial(_differentiable.defjvp, symbolic_zeros=True)
-def _walk_jvp(kernel: Kernel, primals: Any, tangents: Any) -> tuple[Arrays, Arrays]:
+def _walk_jvp(chunk: int, kernel: Kernel, primals: Any, tangents: Any) -> tuple[Arrays, Arrays]:
     parameters, x, variant = primals
     moving = [k for k, t in enumerate(tangents[0]) if not isinstance(t, SymbolicZero)]
 
@@ -114,7 +120,7 @@ def _walk_jvp(kernel: Kernel, primals: Any, tangents: Any) -> tuple[Arrays, Arra
         _, linear = jax.linearize(lambda s: kernel.evaluate(s, x)[0], shared)
         return results, by_x[0], tuple(jax.lax.map(linear, slopes))
 
-    results, by_x, by_parameter = _walk(Kernel(solve, evaluate), parameters, x, variant)
+    results, by_x, by_parameter = _walk(chunk, Kernel(solve, evaluate), parameters, x, variant)
     # A row that failed must not pass its NaN to the parameters that it shares with others.
     by_x, *by_parameter = (jnp.where(jnp.isnan(results[0]), 0, s) for s in (by_x, *by_parameter))
     change = jnp.zeros_like(x) if isinstance(tangents[1], SymbolicZero) else by_x * tangents[1]

@@ -2,16 +2,20 @@
 
 On the CPU, XLA calls the C library for `sin`, `cos`, `log` and `atan2` one element at a time,
 which also stops the loop around them from being vectorised. These are several times faster,
-and good to a few units in the last place for finite, normal arguments.
+and good to a few units in the last place for finite, normal arguments. Other platforms use
+their own.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import wraps
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array
+
+from jaxmellin.numerics.platforms import by_platform
 
 # Lambert's continued fraction for the tangent, cut at depth 11, is a ratio of these two.
 _BESSEL = [(-1) ** (k // 2) * math.comb(11, k) / math.perm(22, k) * 2**k for k in range(12)]
@@ -28,8 +32,24 @@ def horner(coefficients: Sequence[float], x: Any) -> Any:
     return total
 
 
-@jax.custom_jvp
-@jax.jit
+def _on_cpu_for(native: Callable[..., Any]) -> Callable[[Callable[..., Any]], Any]:
+    """Use the decorated function on a CPU, and `native` elsewhere. It needs a derivative rule."""
+
+    def decorate(ours: Callable[..., Any]) -> Any:
+        @wraps(ours)
+        def chosen(*arrays: Array) -> Any:
+            return by_platform(lambda wide, *xs: (native if wide else ours)(*xs), *arrays)
+
+        return jax.custom_jvp(jax.jit(chosen))
+
+    return decorate
+
+
+def _native_cos_sin(x: Array) -> tuple[Array, Array]:
+    return jnp.cos(x), jnp.sin(x)
+
+
+@_on_cpu_for(_native_cos_sin)
 def cos_sin(x: Array) -> tuple[Array, Array]:
     """cos x and sin x, with an absolute error of about one rounding of x."""
     turns = x * (0.5 / math.pi)
@@ -38,8 +58,7 @@ def cos_sin(x: Array) -> tuple[Array, Array]:
     return (1 - t * t) / (1 + t * t), 2 * t / (1 + t * t)
 
 
-@jax.custom_jvp
-@jax.jit
+@_on_cpu_for(_native_cos_sin)
 def cos_sin_once(x: Array) -> tuple[Array, Array]:
     """`cos_sin` without a division. It is quicker, but XLA evaluates it again for each use."""
     turns = x * (0.5 / math.pi)
@@ -59,8 +78,7 @@ cos_sin.defjvp(lambda *arguments: _cos_sin_jvp(cos_sin, *arguments))
 cos_sin_once.defjvp(lambda *arguments: _cos_sin_jvp(cos_sin_once, *arguments))
 
 
-@jax.custom_jvp
-@jax.jit
+@_on_cpu_for(jnp.log)
 def log(x: Array) -> Array:
     """ln x for x > 0: the binary exponent, and 2 atanh((m - 1)/(m + 1)) for the mantissa m."""
     bits, integer = (52, jnp.int64) if x.dtype == jnp.float64 else (23, jnp.int32)
@@ -76,8 +94,7 @@ def log(x: Array) -> Array:
 log.defjvp(lambda primals, tangents: (log(*primals), tangents[0] / primals[0]))
 
 
-@jax.custom_jvp
-@jax.jit
+@_on_cpu_for(jnp.arctan2)
 def atan2(y: Array, x: Array) -> Array:
     """The angle of the point (x, y), which must not be the origin."""
     small, large = jnp.minimum(abs(x), abs(y)), jnp.maximum(abs(x), abs(y))
@@ -91,7 +108,9 @@ def atan2(y: Array, x: Array) -> Array:
     return jnp.copysign(jnp.where(x < 0, math.pi - angle, angle), y)
 
 
-@atan2.defjvp
 def _atan2_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
     (y, x), (dy, dx) = primals, tangents
     return atan2(y, x), (x * dy - y * dx) / (x * x + y * y)
+
+
+atan2.defjvp(_atan2_jvp)

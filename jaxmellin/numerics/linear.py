@@ -6,6 +6,7 @@ arithmetic. Here every step is one vectorised operation over the whole batch.
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 
@@ -40,7 +41,7 @@ def invert_gram(columns: Array, ridge: Array | float) -> Array:
     The diagonal also grows by a few roundings, which keeps the pivots positive.
     """
     gram = jnp.matmul(columns.T, columns, precision="highest")
-    floor = 16 * float(jnp.finfo(gram.dtype).eps) * jnp.diag(gram) + 1e-30
+    floor = 16 * float(np.finfo(gram.dtype).eps) * jnp.diag(gram) + 1e-30
     # `invert` needs pivots of moderate size.
     scale = jax.lax.rsqrt(jnp.diag(gram) + ridge + floor)
     scales = scale[:, None] * scale

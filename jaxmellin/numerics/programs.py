@@ -1,13 +1,13 @@
 """The compiled functions behind the verbs."""
 
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import cached_property, partial, wraps
 from typing import Any
 
 import jax
 import numpy as np
 
-from jaxmellin.numerics import store
+from jaxmellin.numerics import platforms, store
 
 
 def is_traced(tree: Any) -> bool:
@@ -18,7 +18,8 @@ def is_traced(tree: Any) -> bool:
 def program(static: int) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
     """`jax.jit` for a function whose first `static` arguments are static.
 
-    Called from outside any trace, it is compiled with options, and kept if a store is open.
+    Called from outside any trace, it is compiled for the default platform with options, and kept
+    if a store is open.
     """
     return partial(_Program, static)
 
@@ -30,9 +31,20 @@ class _Program:
 
     @cached_property
     def _outermost(self) -> Any:
-        """XLA would leave half of AVX-512 unused."""
-        options = {"xla_cpu_prefer_vector_width": 512} if jax.default_backend() == "cpu" else {}
-        return jax.jit(self._function, static_argnums=range(self._static), compiler_options=options)
+        on_cpu = jax.default_backend() == "cpu"
+
+        @wraps(self._function)
+        def for_this_platform(*arguments: Any) -> Any:
+            with platforms.wide(
+                not on_cpu if platforms.wide.value is None else platforms.wide.value
+            ):
+                return self._function(*arguments)
+
+        # XLA would leave half of AVX-512 unused.
+        options = {"xla_cpu_prefer_vector_width": 512} if on_cpu else {}
+        return jax.jit(
+            for_this_platform, static_argnums=range(self._static), compiler_options=options
+        )
 
     def __call__(self, *arguments: Any) -> Any:
         fixed, arrays = arguments[: self._static], arguments[self._static :]

@@ -14,10 +14,10 @@ from jax.custom_derivatives import SymbolicZero
 def rowwise(function: Callable[..., Any], x: Array, parameters: tuple[Array, ...]) -> Any:
     """`function(x, parameters)`, where row i of each result depends on row i of each input alone.
 
-    Rows are on the last axis. The function may hold `while_loop`s and unguarded branches,
-    since its partial derivatives are always taken in forward mode. Those in the parameters
-    share one pass. The one in `x` stays apart, so that a second derivative in `x` alone does
-    not pay for the others.
+    The inputs broadcast to the results' shape. The function may hold `while_loop`s and unguarded
+    branches, since its partial derivatives are always taken in forward mode. Those in the
+    parameters share one pass. The one in `x` stays apart, so that a second derivative in `x`
+    alone does not pay for the others.
     """
     return function(x, parameters)
 
@@ -38,7 +38,9 @@ def _rowwise_jvp(function: Callable[..., Any], primals: Any, tangents: Any) -> t
             return jax.jvp(lambda x: function(x, merged), (x,), (jnp.ones_like(x),))
 
         def along(direction: Array) -> Any:
-            steps = tuple(step * jnp.ones_like(x) for step in direction)
+            steps = tuple(
+                s * jnp.ones_like(parameters[k]) for s, k in zip(direction, moving, strict=True)
+            )
             return jax.jvp(in_x, tuple(parameters[k] for k in moving), steps, has_aux=True)
 
         if not moving:

@@ -12,6 +12,17 @@ _SLICE = 2**15  # elements
 _FEWEST_SLICES = 8
 
 
+def longest_axis(shape: tuple[int, ...]) -> int:
+    """Counted from the end, so that it holds for arrays that broadcast to `shape` too."""
+    return shape.index(max(shape)) - len(shape)
+
+
+def spans(x: Array, shape: tuple[int, ...]) -> bool:
+    """Whether an array that broadcasts to `shape` varies along its longest axis."""
+    axis = longest_axis(shape)
+    return x.ndim >= -axis and x.shape[axis] == shape[axis]
+
+
 def in_slices(function: Callable[[Any], Any], inputs: Any, shape: tuple[int, ...]) -> Any:
     """`function(inputs)`, a slice of the longest axis at a time.
 
@@ -22,12 +33,13 @@ def in_slices(function: Callable[[Any], Any], inputs: Any, shape: tuple[int, ...
     if count < _FEWEST_SLICES:
         return function(inputs)
     length = max(shape)
-    axis, width = shape.index(length) - len(shape), -(-length // count)
+    axis, width = longest_axis(shape), -(-length // count)
 
     def on_slice(start: Array) -> Any:
         def cut(x: Array) -> Array:
-            spans = x.ndim >= -axis and x.shape[axis] == length
-            return jax.lax.dynamic_slice_in_dim(x, start, width, x.ndim + axis) if spans else x
+            if not spans(x, shape):
+                return x
+            return jax.lax.dynamic_slice_in_dim(x, start, width, x.ndim + axis)
 
         return function(jax.tree.map(cut, inputs))
 

@@ -8,6 +8,7 @@ import os
 import pickle
 import platform
 import secrets
+import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
@@ -17,12 +18,14 @@ from types import FunctionType
 from typing import Any
 
 import jax
-import jaxlib
+import jaxlib.version
 import numpy as np
 from jax.experimental import serialize_executable
+from jax.experimental.compilation_cache import compilation_cache
 
 _MOST_AHEAD = 8
 _programs: dict[Path, Any] = {}  # those that this process has
+_one_at_a_time = threading.RLock()
 
 
 class Store:
@@ -37,9 +40,10 @@ class Store:
         """The program for `key`, whose functions and classes must be this package's own."""
         name = self.used.get(key) or self.used.setdefault(key, _name(key))
         path = self.folder / name
-        if path not in _programs:
-            loaded = self.ahead[name].result() if name in self.ahead else _load(path)
-            _programs[path] = loaded or _save(path, lower().compile())
+        with _one_at_a_time:
+            if path not in _programs:
+                loaded = self.ahead[name].result() if name in self.ahead else _load(path)
+                _programs[path] = loaded or _save(path, lower().compile())
         return _programs[path]
 
 
@@ -57,13 +61,22 @@ def kept_in(folder: Path | None, task: str) -> Iterator[None]:
     with suppress(OSError, ValueError):
         names = [name for name in recent.read_text().split() if folder / name not in _programs]
         store.ahead = {name: loader.submit(_load, folder / name) for name in names[:_MOST_AHEAD]}
-    current = store
+    before, current = current, store
+    # A program that came out of JAX's own cache would be saved without its machine code.
+    theirs = jax.config.values["jax_compilation_cache_dir"]
+    _set_jax_cache(None)
     try:
         yield
         _write(recent, "\n".join(store.used.values()).encode())
     finally:
-        current = None
+        current = before
+        _set_jax_cache(theirs)
         loader.shutdown(cancel_futures=True)
+
+
+def _set_jax_cache(folder: str | None) -> None:
+    jax.config.update("jax_compilation_cache_dir", folder)
+    compilation_cache.reset_cache()
 
 
 def _load(path: Path) -> Any:
@@ -71,7 +84,11 @@ def _load(path: Path) -> Any:
         content = path.read_bytes()
         if hashlib.sha256(content[32:]).digest() != content[:32]:
             return None
-        loaded = serialize_executable.deserialize_and_load(*pickle.loads(content[32:]))
+        code, inputs, outputs, used = pickle.loads(content[32:])
+        devices = [device for device in jax.local_devices() if device.id in used]
+        loaded = serialize_executable.deserialize_and_load(
+            code, inputs, outputs, execution_devices=devices
+        )
         if b"lapack_" in content:  # JAX links it only on lowering, and the program would crash
             jax.jit(jax.lax.linalg.cholesky).lower(np.eye(2, dtype=np.float32))
     except Exception:  # whatever is wrong with the file, compiling again mends it
@@ -81,7 +98,9 @@ def _load(path: Path) -> Any:
 
 def _save(path: Path, compiled: Any) -> Any:
     with suppress(ValueError, NotImplementedError, jax.errors.JaxRuntimeError):
-        content = pickle.dumps(serialize_executable.serialize(compiled))
+        shardings = jax.tree.leaves(compiled.output_shardings)
+        used = {device.id for sharding in shardings for device in sharding.device_set}
+        content = pickle.dumps((*serialize_executable.serialize(compiled), used))
         _write(path, hashlib.sha256(content).digest() + content)
     return compiled
 
@@ -123,7 +142,7 @@ def _setting() -> tuple[Any, ...]:
         processor += next((x for x in lines if x.startswith(("flags", "Features"))), "")
     return (
         source.hexdigest(),
-        (jax.__version__, jaxlib.__version__, platform.python_version()),
+        (jax.__version__, jaxlib.version.__version__, platform.python_version()),
         (device.client.platform_version, device.device_kind, device.id, jax.device_count()),
         (processor, os.environ.get("XLA_FLAGS")),
     )

@@ -94,7 +94,7 @@ def test_layouts(table, write, tmp_path):
     check(chain)
     assert chain.style == "european"
     assert_close(chain.curves.spot, 100, rtol=1e-5)
-    assert chain.dropped.get("duplicate", 0) == (51 if write is cboe_old else 0)
+    assert chain.dropped.get("duplicate", 0) == (50 if write is cboe_old else 0)
 
 
 def test_deribit(table, tmp_path):

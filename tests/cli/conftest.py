@@ -1,3 +1,4 @@
+import contextlib
 import os
 import signal
 import sys
@@ -5,6 +6,7 @@ from types import SimpleNamespace
 
 import pytest
 
+from jaxmellin.batch import cache
 from jaxmellin.cli.app import main
 
 
@@ -13,6 +15,7 @@ def run(monkeypatch, capfd):
     """Run the program in this process, where compilations are shared."""
 
     dup2 = os.dup2
+    monkeypatch.setattr(cache, "persistent_cache", contextlib.nullcontext)
 
     def run(*arguments):
         monkeypatch.setattr(sys, "argv", ["jaxmellin", *map(str, arguments)])

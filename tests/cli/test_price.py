@@ -41,7 +41,7 @@ def test_example_with_greeks(run):
 def test_bad_rows_keep_their_place(run, tmp_path):
     rows = [
         f"a,{EUROPEAN}",
-        "b,put,american,100,100,1,-0.01,-0.02,0.2",
+        "b,put,perpetual,100,100,1,-0.01,0.02,0.2",
         "c,put,e,1,1,1,0,0,-1",
         "d,?,e,1,1,1,0,0,0.2",
     ]
@@ -51,7 +51,7 @@ def test_bad_rows_keep_their_place(run, tmp_path):
     assert result["id"].to_list() == list("abcd") * 600
     assert_close(result["price"][::4], 10.4505835722, atol=1e-10)
     assert result["price"].null_count() == 1800
-    assert [s.split()[0] for s in result["status"][-4:]] == ["ok", "two", "vol", "type"]
+    assert [s.split()[0] for s in result["status"][-4:]] == ["ok", "a", "vol", "type"]
     assert "priced 600 of 2,400 rows; 1,800 bad" in done.err
     assert "600 (first at line 4): vol must be" in done.err
 
@@ -104,7 +104,7 @@ def test_terminal_shows_a_table_and_a_bar(tmp_path):
         while b"priced" not in screen:
             screen += os.read(ours, 65536)
     os.close(ours)
-    assert all(text in screen.decode() for text in ("Pricing", "[red]x", "10.450584", "───"))
+    assert all(text in screen.decode() for text in ("Valuing", "[red]x", "10.450584", "───"))
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="moves the cache with XDG_CACHE_HOME")
@@ -120,7 +120,8 @@ def test_a_second_run_compiles_nothing(tmp_path):
         ]
         environment = os.environ | {"XDG_CACHE_HOME": str(tmp_path / "cache")}
         subprocess.run(command, env=environment, check=True, capture_output=True)
-        cached.append({p: p.stat().st_mtime for p in tmp_path.glob("cache/jaxmellin/*-cache")})
+        kept = tmp_path.glob("cache/jaxmellin/*")
+        cached.append({p: p.stat().st_mtime for p in kept if p.stat().st_size > 1000})
     assert cached[0]
     assert cached[0] == cached[1]
 

@@ -89,4 +89,4 @@ def test_perpetual_vega():
 
 def test_perpetual_at_negative_rates():
     puts = option(jm.Perpetual, rate=[-0.01, -0.01, 0.01], q=[0.02, -0.2, -0.2])
-    assert list(jm.check(*puts)) == [jm.Status.UNBOUNDED, jm.Status.DOUBLE_BOUNDARY, jm.Status.OK]
+    assert list(jm.check(*puts)) == [jm.Status.UNBOUNDED, jm.Status.OK, jm.Status.OK]

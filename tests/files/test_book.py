@@ -1,13 +1,15 @@
 """Books as people save them."""
 
 import datetime
+from types import SimpleNamespace
 
 import polars as pl
 import pytest
 
-from jaxmellin.files.book import Layout, read_book
+from jaxmellin.files.book import Layout, parse_batches
 from jaxmellin.files.dialect import Dialect
 from jaxmellin.files.errors import FileError
+from jaxmellin.files.source import open_table
 
 CLEAN = """\
 name,type,style,spot,strike,quote_date,expiry,rate,dividend_yield,vol
@@ -25,6 +27,13 @@ EXPECTED = {
     "expiry": [91 / 365, 379 / 365],
     "problem": [None, None],
 }
+
+
+def read_book(path, layout):
+    notes = []
+    with open_table(path, layout.header_score, layout.dialect.encoding, notes) as source:
+        (book,) = parse_batches(source, layout, source.batches(), notes)
+    return SimpleNamespace(table=book.table, rows=book.rows, notes=notes)
 
 
 @pytest.fixture

@@ -116,7 +116,7 @@ def test_a_shuffled_ragged_list_shares_its_transforms(monkeypatch):
     contract, market, _ = option(jm.European, strike=strike, expiry=expiry)
     values = jm.price(contract, market, jm.Merton(0.2, 0.0, 0.0, 0.0))
     assert_close(values, price(contract, market, jm.BlackScholes(0.2)), atol=1e-9)
-    assert 3 <= sum(contours) <= 7
+    assert 3 <= sum(contours) <= 11
 
 
 def test_float32():

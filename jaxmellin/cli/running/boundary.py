@@ -6,7 +6,7 @@ import polars as pl
 
 from jaxmellin.batch.curves import boundary_curves
 from jaxmellin.cli.remarks import tell
-from jaxmellin.cli.running.display import deliver
+from jaxmellin.cli.running.display import delivery
 from jaxmellin.cli.running.method_names import parse_method
 from jaxmellin.contracts import American
 from jaxmellin.files import output
@@ -55,7 +55,8 @@ def run(
         table = table.with_columns(
             limit_at_expiry=curves.at_expiry, limit_at_infinity=curves.perpetual
         )
-        deliver(output.Sheet(table.columns, table), out)
+        with delivery(out) as write:
+            write(output.Sheet(table.columns, table))
     for name, reasons in curves.gaps.items():
         for reason, count in reasons.items():
             tell(f"{name} has no value at {count} of {points} times: {reason}")

@@ -1,10 +1,12 @@
 """What the commands show: tables and progress. Users' text is never read as markup."""
 
 import re
+import shutil
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from tempfile import SpooledTemporaryFile
 
 import polars as pl
 from rich import box
@@ -19,6 +21,7 @@ from jaxmellin.files import output
 from jaxmellin.files.output import Sheet
 
 _MOST_ROWS = 200
+_HELD_BYTES = 2**24  # beyond which a pipe's output waits on disk
 
 
 @contextmanager
@@ -35,18 +38,33 @@ def progress(label: str, total: int) -> Iterator[Callable[[int], None]]:
         yield lambda count: bar.advance(task, count)
 
 
-def deliver(sheet: Sheet, destination: Path | None) -> None:
-    """Write a file if one is named; else a table on a terminal, and CSV in a pipe."""
+@contextmanager
+def delivery(destination: Path | None) -> Iterator[Callable[[Sheet], None]]:
+    """A function that takes sheets in turn. Nothing appears until the last has been taken.
+
+    They go to a file if one is named; else to a table on a terminal, and as CSV into a pipe.
+    """
     if destination:
-        output.save(sheet, destination)
+        as_parquet = output.is_parquet(destination)
+        with (
+            output.whole_file(destination) as stream,
+            output.writer(stream, as_parquet=as_parquet) as write,
+        ):
+            yield write
     elif sys.stdout.isatty():
-        _print_table(sheet)
+        heads: list[tuple[Sheet, int]] = []
+        yield lambda sheet: heads.append((heads[0][0] if heads else sheet, len(sheet.cells)))
+        _print_table(heads[0][0], sum(rows for _, rows in heads))
     else:
-        output.write_csv(sheet, sys.stdout.buffer)
+        with SpooledTemporaryFile(_HELD_BYTES) as held:
+            with output.writer(held, as_parquet=False) as write:
+                yield write
+            held.seek(0)
+            shutil.copyfileobj(held, sys.stdout.buffer)
         sys.stdout.buffer.flush()
 
 
-def _print_table(sheet: Sheet) -> None:
+def _print_table(sheet: Sheet, rows: int) -> None:
     """Columns that don't fit continue in a further block, so that no number is cut."""
     console = Console()
     shown = sheet.cells.head(_MOST_ROWS)
@@ -69,8 +87,8 @@ def _print_table(sheet: Sheet) -> None:
         for row in zip(*(column[1:] for column in block), strict=True):
             table.add_row(*map(Text, row))
         console.print(table, "")
-    if len(shown) < len(sheet.cells):
-        tell(f"showing {len(shown)} of {len(sheet.cells):,} rows; -o FILE or a pipe gets them all")
+    if len(shown) < rows:
+        tell(f"showing {len(shown)} of {rows:,} rows; -o FILE or a pipe gets them all")
 
 
 def _texts(cells: pl.Series) -> list[str]:

@@ -1,28 +1,32 @@
-"""What the commands share: how a table's results are delivered."""
+"""What the commands share that give a file's rows back with results added."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import polars as pl
 
-from jaxmellin.batch.valuation import Request, value_book
+from jaxmellin.batch.valuation import STYLES, Request, value_book
 from jaxmellin.cli.remarks import tell
-from jaxmellin.cli.running.display import deliver, progress
+from jaxmellin.cli.running.display import delivery, progress
 from jaxmellin.files import output
 from jaxmellin.files.dialect import Dialect
+from jaxmellin.files.dividends import Calendar, read_dividends
 from jaxmellin.files.errors import FileError
+from jaxmellin.files.output import Sheet
 from jaxmellin.files.table import Table
 from jaxmellin.settings import Accuracy
 
-_MOST_REASONS = 8
+_SHOWN_REASONS, _KEPT_REASONS = 8, 1000
+
+Valued = tuple[Table, pl.DataFrame]  # some rows, and their results with a `status`
 
 
 @dataclass(frozen=True)
 class Job:
-    """A file whose rows come back with results added."""
+    """A file, and how to read and write it."""
 
     source: Path
     out: Path | None
@@ -30,10 +34,53 @@ class Job:
     dialect: Dialect
     accuracy: Accuracy
     escape_formulas: bool
+    dividends: Path | None
+    underlying: str | None
 
-    def __post_init__(self) -> None:
-        if self.out:
-            output.check_destination(self.out)
+    def calendar(self, notes: list[str]) -> Calendar | None:
+        """The cash dividends."""
+        return read_dividends(self.dividends, self.dialect, notes) if self.dividends else None
+
+
+@dataclass
+class Tally:
+    """What was assumed, and which rows failed."""
+
+    notes: list[str] = field(default_factory=list)
+    rows: int = 0
+    bad: int = 0
+    reasons: Counter[str] = field(default_factory=Counter)
+    places: dict[str, str] = field(default_factory=dict)
+
+    def sheet(self, job: Job, table: Table, results: pl.DataFrame, as_parquet: bool) -> Sheet:
+        """Count some rows, and put their results beside them."""
+        bad = results.select("status").with_row_index().filter(pl.col("status") != "ok")
+        self.rows, self.bad = self.rows + len(results), self.bad + len(bad)
+        by_reason = bad.group_by("status", maintain_order=True).agg(pl.len(), pl.first("index"))
+        for reason, count, first in by_reason.iter_rows():
+            if reason in self.places or len(self.places) < _KEPT_REASONS:
+                self.reasons[reason] += count
+                self.places.setdefault(reason, table.place(first))
+        sheet = output.extend(table, results, self.notes)
+        if job.escape_formulas:
+            return output.escape_formulas(sheet)
+        if not as_parquet and output.has_formulas(sheet):
+            self.notes.append(
+                "a spreadsheet would run some cells as formulas; see --escape-formulas"
+            )
+        return sheet
+
+    def report(self, done: str) -> None:
+        """Print the notes and the counts."""
+        for note in dict.fromkeys(self.notes):
+            tell(f"note: {note}")
+        failures = f"; {self.bad:,} bad:" * bool(self.bad)
+        tell(f"{done} {self.rows - self.bad:,} of {self.rows:,} rows{failures}")
+        listed = self.reasons.most_common(_SHOWN_REASONS)
+        for reason, count in listed:
+            tell(f"  {count:,} (first at {self.places[reason]}): {reason}")
+        if rest := self.bad - sum(count for _, count in listed):
+            tell(f"  {rest:,} for other reasons; see the status column")
 
 
 @contextmanager
@@ -42,34 +89,26 @@ def reading(source: Path) -> Iterator[None]:
     try:
         yield
     except FileError as error:
-        raise FileError(f"{source}: {error}") from None
+        other = str(error).startswith(("cannot write", "--"))
+        raise FileError(str(error) if other else f"{source}: {error}") from None
 
 
 def value(request: Request, rows: pl.DataFrame) -> pl.DataFrame:
-    """The results for a book's rows, with a `status`."""
-    rows = rows.with_columns(is_call=(pl.col("type") == "call").fill_null(False))
-    with progress("Valuing", len(rows)) as advance:
-        results = value_book(request, {c.name: c.to_numpy() for c in rows}, advance)
-    status = pl.Series(results.pop("problem").tolist(), dtype=pl.String).fill_null("ok")
+    """The results for a book's rows."""
+    place = pl.col("style").replace_strict(list(STYLES), range(len(STYLES)), default=-1)
+    numbers = rows.with_columns(
+        is_call=(pl.col("type") == "call").fill_null(False),
+        style=pl.when(pl.col("problem").is_null()).then(place).otherwise(-1),
+    ).select(pl.exclude(pl.String))
+    results, problem = value_book(request, {c.name: c.to_numpy() for c in numbers})
+    status = rows["problem"].fill_null(pl.Series(problem.tolist(), dtype=pl.String)).fill_null("ok")
     return pl.DataFrame(results, nan_to_null=True).with_columns(status=status)
 
 
-def finish(job: Job, table: Table, results: pl.DataFrame, notes: list[str], done: str) -> None:
-    """Deliver the table with its results, and say what was assumed and which rows failed."""
-    sheet = output.extend(table, results, notes)
-    if job.escape_formulas:
-        sheet = output.escape_formulas(sheet)
-    elif not (job.out and output.is_parquet(job.out)) and output.has_formulas(sheet):
-        notes.append("a spreadsheet would run some cells as formulas; see --escape-formulas")
-    deliver(sheet, job.out)
-    for note in notes:
-        tell(f"note: {note}")
-    status = results["status"]
-    reasons = Counter(status.filter(status != "ok"))
-    bad = reasons.total()
-    tell(f"{done} {len(status) - bad:,} of {len(status):,} rows" + f"; {bad:,} bad:" * bool(bad))
-    listed = reasons.most_common(_MOST_REASONS)
-    for reason, count in listed:
-        tell(f"  {count:,} (first at {table.place((status == reason).arg_true()[0])}): {reason}")
-    if rest := bad - sum(count for _, count in listed):
-        tell(f"  {rest:,} for other reasons; see the status column")
+def deliver(job: Job, batches: Iterable[Valued], rows: int, tally: Tally) -> None:
+    """Deliver `batches`, which have so many rows in all, to the job's output."""
+    # The bar must be gone before a table is printed.
+    with delivery(job.out) as write, progress("Valuing", rows) as advance:
+        for table, results in batches:
+            write(tally.sheet(job, table, results, bool(job.out and output.is_parquet(job.out))))
+            advance(len(results))

@@ -1,23 +1,24 @@
 """Read any layout of chain into one list of quotes."""
 
 import dataclasses
-import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
 from functools import partial
-from pathlib import Path
 from typing import Any, Literal
 
+import numpy as np
 import polars as pl
 
 from jaxmellin.files import columns
 from jaxmellin.files.dialect import Dialect
+from jaxmellin.files.dividends import Calendar, Cash
 from jaxmellin.files.errors import FileError, quoted
 from jaxmellin.files.numbers import tidy
 from jaxmellin.files.quotes import straddles, symbols, timing
 from jaxmellin.files.reader import ColumnReader
-from jaxmellin.files.table import Table, from_frame, read_table
+from jaxmellin.files.source import read_whole
+from jaxmellin.files.table import Table
 
 Kind = Literal["quotes", "prices", "vols"]
 
@@ -25,6 +26,8 @@ MARKET = ("spot", "forward", "rate", "dividend_yield")
 _VALUES: dict[Kind, list[str]] = {"quotes": ["bid", "ask"], "prices": ["price"], "vols": ["vol"]}
 _KNOWN = [*MARKET, "bid", "ask", "price", "vol", "type", "style", "strike", "expiry", "days"]
 _KNOWN += ["quote_date", "calls", "puts", "contract_symbol", "instrument_name", "exdate"]
+HEADER_SCORE = partial(columns.header_score, _KNOWN)
+MOST_QUOTES = 1_000_000  # rows, since a chain is held whole
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,7 @@ class Listing:
     kind: Kind
     american: bool
     date: date | None
+    cash: Cash
     spot_is_certain: bool  # given by the user, and not a vendor's last price
     notes: list[str]
 
@@ -52,10 +56,7 @@ class Listing:
 
 def load_table(source: Any, dialect: Dialect, notes: list[str]) -> Table:
     """The table in a file or a DataFrame."""
-    if isinstance(source, str | os.PathLike):
-        score = partial(columns.header_score, _KNOWN)
-        return read_table(Path(source), score, dialect.encoding, notes)
-    return from_frame(source)
+    return read_whole(source, HEADER_SCORE, dialect.encoding, notes, MOST_QUOTES)
 
 
 def layout_of(table: Table) -> str:
@@ -70,7 +71,11 @@ def layout_of(table: Table) -> str:
 
 
 def parse_listing(
-    table: Table, given: Mapping[str, str], dialect: Dialect, notes: list[str]
+    table: Table,
+    given: Mapping[str, str],
+    calendar: Calendar | None,
+    dialect: Dialect,
+    notes: list[str],
 ) -> Listing:
     """The quotes in a table. `given` has the flags' texts, which override the file."""
     layout = layout_of(table)
@@ -115,8 +120,16 @@ def parse_listing(
         notes.append(f"the first unreadable quote is at {table.place(first)}: {problem[first]}")
     unreadable = pl.when(problem.is_not_null()).then(pl.lit("unreadable"))
     frame = frame.with_columns(dropped=unreadable.otherwise(dropped), problem=problem)
+    cash = Cash(np.zeros(0), np.zeros(0))
+    if calendar:
+        # An option's root can differ from the name of its underlying.
+        own = [given.get("underlying"), *names.filter(dropped.is_null()).head(1)]
+        own.extend(roots.replace(symbols.EUROPEAN_ROOTS).filter(dropped.is_null()).head(1))
+        entries = calendar.of_one([name for name in own if name])
+        cash = Cash.within(schedule.ex_times(entries, layout), entries["amount"], frame["expiry"])
+        notes.append(f"{len(cash.times)} cash dividends fall before the last expiry")
     certain = "spot" in given or layout == "plain"
-    return Listing(table, frame, layout, kind, american, schedule.quote_date, certain, notes)
+    return Listing(table, frame, layout, kind, american, schedule.quote_date, cash, certain, notes)
 
 
 def _reader(

@@ -44,6 +44,15 @@ class Schedule(NamedTuple):
             return years
         return clock.years_until(self.moment, self.dates, self.hours).fill_null(years)
 
+    def ex_times(self, entries: pl.DataFrame, layout: str) -> pl.Series:
+        """Years to each dividend. Where the hour is known, the spot drops at the open."""
+        if self.moment is None:
+            if entries["date"].is_not_null().any():
+                raise FileError("the dividends have dates, but the quotes have none; pass --date")
+            return entries["years"]
+        hour = clock.hour_of(clock.CLOSE if layout == "plain" else clock.OPEN)
+        return clock.years_until(self.moment, entries["date"], hour).fill_null(entries["years"])
+
 
 def schedule(
     reader: ColumnReader, layout: str, named: pl.DataFrame, stamp: datetime | None
@@ -76,7 +85,9 @@ def schedule(
     if (flags := _column(reader, "amsettlement")) is not None:
         morning = (flags.cast(pl.Float64, strict=False) == 1).fill_null(morning)
     # Until 2015, monthly options expired on the Saturday after they settled.
-    saturday = (dates.dt.weekday() == 6).fill_null(False).cast(pl.Float64)
+    saturday = (
+        ((dates.dt.weekday() == 6) & (dates.dt.year() <= 2015)).fill_null(False).cast(pl.Float64)
+    )
     early = morning.cast(pl.Float64) * (clock.hour_of(clock.CLOSE) - clock.hour_of(clock.OPEN))
     return Schedule(moment, dates, clock.hour_of(clock.CLOSE) - early - 24 * saturday, other)
 

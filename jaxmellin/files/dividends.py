@@ -1,0 +1,172 @@
+"""Read a file of cash dividends, and give each option those that fall in its life."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import polars as pl
+
+from jaxmellin.files import columns
+from jaxmellin.files.dates import parse_dates
+from jaxmellin.files.dialect import Dialect
+from jaxmellin.files.errors import FileError, quoted
+from jaxmellin.files.numbers import parse_numbers, tidy
+from jaxmellin.files.reader import ColumnReader
+from jaxmellin.files.source import read_whole
+from jaxmellin.files.table import Table
+from jaxmellin.market import MOST_DIVIDENDS, Dividends
+
+_NAMES = ("ex_date", "amount")
+_MOST_ROWS = 1_000_000
+_LENGTHS = (8, 32, MOST_DIVIDENDS)  # schedules are padded to these, so that few ever compile
+
+
+class Cash(NamedTuple):
+    """The coming dividends of one underlying."""
+
+    times: np.ndarray
+    amounts: np.ndarray
+
+    @classmethod
+    def within(cls, times: pl.Series, amounts: pl.Series, expiries: pl.Series) -> "Cash":
+        """Those that fall before the last of `expiries`."""
+        counts = ((times > 0) & (times <= expiries.max()) & (amounts > 0)).fill_null(False)
+        _padded_length(int(counts.sum()))
+        return cls(times.filter(counts).to_numpy(), amounts.filter(counts).to_numpy())
+
+    def worth(self, expiry: np.ndarray, rate: np.ndarray) -> np.ndarray:
+        """The present value of those up to each expiry."""
+        values = self.amounts * np.exp(-rate[:, None] * self.times)
+        return np.where(self.times <= expiry[:, None], values, 0).sum(axis=1)
+
+    def by_row(self, rows: int) -> Dividends:
+        """The same schedule for each of some rows."""
+        length = _padded_length(len(self.times))
+        padded = (np.pad(x, (0, length - len(x))) for x in self)
+        return Dividends(*(np.broadcast_to(x, (rows, length)) for x in padded))
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """Entries with a `name` (perhaps ""), a `date` or else `years`, and an `amount`."""
+
+    entries: pl.DataFrame
+
+    @property
+    def names(self) -> list[str]:
+        """The underlyings."""
+        return self.entries["name"].unique(maintain_order=True).to_list()
+
+    def of_one(self, aliases: Sequence[str]) -> pl.DataFrame:
+        """The entries of the underlying that goes by one of these names, if it has any name."""
+        names = self.names
+        if names == [""] or not (aliases or names[1:]):
+            return self.entries
+        if name := next((alias.upper() for alias in aliases if alias.upper() in names), None):
+            return self.entries.filter(name=name)
+        lacking = (
+            f"none are of {quoted(aliases[0])}" if aliases else "they are of several underlyings"
+        )
+        raise FileError(f"the dividends cannot be matched, since {lacking}; pass --underlying")
+
+    def for_book(self, rows: pl.DataFrame, name: str | None, notes: list[str]) -> pl.DataFrame:
+        """A book's rows with `times` and `amounts`, which are null where no dividend counts."""
+        entries = self.entries.filter(pl.col("amount") > 0)
+        if self.names != [""] and "underlying" in rows.columns:
+            own = pl.col("underlying").fill_null(pl.lit(name, pl.String)).str.to_uppercase()
+            rows = _complain(rows.with_columns(name=own), own.is_null(), "underlying is missing")
+            if not rows["name"].drop_nulls().is_in(self.names).all():
+                notes.append("some underlyings are not in the file of dividends, and so pay none")
+        else:
+            entries = self.of_one([name] if name else []).with_columns(name=pl.lit(""))
+            entries, rows = entries.filter(pl.col("amount") > 0), rows.with_columns(name=pl.lit(""))
+            if "underlying" in rows.columns and rows["underlying"].n_unique() > 1:
+                notes.append("the dividends name no underlying, so they apply to all of the book's")
+
+        dated = entries["date"].is_not_null().any()
+        if dated:
+            if rows["quote_date"].is_null().all():
+                raise FileError(
+                    "the dividends have dates, so add a quote_date column or pass --date"
+                )
+            rows = _complain(
+                rows, pl.col("quote_date").is_null(), "the dividends need a quote_date"
+            )
+        # Both sides go on one axis of days, on which each underlying has a stretch of its own.
+        codes = {name: 1e6 * k for k, name in enumerate(entries["name"].unique().sort())}
+        code = pl.col("name").replace_strict(codes, default=-1e6, return_dtype=pl.Float64)
+        when = pl.col("date").cast(pl.Float64) if dated else 365 * pl.col("years")
+        entries = entries.with_columns(place=code + when.clip(-4e5, 4e5)).sort("place")
+        today = code + (pl.col("quote_date").cast(pl.Float64) if dated else 0)
+        start, expiry = rows.select(today, pl.col("expiry").fill_null(1000)).to_numpy().T
+        places = entries["place"].to_numpy()
+        first, end = np.searchsorted(places, [start, start + 365 * expiry + 1e-5], side="right")
+        count = np.where(rows["problem"].is_null(), np.maximum(end - first, 0), 0)
+        many = f"more dividends fall before expiry than the limit of {MOST_DIVIDENDS}"
+        rows = _complain(rows, pl.Series(count > MOST_DIVIDENDS), many)
+        count[count > MOST_DIVIDENDS] = 0
+        if not count.any():
+            return rows
+
+        slots = np.arange(_padded_length(int(count.max())))
+        index, used = np.minimum(first[:, None] + slots, len(places) - 1), slots < count[:, None]
+        times = (
+            (places[index] - start[:, None]) / 365 if dated else entries["years"].to_numpy()[index]
+        )
+        # An ex-date on the day of expiry must not fall after it by a rounding.
+        times = np.where(used, np.minimum(times, expiry[:, None]), 0)
+        return rows.with_columns(times=times, amounts=entries["amount"].to_numpy()[index] * used)
+
+
+def read_dividends(origin: Any, dialect: Dialect, notes: list[str]) -> Calendar:
+    """Read a file or a DataFrame. One unreadable row is an error, as prices depend on each."""
+    try:
+        score = partial(columns.header_score, _NAMES)
+        return _parse(
+            read_whole(origin, score, dialect.encoding, notes, _MOST_ROWS), dialect, notes
+        )
+    except FileError as error:
+        raise FileError(f"--dividends: {error}") from None
+
+
+def _parse(table: Table, dialect: Dialect, notes: list[str]) -> Calendar:
+    name_at = columns.find_underlying(table.header, table.cells)
+    positions = columns.find_columns(columns.without(table.header, name_at), _NAMES, (), notes)
+    if missing := [name for name in _NAMES if name not in positions]:
+        raise FileError(f"no column for {' or '.join(missing)}")
+    if columns.says_percent(table.header[positions["amount"]]):
+        raise FileError("the amounts must be money; for a percentage, see --dividend-yield")
+    reader = ColumnReader(table, positions, dialect, notes)
+    reader.check_widths()
+    cells = {name: reader.cells(name) for name in _NAMES}
+    dates = parse_dates({"ex_date": cells["ex_date"]}, dialect.date_order, table.place)["ex_date"]
+    if dates.is_not_null().any():
+        cells["ex_date"] = cells["ex_date"].clear(len(dates))
+    numbers = parse_numbers(cells, dialect.decimal, table.separator, table.place)
+    years, amount = numbers["ex_date"].values, reader.number("amount", numbers["amount"])
+    unread = dates.is_null() & ~(years.abs() <= 1000).fill_null(False)
+    reader.complain(unread, "ex_date must be a date in every row, or years in every row")
+    unfit = ~((amount >= 0) & amount.is_finite()) | numbers["amount"].percent
+    reader.complain(unfit, "amount must be money, from 0 up")
+    names = pl.repeat("", len(dates), eager=True)
+    if name_at is not None and tidy(table.cells.to_series(name_at)).count():
+        names = tidy(table.cells.to_series(name_at)).str.to_uppercase()
+        reader.complain(names.is_null(), "the underlying is missing")
+    if len(bad := (problems := reader.first_problems()).is_not_null().arg_true()):
+        raise FileError(f"{table.place(bad[0])}: {problems[bad[0]]}")
+    entries = pl.DataFrame({"name": names, "date": dates, "years": years, "amount": amount})
+    if entries.drop("amount").is_duplicated().any():
+        notes.append("some dividends share an ex-date, and were added together")
+    return Calendar(entries)
+
+
+def _complain(rows: pl.DataFrame, condition: pl.Expr | pl.Series, problem: str) -> pl.DataFrame:
+    return rows.with_columns(pl.col("problem").fill_null(pl.when(condition).then(pl.lit(problem))))
+
+
+def _padded_length(count: int) -> int:
+    if count > MOST_DIVIDENDS:
+        raise FileError(f"more dividends fall before expiry than the limit of {MOST_DIVIDENDS}")
+    return next(length for length in _LENGTHS if length >= count)

@@ -1,0 +1,135 @@
+"""Read and write Parquet a batch at a time. pyarrow does it, in memory that stays flat."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import IO, Any
+from urllib.parse import unquote
+
+import polars as pl
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from jaxmellin.files.errors import FileError
+from jaxmellin.files.table import BATCH_CELLS, BATCH_ROWS, Table, check_width, typed
+
+_BATCH_BYTES = 2**26
+
+
+class Parquet:
+    """A file, or all the files in a folder as one table."""
+
+    def __init__(self, path: Path) -> None:
+        self._root = path
+        self.files = _files_in(path) if path.is_dir() else [path]
+        self._groups: list[tuple[Path, int, int]] = []  # the file, its row group, and the rows
+        layouts, widest = [], 1.0
+        for file in self.files:
+            with self._opened(file) as opened:
+                schema, metadata = opened.schema_arrow, opened.metadata
+            check_width(len(schema), "the file")
+            types = pl.DataFrame(schema.empty_table()).schema
+            layouts.append((types, list(self._partition(file))))
+            if layouts[-1] != layouts[0]:
+                raise FileError(f"{file.name} has other columns than {self.files[0].name}")
+            for k, group in enumerate(map(metadata.row_group, range(metadata.num_row_groups))):
+                self._groups.append((file, k, group.num_rows))
+                widest = max(widest, group.total_byte_size / max(group.num_rows, 1))
+        self.rows = sum(rows for *_, rows in self._groups)
+        by_cells = BATCH_CELLS // max(len(layouts[0][0]), 1)
+        self._batch = max(min(BATCH_ROWS, by_cells, int(_BATCH_BYTES / widest)), 1)
+
+    def batches(self) -> Iterator[Table]:
+        """The rows in order."""
+        return self.spans([range(self.rows)])
+
+    def spans(self, spans: Sequence[range]) -> Iterator[Table]:
+        """The rows of some rising spans. No table straddles two, and no other row group is read."""
+        held: list[pl.DataFrame] = []
+        for span, start, cells in self._pieces(spans):
+            held.append(cells)
+            count, end = sum(map(len, held)), start + len(cells)
+            if end == span.stop or 2 * count > self._batch:  # small row groups are joined
+                yield typed(cells.columns, pl.concat(held, rechunk=True), end - count)
+                held = []
+
+    def _pieces(self, spans: Sequence[range]) -> Iterator[tuple[range, int, pl.DataFrame]]:
+        end, current, opened = 0, None, None
+        with ExitStack() as stack:
+            for file, group, rows in self._groups:
+                start, end = end, end + rows
+                wanted = [span for span in spans if span.start < end and span.stop > start]
+                if not wanted:
+                    continue
+                if file != current or opened is None:
+                    stack.close()
+                    current, opened = file, stack.enter_context(self._opened(file))
+                for batch in opened.iter_batches(self._batch, [group], use_threads=False):
+                    for span in wanted:
+                        low, high = max(span.start, start), min(span.stop, start + len(batch))
+                        if low < high:
+                            cells = pl.DataFrame(pa.table(batch[low - start : high - start]))
+                            yield (
+                                span,
+                                low,
+                                cells.with_columns(**self._partition(file, cells.columns)),
+                            )
+                    start += len(batch)
+                    if start >= wanted[-1].stop:
+                        break
+
+    def _partition(self, file: Path, taken: Sequence[str] = ()) -> dict[str, pl.Expr]:
+        """The columns that a folder holds in names such as `date=2025-01-17`."""
+        pairs = (part.partition("=") for part in file.relative_to(self._root).parts[:-1])
+        found = {name: unquote(value) for name, sign, value in pairs if sign and name not in taken}
+        return {
+            name: pl.lit(None if value == "__HIVE_DEFAULT_PARTITION__" else value, pl.String)
+            for name, value in found.items()
+        }
+
+    @contextmanager
+    def _opened(self, file: Path) -> Iterator[Any]:
+        try:
+            with pq.ParquetFile(file, buffer_size=2**20, pre_buffer=False) as opened:
+                yield opened
+        except (pa.ArrowException, pl.exceptions.PolarsError, OSError, UnicodeError) as error:
+            name = "" if file == self._root else f" {file.name}"
+            cause = str(error).partition("\n")[0]
+            raise FileError(f"the Parquet file{name} is damaged: {cause}") from None
+
+
+def _files_in(folder: Path) -> list[Path]:
+    """Names that begin with a dot or an underscore are, by custom, not data."""
+    found = [
+        file
+        for file in sorted(folder.rglob("*"))
+        if file.is_file() and not any(p[0] in "._" for p in file.relative_to(folder).parts)
+    ]
+    if not found:
+        raise FileError("the folder has no Parquet files")
+    for file in found:
+        with file.open("rb") as stream:
+            if stream.read(4) != b"PAR1":
+                raise FileError(f"the folder must hold only Parquet files, and {file.name} is none")
+    return found
+
+
+@contextmanager
+def writer(stream: IO[bytes]) -> Iterator[Callable[[pl.DataFrame], None]]:
+    """A function that adds a row group."""
+    opened: list[Any] = []
+
+    def write(cells: pl.DataFrame) -> None:
+        table = cells.to_arrow()
+        if not opened:
+            words = [name for name, kind in cells.schema.items() if not kind.is_float()]
+            opened.append(pq.ParquetWriter(stream, table.schema, use_dictionary=words))
+        opened[0].write_table(table)
+
+    try:
+        yield write
+    except BaseException:
+        with suppress(Exception):  # the first error is the one to report
+            opened[0].close()
+        raise
+    opened[0].close()

@@ -1,0 +1,77 @@
+"""Operations on values `[batch, column, node]` at evenly spaced nodes."""
+
+import math
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxmellin.numerics.guards import ratio
+
+REACH = 3  # of a step, in nodes
+_NEIGHBOURS = [k for k in range(-REACH, REACH + 1) if k]
+_POINTS = 6  # of an interpolation
+
+
+def heat_weights(mean: Array, variance: Array) -> Array:
+    """The weights `[..., 2 * REACH]` of a node's neighbours in a step, measured in nodes.
+
+    They match the normal distribution's first six moments, and are stable up to a variance of 1.
+    """
+    moments = [jnp.ones_like(mean), mean]
+    for n in range(1, 2 * REACH):
+        moments.append(mean * moments[n] + n * variance * moments[n - 1])
+    inverse = np.linalg.inv(np.vander(_NEIGHBOURS, 2 * REACH + 1, increasing=True)[:, 1:])
+    return sum(
+        (
+            m[..., None] * jnp.asarray(row, m.dtype)
+            for m, row in zip(moments[1:], inverse, strict=True)
+        ),
+        jnp.zeros((), mean.dtype),
+    )
+
+
+def heat_step(values: Array, weights: Array) -> Array:
+    """The inner nodes after one step. It adds differences, so that rounding has no drift."""
+    inner = values.shape[-1] - 2 * REACH
+    middle = values[..., REACH:-REACH]
+    return middle + sum(
+        weights[:, n, None, None] * (values[..., REACH + k : REACH + k + inner] - middle)
+        for n, k in enumerate(_NEIGHBOURS)
+    )
+
+
+def interpolate(values: Array, places: Array) -> Array:
+    """Lagrange's polynomial through the nearest nodes, at `places[batch, 1, point]` from 0."""
+    first = jnp.clip(jnp.floor(places) - (_POINTS // 2 - 1), 0, values.shape[-1] - _POINTS)
+    index, offset = first.astype(jnp.int32), places - first
+    total = jnp.zeros((), values.dtype)
+    for k in range(_POINTS):
+        others = [j for j in range(_POINTS) if j != k]
+        weight = math.prod(offset - j for j in others) / math.prod(k - j for j in others)
+        total += weight * jnp.take_along_axis(values, index + k, axis=-1, mode="promise_in_bounds")
+    return total
+
+
+def smooth_maximum(a: Array, b: Array) -> Array:
+    """max(a, b), mended at the four nodes around each crossing.
+
+    The kink is averaged with the kernel of cubic interpolation. Sums against smooth functions are
+    then right to fourth order wherever it falls, and vary smoothly as it moves.
+    """
+    gap = b - a
+    slope = jnp.pad(0.5 * abs(gap[..., 2:] - gap[..., :-2]), ((0, 0), (0, 0), (1, 1)))
+    size = jnp.where(gap > 0, gap, -gap)
+    nodes_away = ratio(size, slope, size + 1e-12 * abs(a) + 1e-15 < 2 * slope, 2)
+    far, near = 2 - nodes_away, jnp.maximum(1 - nodes_away, 0)
+    mend = (far**5 - 4 * near**5) / 120 - (far**3 - 4 * near**3) / 36
+    return jnp.where(gap > 0, b, a) + slope * mend
+
+
+def at_middle(values: Array, spacing: Array) -> tuple[Array, Array, Array]:
+    """The value at the middle node, and its first two derivatives."""
+    half = values.shape[-1] // 2
+    far_low, low, middle, high, far_high = (values[..., half + k] for k in range(-2, 3))
+    slope = (8 * (high - low) - (far_high - far_low)) / (12 * spacing)
+    bend = 16 * (high + low - 2 * middle) - (far_high + far_low - 2 * middle)
+    return middle, slope, bend / (12 * spacing**2)
