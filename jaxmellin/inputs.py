@@ -15,6 +15,7 @@ from jaxmellin import engines
 from jaxmellin.contracts import Contract
 from jaxmellin.market import MOST_DIVIDENDS, Dividends, Market, Schedule
 from jaxmellin.models.base import Model
+from jaxmellin.numerics.programs import is_traced
 from jaxmellin.record import fields
 from jaxmellin.settings import ACCURACIES, Accuracy, Method
 
@@ -44,11 +45,14 @@ class Inputs(NamedTuple):
         if not isinstance(dividends, Dividends):
             return self
         count = np.broadcast_shapes(dividends.times.shape[-1:], dividends.amounts.shape[-1:])
+        numpy = jnp if is_traced(dividends) else np
         times, amounts = (
-            jnp.unstack(jnp.broadcast_to(x, x.shape[:-1] + count), axis=-1)
+            list(numpy.moveaxis(numpy.broadcast_to(x, x.shape[:-1] + count), -1, 0))
             for x in (dividends.times, dividends.amounts)
         )
-        schedule = Schedule(tuple(zip(times, amounts, strict=True)), jnp.zeros((), times[0].dtype))
+        schedule = Schedule(
+            tuple(zip(times, amounts, strict=True)), numpy.zeros((), times[0].dtype)
+        )
         return self._replace(market=dataclasses.replace(self.market, dividends=schedule))
 
 

@@ -64,5 +64,5 @@ def _totals(mesh: Mesh | None, engine: Engine, inputs: Inputs, quantity: Array) 
 
 def _sums(engine: Engine, arrays: tuple[Inputs, Array]) -> Any:
     inputs, quantity = arrays
-    greeks = guarded(greeks_verb, None, engine, inputs)[0]
+    greeks = guarded(None, greeks_verb, engine, inputs)[0]
     return jax.tree.map(lambda x: (quantity * jnp.where(quantity == 0, 0, x)).sum(), greeks)

@@ -13,6 +13,7 @@ from jaxmellin.models.base import Model
 from jaxmellin.numerics.devices import Devices
 from jaxmellin.screening import run
 from jaxmellin.settings import Accuracy, Method
+from jaxmellin.single import one_result
 
 
 def price(
@@ -40,6 +41,11 @@ def price(
     >>> print(f"{jm.price(put, market, jm.BlackScholes(vol=0.2)):.4f}")
     6.0904
     """
+    if (
+        devices is None
+        and (value := one_result(price_verb, contract, market, model, accuracy, method)) is not None
+    ):
+        return value
     values: Array = run(price_verb, *prepare(contract, market, model, accuracy, method), devices)
     return values
 

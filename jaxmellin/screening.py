@@ -15,6 +15,7 @@ from jaxmellin.engines import Engine
 from jaxmellin.inputs import Inputs, prepare, warn
 from jaxmellin.market import Market, Schedule
 from jaxmellin.models.base import Model
+from jaxmellin.numerics import cores
 from jaxmellin.numerics.devices import Devices, mesh_of, spread
 from jaxmellin.numerics.programs import is_traced, program
 from jaxmellin.numerics.slicing import in_slices
@@ -47,9 +48,17 @@ def check(
 
 def run(verb: Verb, engine: Engine, inputs: Inputs, devices: Devices = None) -> Any:
     """Apply a verb to the good rows. Bad rows get NaN and, outside a trace, one warning."""
-    result, any_bad = guarded(verb, mesh_of(devices), engine, inputs)
+    result, any_bad = launch(guarded, devices, verb, engine, inputs=inputs)
     warn_of_bad_rows(any_bad, engine, inputs)
     return result
+
+
+def launch(program: Any, devices: Devices, *static: Any, inputs: Inputs) -> Any:
+    """`program(mesh, *static, inputs)`, on the `devices`, or else on all the CPU's cores."""
+    call, shape = partial(program, mesh := mesh_of(devices), *static), inputs.shape
+    if mesh is not None or is_traced(inputs) or not cores.worth_splitting(shape):
+        return call(inputs)
+    return cores.split(call, inputs.unstacked(), shape)
 
 
 def warn_of_bad_rows(any_bad: Array, engine: Engine, inputs: Inputs) -> None:
@@ -59,7 +68,7 @@ def warn_of_bad_rows(any_bad: Array, engine: Engine, inputs: Inputs) -> None:
 
 
 @program(static=3)
-def guarded(verb: Verb, mesh: Mesh | None, engine: Engine, inputs: Inputs) -> tuple[Any, Array]:
+def guarded(mesh: Mesh | None, verb: Verb, engine: Engine, inputs: Inputs) -> tuple[Any, Array]:
     """The verb's result, with NaN in bad rows, and whether there is such a row."""
     inputs = inputs.unstacked()
     shape = inputs.shape

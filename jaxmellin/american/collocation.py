@@ -12,6 +12,7 @@ from jaxmellin.american.flat import corrected_depth
 from jaxmellin.american.method import BoundaryMethod
 from jaxmellin.american.premium import carr_jarrow_myneni, premium
 from jaxmellin.american.unit_put import Boundary, UnitPut
+from jaxmellin.numerics.guards import stored
 from jaxmellin.numerics.interpolation import interpolate
 from jaxmellin.numerics.roots import positive_root
 
@@ -46,6 +47,11 @@ class Collocation(BoundaryMethod):
     _choices = {"form": ("kim", "carr-jarrow-myneni")}
     _counts = {"nodes": (2, 64), "points": (2, 128), "steps": (1, 32), "premium_points": (4, 512)}
 
+    @property
+    def _chunk(self) -> int:
+        assert self.nodes and self.points
+        return 512 if self.nodes * self.points <= 32 else 64
+
     def _boundary(self, put: UnitPut, is_call: Array) -> Boundary:
         assert self.nodes and self.points and self.steps
         mesh = grid(self.nodes, self.points)
@@ -54,8 +60,12 @@ class Collocation(BoundaryMethod):
         horizon = _horizon(fixed, settled=min(1.75 * self.points, 40.0))
         shared = terms(mesh, put.over(horizon))
         start = corrected_depth(fixed.over(horizon), jnp.asarray(mesh.time, horizon.dtype))
-        w = positive_root(partial(smooth_pasting, mesh), self.steps, start, shared)
-        return _Polynomial(put.log_limit, horizon, w * shared.put.vol)
+        equation = partial(smooth_pasting, mesh)
+        w = positive_root(
+            partial(equation, rough=True), self.steps, start, jax.lax.stop_gradient(shared)
+        )
+        w = positive_root(equation, 0, w, shared)  # adds the derivatives
+        return _Polynomial(put.log_limit, horizon, stored(w * shared.put.vol))
 
     def _premium(self, put: UnitPut, is_call: Array, boundary: Boundary, log_spot: Array) -> Array:
         assert self.premium_points

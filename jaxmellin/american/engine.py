@@ -131,5 +131,5 @@ def _solve(
         unit = UnitPut(rate, payout, vol)
         return unit, is_call, method._boundary(unit, is_call)
 
-    kernel = Kernel(solve, evaluate)
+    kernel = Kernel(solve, evaluate, method._chunk)
     return map_shared(kernel, [*parameters, call.astype(rate.dtype)], log_spot, variant)

@@ -21,7 +21,7 @@ import numpy as np
 from jax import Array
 
 from jaxmellin.american.unit_put import UnitPut
-from jaxmellin.numerics import linear, normal
+from jaxmellin.numerics import elementary, linear, normal
 from jaxmellin.numerics.interpolation import lagrange_basis, local_basis
 from jaxmellin.numerics.quadrature import Table, gauss_jacobi
 
@@ -92,8 +92,11 @@ def terms(mesh: Grid, put: UnitPut) -> Terms:
     )
 
 
-def smooth_pasting(mesh: Grid, w: Array, t: Terms) -> tuple[Array, Array]:
-    """ln(held / earned) `[i, batch]`, which is nearly linear in w, and its Jacobian in w."""
+def smooth_pasting(mesh: Grid, w: Array, t: Terms, rough: bool = False) -> tuple[Array, Array]:
+    """ln(held / earned) `[i, batch]`, which is nearly linear in w, and its Jacobian in w.
+
+    A `rough` Jacobian is in float32, which is enough for Newton's method and twice as quick.
+    """
     tables = (mesh.basis, mesh.weight, mesh.time**0.5, mesh.lag**0.5, mesh.lag**-0.5)
     basis, weight, root_time, root_lag, per_root_lag = (jnp.asarray(x, w.dtype) for x in tables)
     integrate = partial(linear.weighted_sum, weight)
@@ -101,9 +104,11 @@ def smooth_pasting(mesh: Grid, w: Array, t: Terms) -> tuple[Array, Array]:
 
     earlier = jnp.maximum(jnp.einsum("ijk,kb->ijb", basis, w, precision="highest"), 0)
     d1 = (earlier - (w * root_time)[:, None]) * per_root_lag + (put.drift + vol) * root_lag
-    density = t.lag_discount * per_root_lag * normal.pdf(d1)
-    flow = put.gain(vol * earlier) * (1 / vol)
-    centred = integrate(t.lag_discount * (normal.quick_cdf(d1) - 0.5))
+    # Divisions by full arrays, so that XLA stores these two.
+    density = t.lag_discount * normal.pdf(d1) / (root_lag + 0 * earlier)
+    flow = put.gain(vol * earlier) / (vol + 0 * earlier)
+    tail = normal.quick_mills_ratio(jnp.where(d1 < 0, -d1, d1), density * root_lag)
+    centred = integrate(jnp.where(d1 < 0, -1, jnp.ones_like(d1)) * (0.5 * t.lag_discount - tail))
     integral = t.half_annuity + dividend_yield * centred
 
     # A negative yield's integral changes sides, so that both sides are positive.
@@ -116,8 +121,9 @@ def smooth_pasting(mesh: Grid, w: Array, t: Terms) -> tuple[Array, Array]:
     by_integral = dividend_yield * jnp.where(positive, 1 / held[:, None], by_earned)
     by_gap = density * (by_integral + by_earned * flow * d1 * per_root_lag)
     by_earlier = by_gap - by_earned * density * (flow * vol + dividend_yield)
-    weighted = jnp.asarray(mesh.basis * mesh.weight[..., None], w.dtype)
-    jacobian = jnp.einsum("ijk,ijb->ikb", weighted, by_earlier, precision="highest")
+    dtype = jnp.float32 if rough else w.dtype
+    weighted = jnp.asarray(mesh.basis * mesh.weight[..., None], dtype)
+    jacobian = linear.product(weighted.swapaxes(1, 2), by_earlier.astype(dtype))
     diagonal = t.discount * normal.pdf(european) / held + integrate(by_gap) * root_time
-    identity = jnp.eye(len(w), dtype=w.dtype)[..., None]
-    return jnp.log(held / earned), jacobian - identity * diagonal[:, None]
+    identity = jnp.eye(len(w), dtype=dtype)[..., None]
+    return elementary.log(held / earned), jacobian - identity * diagonal[:, None].astype(dtype)

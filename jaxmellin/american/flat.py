@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxmellin.american.unit_put import UnitPut
-from jaxmellin.numerics import normal
+from jaxmellin.numerics import elementary, normal
 from jaxmellin.numerics.elementary import horner
 from jaxmellin.numerics.guards import by_precision
 from jaxmellin.numerics.roots import positive_root
@@ -36,7 +36,7 @@ def flat_depth(put: UnitPut, time: Array, steps: int, is_call: Array | bool = Fa
     perpetual = fall / put.vol
     least = 0.64 / jnp.sqrt(1 + (0.64 / perpetual) ** 2)
     earned = _earned(least, terms, is_call)[0]
-    tail = terms.d1 + jnp.sqrt(-2 * jnp.log(jnp.minimum(5 * earned / discount, 1)))
+    tail = terms.d1 + jnp.sqrt(-2 * elementary.log(jnp.minimum(5 * earned / discount, 1)))
     start = jax.lax.stop_gradient(jnp.clip(tail, least, perpetual))
     if is_call is False:  # spares the default method the calls' extra terms
         return positive_root(lambda w, t: _equation(w, (t, False)), steps, start, terms)
@@ -101,4 +101,6 @@ def _equation(w: Array, parameters: tuple[_Terms, Array | bool]) -> tuple[Array,
     t = parameters[0]
     held = t.discount * normal.quick_cdf(t.d1 - w) + jnp.maximum(t.integral, 0)
     earned, growth = _earned(w, *parameters)
-    return jnp.log(held / earned), -t.discount * normal.pdf(t.d1 - w) / held - growth / earned
+    return elementary.log(held / earned), -t.discount * normal.pdf(
+        t.d1 - w
+    ) / held - growth / earned

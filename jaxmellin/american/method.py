@@ -19,6 +19,11 @@ class BoundaryMethod(Method):
     _may_fail: ClassVar[bool] = True  # whether a row can come out NaN
     _range: ClassVar[str] = ""  # in words, what `_outside` refuses
 
+    @property
+    def _chunk(self) -> int:
+        """As many rows as fit a CPU's cache."""
+        return 128
+
     def _boundary(self, put: UnitPut, is_call: Array) -> Boundary:
         raise NotImplementedError
 

@@ -10,6 +10,7 @@ from jax import Array
 from jaxmellin.american.unit_put import Boundary, UnitPut
 from jaxmellin.closed_form.european import unit_put_price
 from jaxmellin.numerics import linear, normal
+from jaxmellin.numerics.elementary import exp
 from jaxmellin.numerics.quadrature import gauss_jacobi
 
 # (d₂, σ√u) -> N(-d₂) and N(-d₁): the two contour integrals of (5.33), one way or another.
@@ -28,8 +29,8 @@ def flow(put: UnitPut, log_spot: Array, log_gap: Array, root: Array, tails: Tail
     """
     rate, dividend_yield, vol = put
     cash, asset = tails(log_gap / (vol * root) + put.drift * root, vol * root)
-    interest = rate * jnp.exp(-rate * root**2) * cash
-    return interest - dividend_yield * jnp.exp(log_spot - dividend_yield * root**2) * asset
+    interest = rate * exp(-rate * root**2) * cash
+    return interest - dividend_yield * exp(log_spot - dividend_yield * root**2) * asset
 
 
 def premium(

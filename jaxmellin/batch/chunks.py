@@ -46,7 +46,7 @@ def prices(contract: American | European, market: Market, vol: Any, accuracy: Ac
     """Black-Scholes prices. A bad row is NaN, without a warning."""
 
     def price(*nouns: Any) -> Any:
-        return guarded(price_verb, None, *prepare(nouns[0], nouns[1], nouns[2], accuracy, None))[0]
+        return guarded(None, price_verb, *prepare(nouns[0], nouns[1], nouns[2], accuracy, None))[0]
 
     return in_chunks(price, contract, market, BlackScholes(vol))
 

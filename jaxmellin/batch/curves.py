@@ -43,7 +43,7 @@ def boundary_curves(
         if engine.region is None:
             raise ValueError(f"{type(method).__name__} gives no exercise boundary")
         engine = with_one_boundary(engine)
-        values, any_bad = guarded(boundary_verb, None, engine, inputs)
+        values, any_bad = guarded(None, boundary_verb, engine, inputs)
         why = filter(None, np.atleast_1d(reasons(engine, inputs))) if any_bad else ()
         return np.asarray(values), Counter(why)
 

@@ -122,7 +122,7 @@ def _value(request: Request, contract: Any, market: Market, model: Any) -> Any:
     method = request.method_for(type(contract))
     engine, inputs = prepare(contract, market, model, request.accuracy, method)
     verb = greeks_verb if request.greeks else price_verb
-    result, any_bad = guarded(verb, mesh_of("all"), engine, inputs)
+    result, any_bad = guarded(mesh_of("all"), verb, engine, inputs)
     values = {"price": result}
     if request.greeks:
         values = vars(result) | {f"d_{name}": x for name, x in vars(result.model).items()}

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from jaxmellin.calibration.curves import Curves
-from jaxmellin.chains import exercise, parity
+from jaxmellin.chains import exercise, parity, sanity
 from jaxmellin.files.errors import FileError
 from jaxmellin.files.quotes.listing import MARKET, Listing
 
@@ -39,6 +39,8 @@ def infer_curves(listing: Listing, usable: pl.DataFrame) -> Inferred:
     by_expiry = usable.group_by("expiry").agg(pl.col(MARKET).median()).sort("expiry")
     known = _Known(*(column.to_numpy() for column in by_expiry))
     expiry, strike, call, put, noise = _pairs(usable, listing)
+    sanity.check_one_market(usable)
+    sanity.check_slope(expiry, strike, call - put)
     place = np.searchsorted(known.expiry, expiry)
 
     def solve(known: _Known, premiums: np.ndarray, doubt: np.ndarray) -> Inferred:
@@ -101,6 +103,9 @@ def _solve(
     fitted, support = np.array([*map(parity.fit_forward, pairs, discounts)]).T
     # A lone pair may be stale, and nothing would show it.
     fitted[support < min(support.max(), 2)] = np.nan
+    sanity.check_forwards(
+        expiry, spot, stated, np.where(support > 2, fitted, np.nan), listing, notes
+    )
     forwards = np.where(np.isfinite(stated), stated, fitted)
     has = np.isfinite(forwards)
     if not has.any():

@@ -15,6 +15,7 @@ def implied_vol(
     file: Annotated[Path, typer.Argument(help="A book or a chain; - reads standard input.")],
     out: options.Output = None,
     accuracy: options.AccuracyFlag = "standard",
+    parity: Annotated[bool, typer.Option("--parity", help="Treat a book as a chain.")] = False,
     escape_formulas: options.EscapeFormulas = False,
     dividends: options.Dividends = None,
     kind: options.Type = None,
@@ -41,4 +42,4 @@ def implied_vol(
     flags = given(type=kind, style=style, strike=strike, expiry=expiry)
     flags |= given(spot=spot, quote_date=date, rate=rate, dividend_yield=dividend_yield)
     dialect = Dialect(encoding, decimal, date_order, None, rate_unit)
-    run(Job(file, out, flags, dialect, accuracy, escape_formulas, dividends, underlying))
+    run(Job(file, out, flags, dialect, accuracy, escape_formulas, dividends, underlying), parity)

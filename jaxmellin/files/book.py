@@ -10,7 +10,6 @@ import polars as pl
 from jaxmellin.files import columns
 from jaxmellin.files.dialect import Clues, Dialect
 from jaxmellin.files.errors import AmbiguityError, FileError
-from jaxmellin.files.numbers import tidy
 from jaxmellin.files.reader import ColumnReader
 from jaxmellin.files.source import Source
 from jaxmellin.files.table import Table
@@ -102,7 +101,7 @@ def _parse(table: Table, layout: Layout, clues: Clues, notes: list[str]) -> Book
     if layout.with_dividends:
         rows["quote_date"] = dates["quote_date"]
         if name_at is not None:
-            rows["underlying"] = tidy(table.cells.to_series(name_at))
+            rows["underlying"] = columns.underlying_names(table.cells.to_series(name_at))
     if "bid" in rows:
         reader.complain((rows["bid"] <= 0) | (rows["ask"] <= 0), "the quote is one-sided")
         reader.complain(rows["bid"] > rows["ask"], "the quote is crossed")

@@ -7,6 +7,7 @@ from collections.abc import Container, Iterable, Sequence
 import polars as pl
 
 from jaxmellin.files.errors import FileError, quoted
+from jaxmellin.files.numbers import tidy
 
 _ALIASES = {
     "type": "optiontype opttype cp cpflag callput putcall callorput right optionright",
@@ -36,7 +37,7 @@ _ALIASES = {
 # Names that often mean something else, and so give way to any other name for the column.
 _WEAK = {"underlying", "date", "tradedate", "yield", "dividend", "div", "years", *"sktrq"}
 _WEAK |= {"mark", "markprice", "last", "lastprice", "close", "settle", "settlement", "value"}
-_NAMING = ("underlying", "underlyingsymbol", "ticker", "symbol", "root", "stock", "secid")
+_NAMING = ("underlying", "underlyingsymbol", "ticker", "secid", "symbol", "root", "stock")
 _PERCENT = r"%|(?<![a-z])(?:pct|percent)\b"
 
 
@@ -66,12 +67,24 @@ def find_underlying(header: Sequence[str], cells: pl.DataFrame) -> int | None:
     """The position of the column that names each row's underlying."""
     keys = [key_of(cell) for cell in header]
     for position in (keys.index(name) for name in _NAMING if name in keys):
+        if cells.dtypes[position].is_nested() or cells.dtypes[position] in (pl.Binary, pl.Duration):
+            continue
         # "Underlying" and "stock" also head columns of prices.
         texts = cells.to_series(position).head(1000).cast(pl.String, strict=False)
         words = texts.str.contains(r"^\W*\p{L}").sum()
         if keys[position] not in ("underlying", "stock") or words > texts.count() / 2:
             return position
     return None
+
+
+def underlying_names(cells: pl.Series) -> pl.Series:
+    """Names as they are compared: in capitals, and without the mark that some put on an index."""
+    return tidy(cells).str.to_uppercase().str.replace(r"^[\^$._]", "")
+
+
+def underlying_name(name: str) -> str:
+    """The same, for one name."""
+    return underlying_names(pl.Series([name]))[0] or ""
 
 
 def without(header: Sequence[str], *positions: int | None) -> list[str]:

@@ -46,16 +46,19 @@ class Delimited:
         first = list(itertools.islice(text.lines(self._path, self._encoding), _TITLE_ROWS))
         if len(first) < _TITLE_ROWS and not "".join(first).strip():
             raise FileError("the file is empty")
-        best = 0
-        for skipped, line in enumerate(first):
-            for separator in [mark for mark in _SEPARATORS if mark == "," or mark in line]:
-                cells = next(
-                    csv.reader([line[:100_000]], delimiter=separator, skipinitialspace=True), []
-                )
-                if (points := score(cells)) > best:
-                    best, self._separator, self._titles = points, separator, first[:skipped]
+        readings = [
+            (score(_cells(line, separator)), skipped, separator)
+            for skipped, line in enumerate(first)
+            for separator in _SEPARATORS
+            if separator == "," or separator in line
+        ]
+        best = max(points for points, *_ in readings)
         if not best:
             raise FileError(f"no header with known column names in the first {_TITLE_ROWS} lines")
+        # In joined files a later header can be the better one, but the rows above it are no titles.
+        good = [reading for reading in readings if reading[0] >= min(best, max(5, 0.6 * best))]
+        _, skipped, self._separator = min(good, key=lambda reading: (reading[1], -reading[0]))
+        self._titles = first[:skipped]
 
     def _survey(self, most: float) -> None:
         records = self._records()
@@ -124,3 +127,7 @@ class Delimited:
             overlong |= surplus.str.strip_chars().fill_null("") != ""
         header, widths = self._names + [""] * (width - named), pl.Series(map(len, rows))
         return Table(header, cells, numbers, overlong, widths, self._separator, self._titles)
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    return next(csv.reader([line[:100_000]], delimiter=separator, skipinitialspace=True), [])

@@ -32,7 +32,7 @@ class Cash(NamedTuple):
     @classmethod
     def within(cls, times: pl.Series, amounts: pl.Series, expiries: pl.Series) -> "Cash":
         """Those that fall before the last of `expiries`."""
-        counts = ((times > 0) & (times <= expiries.max()) & (amounts > 0)).fill_null(False)
+        counts = ((times > 0) & (times <= (expiries.max() or 0)) & (amounts > 0)).fill_null(False)
         _padded_length(int(counts.sum()))
         return cls(times.filter(counts).to_numpy(), amounts.filter(counts).to_numpy())
 
@@ -64,7 +64,7 @@ class Calendar:
         names = self.names
         if names == [""] or not (aliases or names[1:]):
             return self.entries
-        if name := next((alias.upper() for alias in aliases if alias.upper() in names), None):
+        if name := next((n for n in map(columns.underlying_name, aliases) if n in names), None):
             return self.entries.filter(name=name)
         lacking = (
             f"none are of {quoted(aliases[0])}" if aliases else "they are of several underlyings"
@@ -74,8 +74,8 @@ class Calendar:
     def for_book(self, rows: pl.DataFrame, name: str | None, notes: list[str]) -> pl.DataFrame:
         """A book's rows with `times` and `amounts`, which are null where no dividend counts."""
         entries = self.entries.filter(pl.col("amount") > 0)
-        if self.names != [""] and "underlying" in rows.columns:
-            own = pl.col("underlying").fill_null(pl.lit(name, pl.String)).str.to_uppercase()
+        if self.names != [""] and "underlying" in rows.columns and not name:
+            own = pl.col("underlying")
             rows = _complain(rows.with_columns(name=own), own.is_null(), "underlying is missing")
             if not rows["name"].drop_nulls().is_in(self.names).all():
                 notes.append("some underlyings are not in the file of dividends, and so pay none")
@@ -108,6 +108,7 @@ class Calendar:
         rows = _complain(rows, pl.Series(count > MOST_DIVIDENDS), many)
         count[count > MOST_DIVIDENDS] = 0
         if not count.any():
+            notes.append("no dividend applies to the options read; check dates and underlyings")
             return rows
 
         slots = np.arange(_padded_length(int(count.max())))
@@ -133,6 +134,9 @@ def read_dividends(origin: Any, dialect: Dialect, notes: list[str]) -> Calendar:
 
 def _parse(table: Table, dialect: Dialect, notes: list[str]) -> Calendar:
     name_at = columns.find_underlying(table.header, table.cells)
+    for k, key in enumerate(map(columns.key_of, table.header)):
+        if name_at is None and key in ("name", "company", "security", "instrument", "asset"):
+            name_at = k
     positions = columns.find_columns(columns.without(table.header, name_at), _NAMES, (), notes)
     if missing := [name for name in _NAMES if name not in positions]:
         raise FileError(f"no column for {' or '.join(missing)}")
@@ -144,6 +148,8 @@ def _parse(table: Table, dialect: Dialect, notes: list[str]) -> Calendar:
     dates = parse_dates({"ex_date": cells["ex_date"]}, dialect.date_order, table.place)["ex_date"]
     if dates.is_not_null().any():
         cells["ex_date"] = cells["ex_date"].clear(len(dates))
+    elif columns.other_time_unit(title := table.header[positions["ex_date"]]):
+        raise FileError(f"the column {quoted(title)} must hold years or dates")
     numbers = parse_numbers(cells, dialect.decimal, table.separator, table.place)
     years, amount = numbers["ex_date"].values, reader.number("amount", numbers["amount"])
     unread = dates.is_null() & ~(years.abs() <= 1000).fill_null(False)
@@ -152,7 +158,7 @@ def _parse(table: Table, dialect: Dialect, notes: list[str]) -> Calendar:
     reader.complain(unfit, "amount must be money, from 0 up")
     names = pl.repeat("", len(dates), eager=True)
     if name_at is not None and tidy(table.cells.to_series(name_at)).count():
-        names = tidy(table.cells.to_series(name_at)).str.to_uppercase()
+        names = columns.underlying_names(table.cells.to_series(name_at))
         reader.complain(names.is_null(), "the underlying is missing")
     if len(bad := (problems := reader.first_problems()).is_not_null().arg_true()):
         raise FileError(f"{table.place(bad[0])}: {problems[bad[0]]}")

@@ -1,7 +1,9 @@
 """Read and write Parquet a batch at a time. pyarrow does it, in memory that stays flat."""
 
+import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from itertools import zip_longest
 from pathlib import Path
 from typing import IO, Any
 from urllib.parse import unquote
@@ -31,7 +33,11 @@ class Parquet:
             types = pl.DataFrame(schema.empty_table()).schema
             layouts.append((types, list(self._partition(file))))
             if layouts[-1] != layouts[0]:
-                raise FileError(f"{file.name} has other columns than {self.files[0].name}")
+                ours, first = (
+                    [*types.items(), *names] for types, names in (layouts[-1], layouts[0])
+                )
+                one, other = next(pair for pair in zip_longest(ours, first) if pair[0] != pair[1])
+                raise FileError(f"{file} has the column {one} where {self.files[0]} has {other}")
             for k, group in enumerate(map(metadata.row_group, range(metadata.num_row_groups))):
                 self._groups.append((file, k, group.num_rows))
                 widest = max(widest, group.total_byte_size / max(group.num_rows, 1))
@@ -102,8 +108,10 @@ def _files_in(folder: Path) -> list[Path]:
     """Names that begin with a dot or an underscore are, by custom, not data."""
     found = [
         file
-        for file in sorted(folder.rglob("*"))
-        if file.is_file() and not any(p[0] in "._" for p in file.relative_to(folder).parts)
+        for file in sorted(
+            Path(at, n) for at, _, names in os.walk(folder, followlinks=True) for n in names
+        )
+        if not any(p[0] in "._" for p in file.relative_to(folder).parts)
     ]
     if not found:
         raise FileError("the folder has no Parquet files")

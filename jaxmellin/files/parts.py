@@ -17,10 +17,11 @@ _MARK = "_SUCCESS"  # holds the job's identity, by which a folder is known to be
 _MOST_ROWS, _USUAL_PARTS, _FEWEST_ROWS, _FEWEST_PARTS = 2**20, 64, 2**12, 8
 
 
-def stamp(path: Path) -> tuple[str, int, int]:
-    """What tells whether an input has changed."""
+def stamp(path: Path, book: Path) -> tuple[str, int, int]:
+    """What tells whether an input has changed. In a book's folder, the path can hold columns."""
     status = path.stat()
-    return path.name, status.st_size, status.st_mtime_ns
+    name = path.relative_to(book) if path.is_relative_to(book) else path.name
+    return str(name), status.st_size, status.st_mtime_ns
 
 
 class Parts:

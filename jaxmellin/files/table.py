@@ -1,6 +1,6 @@
 """A table of cells, each as it was written."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Sequence, Sized
 from dataclasses import dataclass
 from typing import Any
 
@@ -43,6 +43,9 @@ def from_frame(frame: Any) -> Table:
     if any(getattr(getattr(frame, "index", None), "names", ())):
         frame = frame.reset_index(allow_duplicates=True)
     pairs = list((frame.to_dict() if isinstance(frame, pl.DataFrame) else frame).items())
+    lengths = {len(c) if isinstance(c, Sized) and not isinstance(c, str) else -1 for _, c in pairs}
+    if len(lengths) > 1 or -1 in lengths:
+        raise FileError("the table's columns must be sequences of one length")
     cells = pl.DataFrame([_series(cells).alias(str(k)) for k, (_, cells) in enumerate(pairs)])
     if cells.is_empty():
         raise FileError("the table has no rows")

@@ -18,13 +18,13 @@ from jaxmellin.inputs import Inputs, as_arrays, engine_for
 from jaxmellin.market import Market
 from jaxmellin.models.black_scholes import BlackScholes
 from jaxmellin.numerics import normal
-from jaxmellin.numerics.devices import Devices, mesh_of, spread
+from jaxmellin.numerics.devices import Devices, spread
 from jaxmellin.numerics.guards import by_precision, ratio
 from jaxmellin.numerics.programs import program
 from jaxmellin.numerics.roots import implicit
 from jaxmellin.numerics.slicing import in_slices
 from jaxmellin.record import Record, Values, bounded
-from jaxmellin.screening import screen_fields, status_codes, warn_of
+from jaxmellin.screening import launch, screen_fields, status_codes, warn_of
 from jaxmellin.settings import Accuracy, Method
 from jaxmellin.status import Fault, Status
 
@@ -60,7 +60,7 @@ def implied_vol(
     0.2000 OK
     """
     engine, stages, inputs = prepare_quotes(contract, market, price, accuracy, method)
-    result: ImpliedVol = solve(mesh_of(devices), engine, stages, inputs)
+    result: ImpliedVol = launch(solve, devices, engine, stages, inputs=inputs)
     warn_of(result.status, inputs, "have no implied vol and are NaN")
     return result
 

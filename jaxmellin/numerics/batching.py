@@ -13,7 +13,9 @@ from jax.custom_derivatives import SymbolicZero
 
 from jaxmellin.numerics.platforms import by_batch
 
-_CHUNK, _WIDE_CHUNK = 128, 2**15  # rows: to fit a CPU's cache, and to fill an accelerator
+_WIDE_CHUNK = 2**15  # rows, to fill an accelerator
+_NARROWEST = 64  # LLVM unrolls a shorter loop, and then fails to vectorise it
+_SHARING_CHUNK = 256
 
 Arrays = tuple[Array, ...]
 
@@ -23,6 +25,7 @@ class Kernel(NamedTuple):
 
     solve: Callable[..., Any]  # (*parameters) -> a pytree that rows share
     evaluate: Callable[[Any, Array], Arrays]  # (that pytree, x) -> (value, *constants)
+    chunk: int = 128  # as many rows as fit a CPU's cache
 
 
 def _map_chunks(chunk: int, function: Callable[..., Any], *arrays: Any) -> Any:
@@ -31,7 +34,7 @@ def _map_chunks(chunk: int, function: Callable[..., Any], *arrays: Any) -> Any:
     if size <= chunk:
         return function(*arrays)
     count = -(-size // chunk)
-    width = 8 * -(-size // (8 * count))  # even chunks of whole vector registers
+    width = max(8 * -(-size // (8 * count)), _NARROWEST)  # even, and of whole vector registers
 
     def split(x: Array) -> Array:
         padding = [(0, count * width - size)] + [(0, 0)] * (x.ndim - 1)
@@ -67,10 +70,10 @@ def map_shared(
         return jnp.broadcast_to(rows, shape).transpose(order).reshape(math.prod(own), -1)
 
     def walk(wide: bool, *arrays: Any) -> Arrays:
-        return _differentiable(_WIDE_CHUNK if wide else _CHUNK, kernel, *arrays)
+        return _differentiable(_WIDE_CHUNK if wide else kernel.chunk, kernel, *arrays)
 
     arrays = tuple(map(by_group, parameters)), by_row(x), by_row(variant)
-    results = by_batch(walk, math.prod(shape), _CHUNK, *arrays)
+    results = by_batch(walk, math.prod(shape), max(kernel.chunk, 512), *arrays)
     grouped, undo = [shape[axis] for axis in order], np.argsort(order).tolist()
     return tuple(result.reshape(grouped).transpose(undo) for result in results)
 
@@ -86,8 +89,26 @@ def _walk(chunk: int, kernel: Kernel, parameters: Arrays, x: Array, variant: Arr
             picked = jax.tree.map(lambda s: jnp.take(s, index, axis=-1, mode="clip"), shared)
             return kernel.evaluate(picked, x)
 
+        def one_group(group: Any) -> Any:
+            """With many rows, a broadcast is quicker than a gather."""
+            own, variant, x = group
+
+            def some_rows(variant: Array, x: Array) -> Any:
+                def pick(s: Array) -> Array:
+                    sides = [jnp.broadcast_to(side[..., None], (*side.shape, len(x))) for side in s]
+                    return jnp.where(variant == 0, sides[0], sides[-1])
+
+                return kernel.evaluate(jax.tree.map(pick, own), x)
+
+            return _map_chunks(max(chunk, _SHARING_CHUNK), some_rows, variant, x)
+
+        def by_group(s: Array) -> Array:
+            return jnp.moveaxis(s.reshape(*s.shape[:-1], groups, variants), (-2, -1), (0, 1))
+
         if variants == 1 and x.shape[1] == 1:
             results = kernel.evaluate(shared, x.ravel())
+        elif x.shape[1] >= (_NARROWEST if chunk < _WIDE_CHUNK else chunk):
+            results = jax.lax.map(one_group, (jax.tree.map(by_group, shared), variant, x))
         else:
             index = variants * jnp.arange(groups, dtype=variant.dtype)[:, None] + variant
             results = _map_chunks(chunk, some_rows, index.ravel(), x.ravel())

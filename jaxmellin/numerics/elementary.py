@@ -21,11 +21,21 @@ from jaxmellin.numerics.platforms import by_platform
 _BESSEL = [(-1) ** (k // 2) * math.comb(11, k) / math.perm(22, k) * 2**k for k in range(12)]
 _SINE, _COSINE = _BESSEL[1::2], _BESSEL[0::2]
 _TURN = [(-1) ** k * math.tau ** (2 * k + 1) / math.factorial(2 * k + 1) for k in range(11)]
+_EXP = [1 / math.factorial(k) for k in range(13)]
+_LN2 = (
+    0.693359375,
+    -2.1219444005469057e-4,
+)  # a short part, whose multiples are exact, and the rest
 _ATANH = tuple(1 / (2 * k + 1) for k in range(11))
 
 
 def horner(coefficients: Sequence[float], x: Any) -> Any:
-    """The polynomial with these coefficients, from the constant term up."""
+    """The polynomial with these coefficients, from the constant term up.
+
+    A long one is split into its even and odd parts, which the processor works on side by side.
+    """
+    if len(coefficients) > 6:
+        return horner(coefficients[::2], x * x) + x * horner(coefficients[1::2], x * x)
     total = x * coefficients[-1] + coefficients[-2]
     for coefficient in coefficients[-3::-1]:
         total = total * x + coefficient
@@ -78,6 +88,24 @@ cos_sin.defjvp(lambda *arguments: _cos_sin_jvp(cos_sin, *arguments))
 cos_sin_once.defjvp(lambda *arguments: _cos_sin_jvp(cos_sin_once, *arguments))
 
 
+@_on_cpu_for(jnp.exp)
+def exp(x: Array) -> Array:
+    """exp x as a power of two times a series. It is 0 below the range, and finite above it.
+
+    It is quicker than XLA's own, but XLA evaluates it again for each use.
+    """
+    double = x.dtype == jnp.float64
+    bits, bias, integer = (52, 1023, jnp.int64) if double else (23, 127, jnp.int32)
+    x = jnp.clip(x, -bias * math.log(2), bias * math.log(2))
+    whole = jnp.rint(x * (1 / math.log(2)))
+    rest = (x - whole * _LN2[0]) - whole * _LN2[1]
+    # Added to 2^bits, a small whole number lands in the last bits of the mantissa.
+    biased = jax.lax.bitcast_convert_type(whole + (2.0**bits + bias), integer)
+    return jax.lax.bitcast_convert_type(biased << bits, x.dtype) * horner(
+        _EXP[: 13 if double else 8], rest
+    )
+
+
 @_on_cpu_for(jnp.log)
 def log(x: Array) -> Array:
     """ln x for x > 0: the binary exponent, and 2 atanh((m - 1)/(m + 1)) for the mantissa m."""
@@ -91,6 +119,7 @@ def log(x: Array) -> Array:
     return whole + 2 * t * horner(_ATANH, t * t) + 0 * x  # the last term passes on a NaN
 
 
+exp.defjvp(lambda primals, tangents: (value := exp(*primals), value * tangents[0]))
 log.defjvp(lambda primals, tangents: (log(*primals), tangents[0] / primals[0]))
 
 

@@ -4,10 +4,14 @@
 arithmetic. Here every step is one vectorised operation over the whole batch.
 """
 
+from functools import reduce
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+
+from jaxmellin.numerics.guards import stored
 
 
 def invert(matrix: Array) -> Array:
@@ -50,7 +54,15 @@ def invert_gram(columns: Array, ridge: Array | float) -> Array:
 
 def apply(matrix: Array, vector: Array) -> Array:
     """`matrix[n, n, batch]` times `vector[n, batch]`."""
-    return weighted_sum(jnp.ones(matrix.shape[:2], matrix.dtype), matrix * vector)
+    return reduce(jnp.add, (matrix[:, k] * vector[k] for k in range(len(vector))))
+
+
+def product(weights: Array, terms: Array) -> Array:
+    """Σⱼ `weights[i, k, j] * terms[i, j, batch]`, as one loop. XLA's batched product is slower."""
+    kept = stored(terms)
+    return reduce(
+        jnp.add, (weights[:, :, j, None] * kept[:, None, j] for j in range(terms.shape[1]))
+    )
 
 
 def weighted_sum(weights: Array, terms: Array) -> Array:

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxmellin.numerics.elementary import horner
+from jaxmellin.numerics.elementary import exp, horner
 
 # The coefficients are from tools/fit_mills_ratio.py.
 # Mills's ratio to a relative 2e-13 on [0, 40].
@@ -67,13 +67,19 @@ _FULL = (
 
 def pdf(x: Array) -> Array:
     """The density."""
-    return jnp.exp(-0.5 * x * x) * (1 / math.sqrt(2 * math.pi))
+    return exp(-0.5 * x * x) * (1 / math.sqrt(2 * math.pi))
 
 
 def mills_ratio(x: Array) -> Array:
     """N(-x) / N'(x) for x from -1 up, to full precision. It never underflows."""
     x = jnp.clip(x, -1, 1000)
     return horner(_FULL[0], x) / horner(_FULL[1], x)
+
+
+def quick_mills_ratio(x: Array, factor: Array) -> Array:
+    """`factor` times `mills_ratio`, to twelve digits, for x from 0 to 40."""
+    x = jnp.minimum(x, 40)
+    return factor * horner(_QUICK[0], x) / horner(_QUICK[1], x)
 
 
 @jax.custom_jvp
@@ -89,11 +95,9 @@ def cdf(x: Array) -> Array:
 def quick_cdf(x: Array) -> Array:
     """`cdf` to twelve digits, for inner loops.
 
-    It is one rational function where `erfc` evaluates three, and XLA shares its exponential
-    with `pdf` of the same argument.
+    It is one rational function where `erfc` evaluates three.
     """
-    size = jnp.minimum(abs(x), 40)
-    tail = pdf(x) * horner(_QUICK[0], size) / horner(_QUICK[1], size)
+    tail = quick_mills_ratio(abs(x), pdf(x))
     return jnp.where(x < 0, tail, 1 - tail)
 
 

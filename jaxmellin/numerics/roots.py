@@ -32,7 +32,7 @@ def positive_root(equation: Equation, steps: int, start: Array, parameters: Any)
         residual, slope = equation(x, parameters)
         return jnp.clip(x - _divide(residual, slope), 0.5 * x, 2 * x), None
 
-    return jax.lax.scan(step, start, length=steps)[0]
+    return jax.lax.scan(step, start, length=steps)[0] if steps else start
 
 
 @positive_root.defjvp
@@ -66,7 +66,7 @@ def _implicit_jvp(
 def _divide(residual: Array, slope: Array) -> Array:
     if slope.ndim == residual.ndim:
         return residual / slope
-    return linear.apply(linear.invert(slope), residual)
+    return linear.apply(linear.invert(slope), residual.astype(slope.dtype)).astype(residual.dtype)
 
 
 def bisect(function: Callable[[Array], Array], low: Array, width: float, steps: int) -> Array:

@@ -151,6 +151,37 @@ def test_errors_name_the_flag(table, flags, calls_only, message):
         jm.read_chain(table.filter(type="call") if calls_only else table, **flags)
 
 
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"dividend_yield": 0.41, "spot": 100}, "where put-call parity gives"),
+        ({"bid": pl.col("bid") * 100, "ask": pl.col("ask") * 100}, "fall by 98"),
+        ({"spot": 0.1}, "far from the spot"),
+        ({"spot": pl.col("strike")}, "spot differs between quotes"),
+        ({"expiry": pl.col("expiry").dt.ordinal_day()}, "look like days"),
+    ],
+)
+def test_contradictions_are_refused(table, change, message):
+    with pytest.raises(ValueError, match=message):
+        jm.read_chain(table.with_columns(**change), date=TODAY, style="european", rate=0.05)
+
+
+def test_columns_that_people_add_or_rename(table):
+    dump = pl.read_csv(yahoo(table).encode())
+    check(
+        jm.read_chain(
+            dump.with_columns(date=table["expiry"], symbol=pl.lit("^XSP")), underlying="^XSP"
+        )
+    )
+    extract = pl.read_csv(option_metrics(table).encode()).with_columns(root=pl.col("cp_flag"))
+    check(jm.read_chain(extract.rename({"strike_price": "strike"})))
+    check(jm.read_chain(extract.with_columns(pl.col("strike_price") // 1000)))
+    vols = {"strike": [90, 100], "expiry": [1, 1], "Vol": [2, 1], "IV": [0.3, 0.2]}
+    assert_close(jm.read_chain(vols, spot=100, rate=0).vols, [0.3, 0.2])
+    with pytest.raises(ValueError, match="of one length"):
+        jm.read_chain(vols | {"spot": 100})
+
+
 def test_flags_override_the_file(table, tmp_path):
     (path := tmp_path / "cboe.csv").write_text(cboe_text(table))
     chain = jm.read_chain(path, spot=101, rate="4%", dividend_yield=0.01, date="2024-03-13")

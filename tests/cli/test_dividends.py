@@ -52,6 +52,7 @@ def test_each_row_gets_its_underlyings_dividends(run, files):
     [
         (BOOK, DIVIDENDS + "ABC;soon;1", "--dividends: line 7: ex_date must be a date"),
         (BOOK, DIVIDENDS + "ABC;01.05.2025;-1", "line 7: amount must be money"),
+        (BOOK, "Time (days),Amount\n30,2", "must hold years or dates"),
         (BOOK, "ex_date\n2025-01-01", "no column for amount"),
         (BOOK.replace("underlying", "note"), DIVIDENDS, "several underlyings; pass --underlying"),
         (

@@ -57,6 +57,21 @@ def test_a_late_error_leaves_no_output(run, book, tmp_path, last, message):
     assert out.read_text() == "earlier" and len(list(tmp_path.iterdir())) == 2
 
 
+def test_rows_above_a_second_header_are_no_titles(run, book):
+    result = run("price", book(SETTLES, f"{HEADER},dividend_yield", f"{SETTLES},0.1"))
+    assert "priced 10 of 12 rows" in result.err
+
+
+def test_renaming_a_partition_changes_the_job(run, tmp_path):
+    (folder := tmp_path / "book" / "spot=100").mkdir(parents=True)
+    terms = {"type": "call", "style": "european", "strike": 0, "expiry": 1, "rate": 0, "vol": 0.2}
+    pl.DataFrame(terms).write_parquet(folder / "rows.parquet")
+    for spot in (100, 120):
+        folder = folder.rename(folder.with_name(f"spot={spot}"))
+        run("price", folder.parent, "-o", tmp_path / "out", "--parts")
+        assert pl.read_parquet(tmp_path / "out" / "*.parquet")["price"][0] == spot
+
+
 def test_a_full_disk_leaves_the_earlier_output(run, book, tmp_path, monkeypatch):
     def full(_):
         raise OSError(errno.ENOSPC, "No space left on device")

@@ -37,14 +37,14 @@ def test_verbs_lower_for_gpus_and_tpus_in_float32(name):
     assert "f64" not in re.findall(r"[x<](f\d\d)\b", text)
     products = re.findall(r"stablehlo\.dot_general.*", text)
     assert products and all("HIGHEST, HIGHEST" in product for product in products)
-    assert not re.search(r"tensor<16x10x128x", text)  # a CPU's chunk
+    assert not re.search(r"tensor<16x10x64x", text)  # a CPU's chunk
     if name == "greeks":
         assert "tensor<16x10x20000xf32>" in text
     if name == "heston":
         assert "stablehlo.sine" in text and "tensor<4096x16x" in text
 
 
-@pytest.mark.parametrize("book", [dividend_book(140), heston_surface()], ids=["american", "heston"])
+@pytest.mark.parametrize("book", [standard_book(600), heston_surface()], ids=["american", "heston"])
 def test_an_accelerators_choices_give_the_same_values(book):
     expected = jm.price(*book, accuracy="fast")
     with platforms.wide(True):

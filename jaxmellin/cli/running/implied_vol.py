@@ -18,7 +18,7 @@ from jaxmellin.files.table import Table
 from jaxmellin.models.black_scholes import BlackScholes
 
 
-def run(job: Job) -> None:
+def run(job: Job, parity: bool) -> None:
     """A book's rows each have their own market, where a chain's share one."""
     if job.out:
         output.check_destination(job.out)
@@ -26,7 +26,7 @@ def run(job: Job) -> None:
     calendar = job.calendar(tally.notes)
     opening = (HEADER_SCORE, job.dialect.encoding, tally.notes)
     with reading(job.source), open_table(job.source, *opening) as source:
-        valued = _book if _is_book(next(source.batches()), job) else _chain
+        valued = _book if not parity and _is_book(next(source.batches()), job) else _chain
         deliver(job, valued(job, source, calendar, tally.notes), source.rows, tally)
     tally.report("found vols for")
 
@@ -38,8 +38,9 @@ def _is_book(table: Table, job: Job) -> bool:
         return name in job.flags or columns.header_score([name], header) > 0
 
     layout = layout_of(table)
-    # Books may carry symbols too, but no vendor's chain that has them gives a rate and a style.
-    own = layout == "Yahoo" and columns.header_score(["rate", "style"], header) == 2
+    # Books may carry symbols too, but no vendor's chain that has them gives a rate.
+    own = layout == "Yahoo" and columns.header_score(["rate", "type", "expiry"], header) == 3
+    own = own and has("style")
     return (layout == "plain" or own) and has("spot") and has("rate")
 
 

@@ -37,6 +37,11 @@ class Job:
     dividends: Path | None
     underlying: str | None
 
+    def __post_init__(self) -> None:
+        folder = self.source.resolve()
+        if self.out and folder.is_dir() and self.out.resolve().is_relative_to(folder):
+            raise FileError(f"cannot write {self.out}: it is inside the book's folder")
+
     def calendar(self, notes: list[str]) -> Calendar | None:
         """The cash dividends."""
         return read_dividends(self.dividends, self.dialect, notes) if self.dividends else None

@@ -106,9 +106,9 @@ def run_share(job: Job, terms: Terms, process: int, processes: int) -> Parts:
     with reading(job.source), open_table(job.source, *opening) as source:
         if not isinstance(source, Parquet) or not source.files[0].is_relative_to(job.source):
             raise FileError("parts are for a Parquet file or a folder of them")
-        if job.out.resolve().is_relative_to(job.source.resolve()):
-            raise FileError(f"cannot write {job.out}: it is inside the book's folder")
-        inputs = [stamp(path) for path in (*source.files, job.dividends, terms.fit) if path]
+        inputs = [
+            stamp(path, job.source) for path in (*source.files, job.dividends, terms.fit) if path
+        ]
         settings = pricer.request, pricer.layout, job.escape_formulas, job.underlying
         parts = Parts(job.out, source.rows, (inputs, settings, version("jaxmellin")))
         share = parts.share(process, processes)

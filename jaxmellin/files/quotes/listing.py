@@ -1,7 +1,7 @@
 """Read any layout of chain into one list of quotes."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from datetime import date
 from functools import partial
@@ -14,7 +14,6 @@ from jaxmellin.files import columns
 from jaxmellin.files.dialect import Dialect
 from jaxmellin.files.dividends import Calendar, Cash
 from jaxmellin.files.errors import FileError, quoted
-from jaxmellin.files.numbers import tidy
 from jaxmellin.files.quotes import straddles, symbols, timing
 from jaxmellin.files.reader import ColumnReader
 from jaxmellin.files.source import read_whole
@@ -45,6 +44,7 @@ class Listing:
     american: bool
     date: date | None
     cash: Cash
+    flags: Collection[str]  # the names of those that were given
     spot_is_certain: bool  # given by the user, and not a vendor's last price
     notes: list[str]
 
@@ -65,7 +65,7 @@ def layout_of(table: Table) -> str:
     pattern = (symbols.find_symbols(table.cells) or (None, None))[1]
     if straddles.is_cboe(table):
         return "Cboe"
-    if {"exdate", "cpflag", "strikeprice"} <= keys:
+    if len({"exdate", "cpflag", "strikeprice", "bestoffer"} & keys) >= 3:
         return "OptionMetrics"
     return "plain" if pattern is None else "Deribit" if pattern == symbols.DERIBIT else "Yahoo"
 
@@ -96,7 +96,7 @@ def parse_listing(
     rows = {n: reader.number(n, numbers[n], reader.is_filled(n)).fill_nan(None) for n in MARKET}
     rows |= {n: reader.quote(n, numbers[n]) for n in _VALUES[kind]}
     strike = reader.number("strike", numbers["strike"], named["strike"].is_null())
-    if layout == "OptionMetrics" and ((strike % 10 == 0).mean() or 0) > 0.9:  # type: ignore[operator]
+    if layout == "OptionMetrics" and _in_thousandths(strike, rows[_VALUES[kind][-1]], kind):
         strike = pl.Series(strike.to_numpy() / 1000, nan_to_null=True)
     strike = strike.fill_null(named["strike"])
     reader.complain(~((strike > 0) & strike.is_finite()), "strike must be positive")
@@ -110,9 +110,16 @@ def parse_listing(
     )
     frame = _with_prices(frame, kind, layout, named["root"], reader)
 
-    names = blank if name_at is None else tidy(table.cells.to_series(name_at))
-    roots = named["root"].fill_null(names.str.to_uppercase())
-    dropped = _strays(roots, layout, given.get("underlying"), schedule.on_other_date)
+    names = blank if name_at is None else columns.underlying_names(table.cells.to_series(name_at))
+    roots = named["root"].fill_null(names)
+    special = reader.by_key("ssflag")  # OptionMetrics's mark of a non-standard settlement
+    # A name that the file gives beats a root, of which an underlying can have several.
+    owners = names.fill_null(roots) if layout == "OptionMetrics" else roots
+    odd = roots.str.contains(r"^[A-Z.]+\d$").fill_null(False)  # adjusted and mini contracts
+    odd &= layout != "plain" and not odd.all()
+    if special is not None:
+        odd |= (special == "1").fill_null(False)
+    dropped = _strays(owners, odd, layout, given.get("underlying"), schedule.on_other_date)
     american = kind != "vols" and _is_american(reader, layout, roots, index, dropped.is_null())
     problem = reader.first_problems()
     if problem.is_not_null().any():
@@ -129,7 +136,18 @@ def parse_listing(
         cash = Cash.within(schedule.ex_times(entries, layout), entries["amount"], frame["expiry"])
         notes.append(f"{len(cash.times)} cash dividends fall before the last expiry")
     certain = "spot" in given or layout == "plain"
-    return Listing(table, frame, layout, kind, american, schedule.quote_date, cash, certain, notes)
+    return Listing(
+        table,
+        frame,
+        layout,
+        kind,
+        american,
+        schedule.quote_date,
+        cash,
+        given.keys(),
+        certain,
+        notes,
+    )
 
 
 def _reader(
@@ -146,6 +164,8 @@ def _reader(
         renamed = {"underlyingprice": "forward", "estimateddeliveryprice": "spot"}
         renamed |= {"indexprice": "spot"}
     header = [renamed.get(columns.key_of(c), c) for c in columns.without(table.header, *taken)]
+    if columns.names_plainly([c for c in header if columns.key_of(c) != "vol"], "vol"):
+        header = ["" if columns.key_of(c) == "vol" else c for c in header]  # then it is the volume
     has_symbols = taken[0] is not None
 
     def has(*names: str) -> bool:
@@ -174,6 +194,12 @@ def _reader(
     return dataclasses.replace(reader, notes=notes), kinds[0]
 
 
+def _in_thousandths(strike: pl.Series, price: pl.Series, kind: Kind) -> bool:
+    """OptionMetrics gives strikes times 1000, unless whoever saved the file has divided them."""
+    typical, dearest = (float(np.nanmax([0, x])) for x in (strike.median() or 0, price.max() or 0))
+    return typical > (10_000 if kind == "vols" else 400 * dearest) and bool((strike % 1 == 0).all())
+
+
 def _with_prices(
     frame: pl.DataFrame, kind: Kind, layout: str, roots: pl.Series, reader: ColumnReader
 ) -> pl.DataFrame:
@@ -198,16 +224,16 @@ def _with_prices(
     return frame.with_columns(vol=nothing)
 
 
-def _strays(roots: pl.Series, layout: str, chosen: str | None, other_date: pl.Series) -> pl.Series:
+def _strays(
+    roots: pl.Series, odd: pl.Series, layout: str, chosen: str | None, other_date: pl.Series
+) -> pl.Series:
     """Why a quote does not belong with the rest, or null."""
-    # Adjusted and mini contracts deliver something other than the underlying.
-    odd = roots.str.contains(r"^[A-Z.]+\d$").fill_null(False)
-    odd &= layout != "plain" and not odd.all()
     family = roots.replace(symbols.EUROPEAN_ROOTS).set(odd | other_date, None)
     names = sorted(family.drop_nulls().unique())
     other = other_date & False
     if chosen is not None and names:
-        name = symbols.EUROPEAN_ROOTS.get(chosen.upper(), chosen.upper())
+        name = columns.underlying_name(chosen)
+        name = symbols.EUROPEAN_ROOTS.get(name, name)
         if name not in names:
             listed = ", ".join(map(quoted, names[:8]))
             raise FileError(f"--underlying {quoted(chosen)} is not in the file, which has {listed}")

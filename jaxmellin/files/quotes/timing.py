@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from jaxmellin.files.columns import key_of
+from jaxmellin.files import columns
 from jaxmellin.files.dates import parse_dates
 from jaxmellin.files.errors import FileError
 from jaxmellin.files.numbers import Numbers, tidy
@@ -40,6 +40,10 @@ class Schedule(NamedTuple):
         else:
             reader.complain(undated, "the contract's symbol is not that of an option")
             years = numbers["expiry"].values
+        if "expiry" in reader.positions and (years > 50).any() and (years % 1 == 0).all():
+            raise FileError("the expiries look like days, not years; name that column days")
+        reader.complain(years > 100, "expiry is over 100 years")
+        reader.complain(self.dates.dt.year() > 2200, "expiry is over 100 years")
         if self.moment is None:
             return years
         return clock.years_until(self.moment, self.dates, self.hours).fill_null(years)
@@ -62,6 +66,12 @@ def schedule(
     parsed = parse_dates(texts, reader.dialect.date_order, reader.table.place)
     dates, quoted_on = parsed["expiry"].fill_null(named["date"]), parsed["quote_date"]
     days = sorted(quoted_on.drop_nulls().unique())
+    if (
+        layout == "Yahoo"
+        and days[1:]
+        and not columns.names_plainly(reader.table.header, "quote_date")
+    ):
+        days = []  # a mere "date" that varies is that of expiry, or of the last trade
     asked = reader.stand_ins.get("quote_date")
     day = date.fromisoformat(asked) if asked else days[0] if days else None
     if days[1:] and (not asked or day not in days):
@@ -71,6 +81,8 @@ def schedule(
         )
     other = (quoted_on != day).fill_null(True) if days[1:] else dates.is_null() & False
 
+    if layout == "Yahoo" and day and not asked and day.weekday() > 4:
+        stamp, day = datetime.combine(day, clock.CLOSE), None  # downloaded at the weekend
     found = _time_in_file(reader, layout, stamp, say=day is None)
     usual = _DERIBIT_SETTLES if layout == "Deribit" else clock.CLOSE
     moment = (
@@ -82,7 +94,7 @@ def schedule(
         return Schedule(moment, dates, clock.hour_of(usual), other)
 
     morning = named["root"].is_in(symbols.MORNING_ROOTS).fill_null(False)
-    if (flags := _column(reader, "amsettlement")) is not None:
+    if (flags := reader.by_key("amsettlement")) is not None:
         morning = (flags.cast(pl.Float64, strict=False) == 1).fill_null(morning)
     # Until 2015, monthly options expired on the Saturday after they settled.
     saturday = (
@@ -97,10 +109,15 @@ def _time_in_file(
 ) -> datetime | None:
     if layout == "Deribit":
         for key in ("creationtimestamp", "timestamp"):
-            cells = _column(reader, key)
-            latest = None if cells is None else cells.cast(pl.Float64, strict=False).max()
+            cells = reader.by_key(key)
+            times = pl.Series([0.0]) if cells is None else cells.cast(pl.Float64, strict=False)
+            latest = times.max()
             # A spreadsheet may have rounded the milliseconds to 1.71022E+12.
             if isinstance(latest, float) and 1e12 < latest < 1e13 and latest % 1e7:
+                if ((times > 1e12) & (times < latest - 3.6e6)).any():
+                    raise FileError(
+                        "the file joins snapshots that are over an hour apart; keep one"
+                    )
                 return datetime.fromtimestamp(latest // 1000, UTC).replace(tzinfo=None)
         return None
     source = "the download"
@@ -116,8 +133,3 @@ def _time_in_file(
             "in New York (see --date)"
         )
     return moment
-
-
-def _column(reader: ColumnReader, key: str) -> pl.Series | None:
-    keys = [key_of(cell) for cell in reader.table.header]
-    return tidy(reader.table.cells.to_series(keys.index(key))) if key in keys else None

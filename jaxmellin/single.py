@@ -1,0 +1,65 @@
+"""A short cut for one option given as Python numbers.
+
+There, checking the arguments and handing each to XLA would take longer than the price. So the
+checks are remembered by type, and the numbers go over as one array.
+"""
+
+import math
+from functools import lru_cache
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxmellin.engines import Engine
+from jaxmellin.inputs import Inputs, prepare
+from jaxmellin.numerics.programs import program
+from jaxmellin.screening import Verb, guarded
+from jaxmellin.settings import Accuracy, Method
+
+_PLAIN = {float, int, bool}
+
+
+def one_result(
+    verb: Verb, contract: Any, market: Any, model: Any, accuracy: Accuracy, method: Method | None
+) -> Array | None:
+    """The verb's array, or None if this is no such option or anything is wrong with it."""
+    leaves, structure = jax.tree.flatten((contract, market, model))
+    kinds = tuple(map(type, leaves))
+    if not _PLAIN.issuperset(kinds):
+        return None
+    try:
+        negative = market.rate < 0 and market.dividend_yield < 0
+        x64 = jax.config.read("jax_enable_x64")
+        engine, dtype = _plan(structure, kinds, negative, accuracy, method, x64)
+        numbers = np.array(leaves, dtype)
+    except (AttributeError, TypeError, ValueError, OverflowError):
+        return None  # the long way names the cause
+    value: Array = _unpacked(verb, engine, structure, kinds.index(bool), numbers)
+    return value if isinstance(value, jax.core.Tracer) or not math.isnan(value) else None
+
+
+@lru_cache(maxsize=256)
+def _plan(
+    structure: Any,
+    kinds: tuple[type, ...],
+    negative: bool,
+    accuracy: Accuracy,
+    method: Any,
+    _: bool,
+) -> tuple[Engine, Any]:
+    contract, market, model = jax.tree.unflatten(
+        structure, [k(-1 if negative else 1) for k in kinds]
+    )
+    if market.dividends is not None:
+        raise ValueError("a schedule is not one number")
+    engine, inputs = prepare(contract, market, model, accuracy, method)
+    return engine, inputs.market.spot.dtype
+
+
+@program(static=4)
+def _unpacked(verb: Verb, engine: Engine, structure: Any, flag: int, numbers: Array) -> Array:
+    leaves = [x != 0 if k == flag else x for k, x in enumerate(jnp.unstack(numbers))]
+    return guarded(None, verb, engine, Inputs(*jax.tree.unflatten(structure, leaves)))[0]
