@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test lint notebooks benchmark
 
 demo: $(VENV)/.installed
 	$(BIN)/jaxmellin price examples/book.csv --greeks
@@ -15,6 +15,9 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+notebooks: $(VENV)/.installed-dev
+	ls notebooks/*.ipynb | xargs -n 1 -P 2 $(BIN)/jupyter-execute
 
 benchmark: $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks

@@ -5,13 +5,17 @@ import importlib
 import os
 
 SUITES = [
-    "american.errors",
-    "american.speed",
+    "american.presets",
+    "american.calls",
+    "american.single_precision",
+    "grid.compare",
     "memory.million_rows",
     "heston.compare",
     "implied.compare",
     "calibration.dax",
     "calibration.command",
+    "command.streaming",
+    "command.start_up",
     "methods.compare",
 ]
 
@@ -22,11 +26,14 @@ def main() -> None:
     parser.add_argument("only", nargs="*", help=f"words that select from: {', '.join(SUITES)}")
     parser.add_argument("--all-cores", action="store_true", help="let JAX use every core")
     parser.add_argument("--chain", help="the file for calibration.command; by default one is made")
+    parser.add_argument("--plot", help="save the plot of american.presets in this file")
     arguments = parser.parse_args()
     chosen = [s for s in SUITES if not arguments.only or any(w in s for w in arguments.only)]
     if not chosen:
         parser.error(f"no suite matches; there are {', '.join(SUITES)}")
 
+    if arguments.plot:
+        os.environ["BENCHMARK_PLOT"] = arguments.plot
     if arguments.chain:
         os.environ["BENCHMARK_CHAIN"] = arguments.chain
     # Pin before JAX starts, since it sizes its thread pool then.

@@ -1,24 +1,83 @@
 """American options beside QuantLib's `QdFpAmericanEngine`."""
 
+import os
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import jax
 import numpy as np
 
 import jaxmellin as jm
-from benchmarks import quantlib
-from benchmarks.measure import print_table, race, timed
-from benchmarks.workloads import Book, chain, standard_book, wide_book
+from benchmarks import plot, quantlib
+from benchmarks.measure import print_table, race, run_python, timed
+from benchmarks.workloads import Book, chain, dividend_book, standard_book, wide_book, wide_heston
 from jaxmellin.settings import ACCURACIES, Accuracy
 
 ROWS = 16_384
 # QuantLib's finest scheme takes too long for the whole book.
 PEER_ROWS = {"fast": 4096, "standard": 1024, "high": 64}
 CONVERGED = jm.methods.Collocation(nodes=56, points=40, steps=4, premium_points=128)
+_ON_ALL_CORES = f"""
+from benchmarks.american import *
+jax.config.update("jax_enable_x64", True)
+large = timed(jm.price, *standard_book({4 * ROWS}))
+print(min(large() for _ in range(8)))
+"""
 
 
-def errors() -> None:
+def presets() -> None:
+    """Each accuracy's error and time."""
+    errors, lines = _errors(), _speed()
+    if path := os.environ.get("BENCHMARK_PLOT"):
+        pairs = list(zip(lines, errors, strict=False))
+        ours = {line[0]: (float(line[1]), float(error[1])) for line, error in pairs}
+        points = [(float(line[2]), float(error[2])) for line, error in pairs]
+        theirs = dict(zip(("fast", "accurate", "high precision"), points, strict=True))
+        plot.save(ours, theirs, Path(path))
+
+
+def calls() -> None:
+    """One option from Python numbers, and a large batch on one core and on all."""
+
+    def one() -> Any:
+        return jm.price(
+            jm.American(100.0, 1.0, False), jm.Market(100.0, 0.05), jm.BlackScholes(0.2)
+        )
+
+    single = min(timed(one)() for _ in range(5000))
+    large = timed(jm.price, *standard_book(4 * ROWS))
+    here = min(large() for _ in range(8))
+    everywhere = float(run_python(_ON_ALL_CORES))
+    body = [
+        ["One option, µs", f"{single * 1e6:.0f}"],
+        [
+            f"{4 * ROWS:,} rows on all cores, as a multiple of the speed here",
+            f"{here / everywhere:.2f}",
+        ],
+    ]
+    print_table("American: calls", ["", "Figure"], body)
+
+
+def single_precision() -> None:
+    """Largest errors with x64 off, against float64."""
+    heston = wide_heston(4096, seed=5)
+    usual = np.flatnonzero((heston.contract.expiry < 5) & (heston.model.xi < 1.5))[:2048]
+    books = {
+        "Standard book": standard_book(2048, seed=1),
+        "Wide Heston": jax.tree.map(lambda x: x[usual] if np.ndim(x) else x, heston),
+        "Dividends": dividend_book(256),
+    }
+    body = []
+    for name, book in books.items():
+        truth = np.asarray(jm.price(*book))
+        with jax.enable_x64(False):
+            narrow = jax.tree.map(lambda x: x if x.dtype == bool else x.astype(np.float32), book)
+            body.append([name, f"{np.abs(np.asarray(jm.price(*narrow)) - truth).max():.1e}"])
+    print_table("float32", ["Workload", "Largest error"], body)
+
+
+def _errors() -> list[list[str]]:
     """Largest errors. The reference is a grid far finer than `high`."""
     books = [standard_book(4096, seed=1), wide_book(4096, seed=2)]
     truths = [np.asarray(jm.price(*book, method=CONVERGED)) for book in books]
@@ -33,14 +92,16 @@ def errors() -> None:
         body.append(line)
     header = ["accuracy", "Standard book", "QuantLib", "Wide book", "QuantLib"]
     print_table("American: largest absolute error at strike 100", header, body)
+    return body
 
 
-def speed() -> None:
+def _speed() -> list[list[str]]:
     """Microseconds an option, for prices and for all the default Greeks."""
     body = [_line(name, standard_book(ROWS), name, name) for name in ACCURACIES]
     body.append(_line("chain, standard; QuantLib fast", chain(), "standard", "fast"))
     header = ["accuracy", "µs", "QuantLib µs", "Ratio", "Greeks, in prices", "Compile s"]
     print_table("American: time an option (compile: price / greeks)", header, body)
+    return body
 
 
 def _peer_options(book: Book, scheme: Accuracy, count: int) -> list[Any]:
@@ -60,7 +121,7 @@ def _line(name: str, book: Book, accuracy: Accuracy, scheme: Accuracy) -> list[s
     each = price.run / np.broadcast(*jax.tree.leaves(book)).size
     return [
         name,
-        f"{each * 1e6:.1f}",
+        f"{each * 1e6:.2f}",
         f"{other.run * 1e6:.0f}",
         f"{other.run / each:.0f}×",
         f"{greeks.run / price.run:.1f}",

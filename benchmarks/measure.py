@@ -54,6 +54,17 @@ def run_command(*arguments: object, cache: Path) -> tuple[float, float]:
     return time.perf_counter() - began, float(done.stderr.split()[-1])
 
 
+def run_python(code: str) -> str:
+    """What `code` prints in a new process, on every core."""
+    unpinned = f"from benchmarks.measure import _unpin; _unpin()\n{code}"
+    return subprocess.check_output([sys.executable, "-c", unpinned], text=True)
+
+
+def _unpin() -> None:
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, range(os.cpu_count() or 1))
+
+
 def peak_megabytes() -> float:
     """Of this process. Not `getrusage`, whose peak a child inherits from its parent."""
     status = Path("/proc/self/status")
@@ -63,8 +74,7 @@ def peak_megabytes() -> float:
 def _report_peak() -> None:
     from jaxmellin.cli.app import main
 
-    if hasattr(os, "sched_setaffinity"):
-        os.sched_setaffinity(0, range(os.cpu_count() or 1))
+    _unpin()
     try:
         main()
     finally:

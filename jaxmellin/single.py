@@ -28,7 +28,8 @@ def one_result(
     """The verb's array, or None if this is no such option or anything is wrong with it."""
     leaves, structure = jax.tree.flatten((contract, market, model))
     kinds = tuple(map(type, leaves))
-    if not _PLAIN.issuperset(kinds):
+    # The five other nodes are the tuple, the three nouns and the absent dividends: so no list.
+    if structure.num_nodes != len(leaves) + 5 or not _PLAIN.issuperset(kinds):
         return None
     try:
         negative = market.rate < 0 and market.dividend_yield < 0

@@ -13,7 +13,7 @@ from jaxmellin.files.quotes.listing import MARKET, Listing
 
 _SOON = 15 / 365  # an expiry this near says more about the spot than a vendor's last price does
 _MOST_SWEEPS = 15
-_AMERICAN_PAIRS = 30
+_PAIRS_ON_GRID = 25
 _FIRST_RATE = 0.03
 
 
@@ -77,10 +77,9 @@ def _pairs(usable: pl.DataFrame, listing: Listing) -> list[np.ndarray]:
     both = quotes.filter("is_call").join(quotes.filter(~pl.col("is_call")), ["expiry", "strike"])
     least = pl.col("strike").median() * (1e-4 if listing.kind == "prices" else 1e-5)
     noise = pl.col("half") + pl.col("half_right") + least
-    if listing.american:  # each costs several prices a sweep, so some near the money stand for all
-        rank = (pl.col("mid") - pl.col("mid_right")).abs().rank("ordinal").over("expiry") - 1
-        stride = (pl.len().over("expiry") // (2 * _AMERICAN_PAIRS)).clip(1)
-        both = both.sort("strike").filter(rank % stride == 0, rank < stride * _AMERICAN_PAIRS)
+    if listing.american and len(listing.cash.times):  # each pair costs several grids a sweep
+        rank, count = pl.col("strike").rank("ordinal").over("expiry"), pl.len().over("expiry")
+        both = both.filter(rank % (count // _PAIRS_ON_GRID).clip(1) == 0)
     both = both.sort("expiry", "strike").select("expiry", "strike", "mid", "mid_right", noise)
     return [column.to_numpy() for column in both]
 

@@ -63,7 +63,7 @@ class Segment(NamedTuple):
 def segment_before(end: Array, underlying: Underlying, nodes: int) -> Segment:
     """The segment that ends at `end`."""
     times, most = underlying.times, nodes // 6
-    event = jnp.where(times < end, times, 0).max(axis=0, initial=0)
+    event = jnp.vstack([0 * end, jnp.where(times < end, times, 0)]).max(axis=0)
     fixed, now, earlier = jax.lax.stop_gradient((underlying, end, event))
     span, kept = now - earlier, fixed.kept_share(earlier)
 

@@ -1,3 +1,5 @@
+from functools import partial
+
 import jax
 import numpy as np
 import pytest
@@ -5,7 +7,7 @@ import pytest
 import jaxmellin as jm
 from benchmarks import quantlib
 from benchmarks.workloads import negative_book
-from tests.support import assert_close, changed, from_table, option, payoff, published
+from tests.support import assert_close, changed, difference, from_table, option, payoff, published
 
 ROWS = 64
 
@@ -44,6 +46,17 @@ def test_prices_are_continuous_where_a_boundary_appears():
         assert_close(puts[:, 0], puts[:, 1], atol=5e-5)
     calls = call(jm.price, *option(jm.American, spot=spot, is_call=True, rate=-0.04, q=step))
     assert_close(calls[:, 0], calls[:, 1], atol=5e-5)
+
+
+def test_greeks_agree_with_differences():
+    nouns = option(jm.American, spot=[20, 55, 90, 110], expiry=2, rate=-0.01, q=-0.04)
+    greeks = call(jm.greeks, *nouns)
+    fields = {"delta": "spot", "vega": "vol", "rho": "rate", "dividend_rho": "dividend_yield"}
+    for name, field in fields.items():
+        slope = difference(partial(call, jm.price), nouns, field, 0.1 if name == "delta" else 2e-4)
+        assert_close(
+            getattr(greeks, name), slope, atol=1e-4 if name == "delta" else 0.02, rtol=2e-3
+        )
 
 
 def test_the_region_is_where_the_price_is_the_payoff():

@@ -6,7 +6,16 @@ import numpy as np
 import pytest
 from scipy import special
 
-from jaxmellin.numerics import elementary, interpolation, linear, normal, quadrature, roots
+from jaxmellin.numerics import (
+    cores,
+    elementary,
+    interpolation,
+    linear,
+    normal,
+    quadrature,
+    roots,
+    stencils,
+)
 from jaxmellin.numerics.pairs import Pair
 from tests.support import assert_close
 
@@ -36,6 +45,39 @@ def test_interpolation_reproduces_a_cubic():
         interpolation.local_basis(nodes, points, width=4) @ cubic(nodes),
     ):
         assert_close(values, cubic(points), atol=1e-12)
+
+
+@pytest.mark.parametrize(("dtype", "rtol"), [(np.float64, 1e-15), (np.float32, 4e-7)])
+def test_polynomial_exponential_and_sines(dtype, rtol):
+    x = np.linspace(-80, 80, 20_001).astype(dtype)
+    assert_close(elementary.exp(x), np.exp(x.astype(float)), rtol=rtol)
+    assert elementary.exp(dtype(-np.inf)) == 0 and np.isnan(elementary.exp(dtype(np.nan)))
+    assert_close(elementary.cos_sin_once(x), [np.cos(x), np.sin(x)], atol=40 * rtol)
+
+
+def test_a_heat_step_is_exact_for_polynomials_and_stable():
+    mean, variance, x = -0.15, np.linspace(0, 1, 11), np.arange(-3.0, 4)
+    weights = stencils.heat_weights(mean * variance, variance)
+    stepped = stencils.heat_step(np.tile(x**4, (11, 1, 1)), weights).ravel()
+    shift = mean * variance
+    assert_close(stepped, shift**4 + 6 * shift**2 * variance + 3 * variance**2, atol=1e-13)
+    waves = np.exp(1j * np.linspace(0, np.pi, 50)[:, None] * x[x != 0]) - 1
+    assert (abs(1 + waves @ np.asarray(weights).T) <= 1 + 1e-15).all()
+
+
+def test_a_smoothed_kink_sums_to_its_integral_wherever_it_falls():
+    x, kinks = np.arange(-60.0, 61), np.linspace(0, 1, 7)[:, None, None]
+    values = stencils.smooth_maximum(0 * (x - kinks), x - kinks)
+    z = kinks.ravel() / 10
+    exact = 10 * (normal.pdf(z) - z * special.ndtr(-z))
+    assert_close((values * normal.pdf(x / 10) / 10).sum(axis=-1).ravel(), exact, atol=3e-5)
+
+
+def test_cores_share_out_a_batch_that_does_not_divide(monkeypatch):
+    monkeypatch.setattr(cores, "count", lambda: 3)
+    x, y = np.arange(4001.0)[:, None], np.r_[1.0, 2]
+    product, flag = cores.split(lambda a: (a[0] * a[1], (a[0] == 4000).any()), (x, y), (4001, 2))
+    assert flag and (product == x * y).all()
 
 
 def test_inverse():
