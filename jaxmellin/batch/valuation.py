@@ -29,6 +29,7 @@ STYLES: dict[str, Any] = {
     "power": Power,
 }
 GREEKS = ("delta", "gamma", "theta", "vega", "rho", "dividend_rho")
+_LARGE_CHUNK = 4096  # for a large book, where the interpreter's time for each call would show
 _WIDE_CHUNK = 2**16  # for an accelerator
 _SLOW_CHUNK = 16  # under some methods, padding a row costs a tenth of a second
 _MESSAGES = np.array([code.message if code else None for code in Status], object)
@@ -84,9 +85,6 @@ def value_book(request: Request, columns: Columns) -> tuple[dict[str, np.ndarray
     results = {name: np.full(len(styles), np.nan) for name in request.outputs}
     problem = np.full(len(styles), None)
     paying = columns["amounts"].any(axis=1) if "amounts" in columns else np.zeros(len(styles), bool)
-    size = (
-        _SLOW_CHUNK if request.method else CHUNK if jax.default_backend() == "cpu" else _WIDE_CHUNK
-    )
     for place, contract in enumerate(STYLES.values()):
         for pays in (False, True):
             rows = np.flatnonzero((styles == place) & (paying == pays))
@@ -101,10 +99,18 @@ def value_book(request: Request, columns: Columns) -> tuple[dict[str, np.ndarray
                 columns["price"][rows] if request.implied else _noun(request.model, columns, rows)
             )
             work = partial(_invert if request.implied else _value, request)
-            values, problem[rows] = in_chunks(work, *nouns, third, size=size)
+            values, problem[rows] = in_chunks(work, *nouns, third, size=_chunk(request, len(rows)))
             for name, column in zip(request.outputs, values, strict=True):
                 results[name][rows] = column
     return results, problem
+
+
+def _chunk(request: Request, rows: int) -> int:
+    if request.method:
+        return _SLOW_CHUNK
+    if jax.default_backend() != "cpu":
+        return _WIDE_CHUNK
+    return _LARGE_CHUNK if rows >= 4 * _LARGE_CHUNK else CHUNK
 
 
 def _noun(kind: Any, columns: Columns, rows: np.ndarray, **given: Any) -> Any:

@@ -149,7 +149,10 @@ class ColumnReader:
 
     def words(self, name: str, otherwise: pl.Series | None = None) -> pl.Series:
         """A column of keywords, each in its full spelling."""
-        words = _match_words(name, tidy(self.cells(name)).fill_null(self.stand_ins.get(name, "")))
+        cells = self.cells(name).cast(pl.String).fill_null("")
+        distinct = cells.unique()
+        meanings = _match_words(name, tidy(distinct).fill_null(self.stand_ins.get(name, "")))
+        words = cells.replace_strict(distinct, meanings, return_dtype=pl.String)
         words = words if otherwise is None else words.fill_null(otherwise)
         self._demand(name, words.is_null(), _choices(name))
         return words
@@ -160,8 +163,11 @@ class ColumnReader:
         Unless `always`, the quote date is read only if an expiry counts from it.
         """
         expiry = self.cells("expiry")
-        if expiry.dtype.is_numeric():  # only a large number can be a date
-            expiry = expiry.set((expiry.cast(pl.Float64) <= _MOST_YEARS).fill_null(False), 0)
+        # Only a large number can be a date. This spares making text of every other.
+        in_years = expiry.dtype.is_numeric() and not expiry.has_nulls()
+        if in_years and not always and (expiry.cast(pl.Float64) <= _MOST_YEARS).all():
+            none = pl.repeat(None, len(expiry), dtype=pl.Date, eager=True)
+            return {"expiry": none, "quote_date": none}
         texts = {"expiry": tidy(expiry), "quote_date": tidy(self.cells("quote_date"))}
         texts = {n: t.fill_null(self.stand_ins.get(n, "")) for n, t in texts.items()}
         if not always and not holds_dates(texts["expiry"]):
