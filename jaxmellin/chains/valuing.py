@@ -10,6 +10,7 @@ from jaxmellin.chains.cleaning import KEPT, drop, drop_unusable, require_some
 from jaxmellin.chains.exercise import Options
 from jaxmellin.chains.inference import Inferred, infer_curves
 from jaxmellin.contracts import American, European
+from jaxmellin.files.errors import FileError
 from jaxmellin.files.quotes.listing import Listing
 from jaxmellin.settings import Accuracy
 from jaxmellin.status import Status
@@ -20,7 +21,13 @@ _ALLOWANCE = 0.005  # in vol: the spread that a single price is taken to have
 def with_market(listing: Listing) -> tuple[pl.DataFrame, Inferred]:
     """The quotes with the unusable ones marked, and each one's `forward` and `discount`."""
     rows = drop_unusable(listing.rows)
-    inferred = infer_curves(listing, require_some(rows))
+    usable = require_some(rows)
+    try:
+        inferred = infer_curves(listing, usable)
+    except FileError as error:
+        if problems := rows["problem"].drop_nulls().to_list():  # which may be the true cause
+            raise FileError(f"{error} ({len(problems):,} are unreadable: {problems[0]})") from None
+        raise
     live = pl.when(pl.col("expiry") > 0).then("expiry")
     expiry = rows.select(live).to_series().to_numpy()
     spot, rate, dividend_yield, _ = vars(inferred.curves.market(expiry)).values()
