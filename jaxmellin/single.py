@@ -26,6 +26,7 @@ def one_result(
     verb: Verb, contract: Any, market: Any, model: Any, accuracy: Accuracy, method: Method | None
 ) -> Array | None:
     """The verb's array, or None if this is no such option or anything is wrong with it."""
+    structure: Any
     leaves, structure = jax.tree.flatten((contract, market, model))
     kinds = tuple(map(type, leaves))
     # The five other nodes are the tuple, the three nouns and the absent dividends: so no list.

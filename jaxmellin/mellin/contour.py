@@ -104,7 +104,8 @@ def choose(law: Law, k: Array, right: Array, abscissa: Array | None) -> Contour:
     turns = jnp.asarray([*halvings, (0, 0), (0, 1)], k.dtype).T
     zero = jnp.zeros_like(room)
     start = _Search(elementary.log(jnp.minimum(room, 1)) - 8, zero, zero + jnp.inf, zero)
-    found, (levels, slopes) = jax.lax.scan(probe, start, (turns[0], turns[1]))
+    found, measured = jax.lax.scan(probe, start, (turns[0], turns[1]))
+    levels, slopes = measured
     gap, level = gap_of(found, 0.0), levels[-2]
     nudge = _NUDGE * jnp.minimum(gap, room - gap)
     curvature = jnp.fmax((slopes[-2] - slopes[-1]) / nudge, (_NUDGE / nudge) ** 2)
