@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 import jaxmellin as jm
-from jaxmellin.chains.exercise import prices
+from jaxmellin.chains.infer.exercise import prices
 
 TODAY = date(2024, 3, 14)
 MARKET = jm.Market(spot=100.0, rate=0.05, dividend_yield=0.02)

@@ -8,7 +8,7 @@ import jax
 import numpy as np
 from jax import Array
 
-from jaxmellin.runtime.kernel import remembered
+from jaxmellin.runtime.kernel import cached
 from jaxmellin.status import Status
 
 # A number, a sequence of numbers or an array. The verbs turn each into a JAX array.
@@ -67,7 +67,7 @@ def fields(record: Any) -> dict[str, Any]:
     return {field.name: getattr(record, field.name) for field in dataclasses.fields(record)}
 
 
-@remembered
+@cached
 def column_names(kind: Any) -> tuple[str, ...]:
     """Those fields of a class of record that have one number a row."""
     return tuple(f.name for f in dataclasses.fields(kind) if "listed" not in f.metadata)

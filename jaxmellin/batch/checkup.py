@@ -10,7 +10,7 @@ import jax
 import numpy as np
 
 from jaxmellin.contracts import American, Digital, European, Perpetual
-from jaxmellin.engines.american.binomial import Binomial
+from jaxmellin.engines.american.methods.binomial import Binomial
 from jaxmellin.engines.settings import Precision
 from jaxmellin.market import Curve, Dividends, Market
 from jaxmellin.models.black_scholes import BlackScholes

@@ -13,13 +13,13 @@ import polars as pl
 from jaxmellin.batch.job import Job
 from jaxmellin.batch.parsing import parse_method
 from jaxmellin.batch.pricing import Pricer, model_of
-from jaxmellin.batch.valuation import Request
+from jaxmellin.batch.valuation import Valuation
 from jaxmellin.engines.settings import ACCURACIES, Accuracy, Method, Precision
 from jaxmellin.files.dialect import DateOrder, DecimalMark, Dialect, Unit, flag, given
 from jaxmellin.files.errors import FileError
-from jaxmellin.files.fits import Fit, load_fit
-from jaxmellin.files.sheet import Sheet, extend
-from jaxmellin.files.source import Origin
+from jaxmellin.files.formats.source import Origin
+from jaxmellin.files.markets.fits import Fit, load_fit
+from jaxmellin.files.writing.sheet import Sheet, extend
 from jaxmellin.models.base import Model
 from jaxmellin.models.names import model_named, name_of
 from jaxmellin.models.sum import field_named
@@ -91,7 +91,7 @@ def price_book(
     flags = given(**values, quote_date=date)
     job = Job(origin, None, flags, dialect, accuracy, False, dividends, underlying, curves)
     chosen = parse_method(method) if isinstance(method, str) else method
-    pricer = Pricer(job, Request(kind, accuracy, greeks, chosen), saved, str(method or ""))
+    pricer = Pricer(job, Valuation(kind, accuracy, greeks, chosen), saved, str(method or ""))
     sheets = []
     with (
         jax.enable_x64((precision or usual_precision()) == "float64"),

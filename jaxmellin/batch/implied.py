@@ -4,18 +4,19 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from jaxmellin.batch.job import Job, Valued
-from jaxmellin.batch.valuation import Request
-from jaxmellin.chains import finding, straddles
+from jaxmellin.batch.valuation import Valuation
+from jaxmellin.chains.clean.valuing import quoted_vols
 from jaxmellin.chains.layouts import layout_of
-from jaxmellin.chains.listing import MOST_QUOTES, parse_listing
-from jaxmellin.chains.valuing import quoted_vols
-from jaxmellin.files import columns, output
-from jaxmellin.files.book import NO_PRICES, parse_batches
+from jaxmellin.chains.parse import finding, straddles
+from jaxmellin.chains.parse.listing import MOST_QUOTES, parse_listing
+from jaxmellin.files.books.book import NO_PRICES, parse_batches
+from jaxmellin.files.cells import columns
+from jaxmellin.files.cells.renaming import renamed
 from jaxmellin.files.dialect import flag, given
 from jaxmellin.files.errors import FileError
-from jaxmellin.files.renaming import renamed
-from jaxmellin.files.source import Source, check_rows, whole
+from jaxmellin.files.formats.source import Source, check_rows, whole
 from jaxmellin.files.table import Table
+from jaxmellin.files.writing import output
 from jaxmellin.models.black_scholes import BlackScholes
 
 
@@ -51,7 +52,7 @@ def _book(job: Job, source: Source) -> Iterator[Valued]:
     for table, rows in parse_batches(source, layout, source.batches(), job.notes):
         yield (
             table,
-            job.value(Request(BlackScholes, job.accuracy, implied=True), *job.on_curves(rows)),
+            job.value(Valuation(BlackScholes, job.accuracy, implied=True), *job.on_curves(rows)),
         )
 
 

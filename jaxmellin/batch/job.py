@@ -10,16 +10,17 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from jaxmellin.batch.valuation import STYLES, Request, value_book
+from jaxmellin.batch.valuation import STYLES, Valuation, value_book
 from jaxmellin.engines.settings import Accuracy
-from jaxmellin.files import carry, output, sheet
-from jaxmellin.files.book import Layout
-from jaxmellin.files.curves import CurveFiles, average, read_curves
+from jaxmellin.files.books import carry
+from jaxmellin.files.books.book import BookSpec
 from jaxmellin.files.dialect import Dialect, flag
-from jaxmellin.files.dividends import Calendar, read_dividends
 from jaxmellin.files.errors import FileError, reading
-from jaxmellin.files.source import Origin, Source, open_table
+from jaxmellin.files.formats.source import Origin, Source, open_table
+from jaxmellin.files.markets.curves import CurveFiles, average, read_curves
+from jaxmellin.files.markets.dividends import Calendar, read_dividends
 from jaxmellin.files.table import HeaderScore, Table
+from jaxmellin.files.writing import output, sheet
 from jaxmellin.market import Curve
 
 _KEPT_REASONS = 1000
@@ -95,13 +96,13 @@ class Job:
             raise FileError(f"{flag(min(twice))} and --curve both give {min(twice)}")
         return found
 
-    def layout(self, wanted: Sequence[str]) -> Layout:
+    def layout(self, wanted: Sequence[str]) -> BookSpec:
         """For a book with these parameters, or with prices."""
         curved = list(self.curves.pillars if self.curves else ())
         if "vol" in curved and list(wanted) != ["vol"]:
             raise FileError("--curve has vols, which are only for pricing under Black-Scholes")
         is_dated = bool(self.calendar or (self.curves and self.curves.is_dated))
-        return Layout(wanted, self.flags, self.dialect, curved, None, is_dated)
+        return BookSpec(wanted, self.flags, self.dialect, curved, None, is_dated)
 
     def on_curves(self, rows: pl.DataFrame) -> tuple[pl.DataFrame, dict[str, Curve]]:
         """Fill the blanks with the curves' averages, and mark those rows as `on_rate` and so on."""
@@ -140,7 +141,7 @@ class Job:
             sheet.check_excel_rows(rows)
 
     def value(
-        self, request: Request, rows: pl.DataFrame, curves: Mapping[str, Curve]
+        self, request: Valuation, rows: pl.DataFrame, curves: Mapping[str, Curve]
     ) -> pl.DataFrame:
         """The results for a book's rows, some of which may be marked as on the `curves`."""
         if self.calendar:

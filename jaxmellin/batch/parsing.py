@@ -25,7 +25,7 @@ def parse_parameters(
     model: str, settings: list[str], flags: Mapping[str, str], dialect: Dialect
 ) -> dict[str, str]:
     """The text of each parameter that --set gives, or one of the parameters' own `flags`."""
-    from jaxmellin.files.units import flag_number
+    from jaxmellin.files.cells.units import flag_number
     from jaxmellin.models.sum import field_named
 
     kind = model_named(model)

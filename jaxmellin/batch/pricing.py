@@ -9,21 +9,21 @@ from typing import TYPE_CHECKING
 import polars as pl
 
 from jaxmellin.batch.job import Job, Valued
-from jaxmellin.batch.valuation import STYLES, Request
-from jaxmellin.files import output
-from jaxmellin.files.book import parse_batches
+from jaxmellin.batch.valuation import STYLES, Valuation
+from jaxmellin.files.books.book import parse_batches
 from jaxmellin.files.errors import FileError
+from jaxmellin.files.formats.source import Source
 from jaxmellin.files.overlap import ahead
-from jaxmellin.files.parts import Parts, stamp
-from jaxmellin.files.source import Source
 from jaxmellin.files.table import Table
+from jaxmellin.files.writing import output
+from jaxmellin.files.writing.parts import Parts, stamp
 from jaxmellin.market import Curve
 from jaxmellin.models.names import name_of
 from jaxmellin.record import domains, fields
 from jaxmellin.runtime.contexts import has_x64
 
 if TYPE_CHECKING:  # it loads all of calibration, which most runs don't need
-    from jaxmellin.files.fits import Fit
+    from jaxmellin.files.markets.fits import Fit
 
 _MARKET = ("spot", "rate", "dividend_yield")
 
@@ -39,7 +39,7 @@ def model_of(fit: "Fit | None", model: str | None, given: Sequence[str]) -> str:
 class Pricer:
     """Values a book's batches. `method` is the request's, as the user wrote it."""
 
-    def __init__(self, job: Job, request: Request, fit: "Fit | None", method: str | None) -> None:
+    def __init__(self, job: Job, request: Valuation, fit: "Fit | None", method: str | None) -> None:
         self.job, self.request, self.fit, self.method = job, request, fit, method
         self.layout = job.layout(() if fit else list(domains(request.model)))
         if fit:
@@ -69,7 +69,7 @@ class Pricer:
         """A Parquet book's parts, and the batches of those that this process has yet to write."""
         from importlib.metadata import version
 
-        from jaxmellin.files.parquet import Parquet  # pyarrow is slow to load
+        from jaxmellin.files.formats.parquet import Parquet  # pyarrow is slow to load
 
         job = self.job
         assert job.out

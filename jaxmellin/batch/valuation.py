@@ -10,8 +10,8 @@ import numpy as np
 from jaxmellin.contracts import American, Bermudan, Contract, Digital, European, Perpetual, Power
 from jaxmellin.engines import table
 from jaxmellin.engines.settings import Accuracy, Method
-from jaxmellin.files.curves import average
-from jaxmellin.files.dividends import Cash
+from jaxmellin.files.markets.curves import average
+from jaxmellin.files.markets.dividends import Cash
 from jaxmellin.market import AnyMarket, Curve, Futures, Market
 from jaxmellin.models.base import Model
 from jaxmellin.record import column_names
@@ -41,7 +41,7 @@ _MARKS = ("on_futures", "on_rate", "on_dividend_yield", "on_vol")
 
 
 @dataclass(frozen=True)
-class Request:
+class Valuation:
     """What to compute for every row."""
 
     model: type[Model]
@@ -76,7 +76,7 @@ class Request:
 
 
 def value_book(
-    request: Request, columns: Columns, curves: Mapping[str, Curve]
+    request: Valuation, columns: Columns, curves: Mapping[str, Curve]
 ) -> tuple[dict[str, np.ndarray], np.ndarray]:
     """Each output, and each row's problem: None, or why its numbers are NaN.
 
@@ -113,7 +113,7 @@ def value_book(
 
 
 def _nouns(
-    request: Request,
+    request: Valuation,
     kind: Any,
     columns: Columns,
     curves: Mapping[str, Curve],
@@ -148,12 +148,12 @@ def _nouns(
     return contract, Market(spot, rate, dividend_yield, paid.noun() if paid else None), third
 
 
-def _invert(request: Request, nouns: _Nouns, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _invert(request: Valuation, nouns: _Nouns, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     found = implied_vol(*nouns(rows), accuracy=request.accuracy, devices="all")
     return np.asarray(found.vol)[None], _MESSAGES[np.asarray(found.status)]
 
 
-def _value(request: Request, nouns: _Nouns, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _value(request: Valuation, nouns: _Nouns, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     kind = type(nouns(rows[:1])[0])
     accuracy, method = request.accuracy, request.method_for(kind)
     if request.greeks:

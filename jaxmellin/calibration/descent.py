@@ -8,7 +8,7 @@ import optax
 from jax import Array
 
 from jaxmellin.calibration.constraints import Box
-from jaxmellin.calibration.objective import Evaluation, Objective, Quotes, Stop, is_settled
+from jaxmellin.calibration.objective import Evaluation, Objective, QuoteTable, Stop, is_settled
 
 
 class _State(NamedTuple):
@@ -20,7 +20,7 @@ class _State(NamedTuple):
 
 
 def minimise(
-    optimizer: Any, objective: Objective, box: Box, quotes: Quotes, start: Array, stop: Stop
+    optimizer: Any, objective: Objective, box: Box, quotes: QuoteTable, start: Array, stop: Stop
 ) -> tuple[Evaluation, Array, Array]:
     """The best point found, its residuals, and the steps taken.
 

@@ -10,7 +10,7 @@ from jax import Array
 
 from jaxmellin.calibration import starts
 from jaxmellin.calibration.constraints import Box
-from jaxmellin.calibration.objective import Quotes, Surface, is_converged
+from jaxmellin.calibration.objective import QuoteTable, VolQuotes, is_converged
 from jaxmellin.calibration.ordering import order
 from jaxmellin.calibration.search import Plan, Screen, Search, optimum
 from jaxmellin.calibration.uncertainty import standard_errors
@@ -37,7 +37,7 @@ class Fitted(NamedTuple):
 
 
 @np.errstate(all="ignore")  # without quotes, the starts are 0/0
-def fitted(search: Search, box: Box, surface: Surface, plan: Plan) -> tuple[Fitted, Array]:
+def fitted(search: Search, box: Box, surface: VolQuotes, plan: Plan) -> tuple[Fitted, Array]:
     """The fit and its rmse. `plan` has only the user's start, and the weights may have any sum."""
     model, xp, used = search.objective.model, namespace(surface, box, plan), surface.weight > 0
     total = xp.where(used.any(), surface.weight.sum(), 1)
@@ -51,10 +51,10 @@ def fitted(search: Search, box: Box, surface: Surface, plan: Plan) -> tuple[Fitt
         plan = plan._replace(screen=Screen(starts.sample(surface), xp.append(False, alone)))
     plan = plan._replace(starts=xp.vstack([xp.where(valid, first, typical[0]), chosen]))
 
-    rows, quotes = len(used), Quotes(xp.stack(surface), None)
+    rows, quotes = len(used), QuoteTable(xp.stack(surface), None)
     if xp is np:
         room = next(size for size in _ROOM * 4 ** np.arange(8) if size >= rows)
-        quotes = Quotes._make([np.zeros((len(surface), room), first.dtype), np.int32(rows)])
+        quotes = QuoteTable._make([np.zeros((len(surface), room), first.dtype), np.int32(rows)])
         quotes.table[:, :rows] = surface
     ends = xp.stack([surface.expiry.min(initial=1), surface.expiry.max(initial=0)])
     facts = ends, used.sum().astype(first.dtype), valid.all()
@@ -68,7 +68,9 @@ def fitted(search: Search, box: Box, surface: Surface, plan: Plan) -> tuple[Fitt
     return Fitted(parameters, errors, residuals, fit.steps, fit.status, exists & fit.feller), rmse
 
 
-def _fit(search: Search, box: Box, quotes: Quotes, plan: Plan, facts: Sequence[Array]) -> Fitted:
+def _fit(
+    search: Search, box: Box, quotes: QuoteTable, plan: Plan, facts: Sequence[Array]
+) -> Fitted:
     """`facts` are the extreme expiries, the count of quotes, and whether the start is valid."""
     found = optimum(search, box, quotes, jax.lax.stop_gradient(plan))
     best, (expiries, count, valid) = jax.lax.stop_gradient((found.evaluation, facts))

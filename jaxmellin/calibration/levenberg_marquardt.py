@@ -12,7 +12,14 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxmellin.calibration.constraints import Box
-from jaxmellin.calibration.objective import Evaluation, Objective, Quotes, Stop, is_settled, product
+from jaxmellin.calibration.objective import (
+    Evaluation,
+    Objective,
+    QuoteTable,
+    Stop,
+    is_settled,
+    product,
+)
 from jaxmellin.numerics import linear
 
 _DAMPING = 0.02**2  # at first, which suits errors of about two vol points
@@ -30,7 +37,7 @@ class _State(NamedTuple):
 
 
 def minimise(
-    objective: Objective, box: Box, quotes: Quotes, start: Array, stop: Stop
+    objective: Objective, box: Box, quotes: QuoteTable, start: Array, stop: Stop
 ) -> tuple[Evaluation, Array, Array]:
     """The best point found, its residuals, and the steps taken."""
 

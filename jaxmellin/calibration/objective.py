@@ -21,17 +21,17 @@ from jaxmellin.numerics.fusion import stored
 from jaxmellin.numerics.guards import by_precision
 from jaxmellin.numerics.roots import implicit
 from jaxmellin.runtime.blocks import first_blocks, width
-from jaxmellin.runtime.kernel import Kernel, Pace, bind
+from jaxmellin.runtime.kernel import BlockSize, Kernel, bind
 from jaxmellin.runtime.rows import over_rows
 
 # Added to both prices, as a share of the forward. Below it a model's price can be noise or 0.
 _LEAST_PRICE = 1e-16
 # A short surface pays for little padding. A sum's dearer transform is shared among more strikes.
-_PACE, _SUM_PACE = Pace(block=256), Pace(block=1024)
+_BLOCK, _SUM_BLOCK = BlockSize(block=256), BlockSize(block=1024)
 product = partial(jnp.matmul, precision="highest")
 
 
-class Surface(NamedTuple):
+class VolQuotes(NamedTuple):
     """Quotes in units of the forward. Those that are not used have weight 0."""
 
     log_strike: Array
@@ -41,8 +41,8 @@ class Surface(NamedTuple):
     vol: Array
 
 
-class Quotes(NamedTuple):
-    """A `Surface` as one table, which may have room to spare."""
+class QuoteTable(NamedTuple):
+    """A `VolQuotes` as one table, which may have room to spare."""
 
     table: Array
     used: Array | None  # how many of its rows, if not all
@@ -86,13 +86,13 @@ class Objective(NamedTuple):
         return 1e-4 if issubclass(self.model, Sum) else 0.0
 
     def _kernel(self) -> Kernel:
-        return Kernel(bind(_residual, self), 0, 1, _SUM_PACE if self.slack else _PACE, ())
+        return Kernel(bind(_residual, self), 0, 1, _SUM_BLOCK if self.slack else _BLOCK, ())
 
-    def residuals(self, parameters: Array, surface: Surface) -> Array:
+    def residuals(self, parameters: Array, surface: VolQuotes) -> Array:
         """Each quote's error in vol; NaN where the model has no price."""
         return over_rows(self._kernel(), [*surface[:4], *parameters], parameters.dtype)[0]
 
-    def _measure(self, parameters: Array, quotes: Quotes) -> tuple[Array, Array]:
+    def _measure(self, parameters: Array, quotes: QuoteTable) -> tuple[Array, Array]:
         kernel = self._kernel().with_slopes(tuple(range(4, 4 + len(parameters))))
 
         def some(rows: Array) -> tuple[Array, Array]:
@@ -105,10 +105,12 @@ class Objective(NamedTuple):
 
         if quotes.used is None:
             return some(quotes.table)
-        block = width(kernel.pace.block, len(quotes.table.T))
+        block = width(kernel.block_size.block, len(quotes.table.T))
         return first_blocks(some, block, -(-quotes.used // block), quotes.table)
 
-    def evaluate(self, box: Box, quotes: Quotes, coordinates: Array) -> tuple[Evaluation, Array]:
+    def evaluate(
+        self, box: Box, quotes: QuoteTable, coordinates: Array
+    ) -> tuple[Evaluation, Array]:
         """The fit at some coordinates, and its residuals."""
         parameters = to_parameters(self.model, box, coordinates)
         residuals, gram = self._measure(parameters, quotes)

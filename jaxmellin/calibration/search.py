@@ -11,7 +11,14 @@ from jax.custom_derivatives import zero_from_primal
 
 from jaxmellin.calibration import levenberg_marquardt
 from jaxmellin.calibration.constraints import Box, to_coordinates, to_parameters
-from jaxmellin.calibration.objective import Evaluation, Objective, Quotes, Stop, Surface, product
+from jaxmellin.calibration.objective import (
+    Evaluation,
+    Objective,
+    QuoteTable,
+    Stop,
+    VolQuotes,
+    product,
+)
 from jaxmellin.numerics.guards import by_precision
 
 _ON_BOUND = 8.0
@@ -58,7 +65,7 @@ class _State(NamedTuple):
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
-def optimum(search: Search, box: Box, quotes: Quotes, plan: Plan) -> Optimum:
+def optimum(search: Search, box: Box, quotes: QuoteTable, plan: Plan) -> Optimum:
     """The best end of the starts. An exact fit spares the rest.
 
     So does the user's start, unless it ends on a bound. Those hold false optima: at ξ = 0,
@@ -117,15 +124,15 @@ def optimum(search: Search, box: Box, quotes: Quotes, plan: Plan) -> Optimum:
     return jax.lax.while_loop(goes_on, attempt, _State(first, blank, starts, unknown)).best
 
 
-def _either(rough: Array, sample: Array, quotes: Quotes) -> Quotes:
+def _either(rough: Array, sample: Array, quotes: QuoteTable) -> QuoteTable:
     """The sample in the quotes' shape if `rough`, so that one optimiser is compiled for both."""
     size = sample.shape[1]
     padded = jnp.pad(sample, ((0, 0), (0, quotes.table.shape[1] - size)), mode="edge")
     spare = jnp.arange(padded.shape[1], dtype=jnp.int32) >= size
-    few = Surface(*padded)
+    few = VolQuotes(*padded)
     table = jnp.stack(few._replace(weight=jnp.where(spare, 0, few.weight)))
     used = None if quotes.used is None else jnp.where(rough, size, quotes.used)
-    return Quotes(jnp.where(rough, table, quotes.table), used)
+    return QuoteTable(jnp.where(rough, table, quotes.table), used)
 
 
 @optimum.defjvp
@@ -133,8 +140,8 @@ def _optimum_jvp(search: Search, primals: Any, tangents: Any) -> tuple[Optimum, 
     found, objective = optimum(search, *primals), search.objective
     place, point = partial(to_parameters, objective.model), found.evaluation.coordinates
 
-    def loss(coordinates: Array, box: Box, quotes: Quotes) -> tuple[Array, tuple[Array, Array]]:
-        surface = Surface(*quotes.table)
+    def loss(coordinates: Array, box: Box, quotes: QuoteTable) -> tuple[Array, tuple[Array, Array]]:
+        surface = VolQuotes(*quotes.table)
         values = objective.residuals(parameters := place(box, coordinates), surface)
         return (surface.weight * values**2).sum(), (parameters, values)
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from jax import Array
 
-from jaxmellin.calibration.objective import Surface
-from jaxmellin.models.base import Model, Sketch, Start
+from jaxmellin.calibration.objective import VolQuotes
+from jaxmellin.models.base import Model, Start, VolSummary
 from jaxmellin.models.heston import Heston
 from jaxmellin.models.sum import Part, parts_of
 from jaxmellin.record import domains
@@ -26,30 +26,30 @@ class Starts(NamedTuple):
     alone: np.ndarray
 
 
-def choose(model: type[Model], surface: Surface) -> Starts:
+def choose(model: type[Model], surface: VolQuotes) -> Starts:
     """A few starts. What the quotes don't suggest is `typical`."""
-    sketch, parts = _sketch(surface), parts_of(model)
-    starts, alone = model._starts(sketch), []
+    vols, parts = _summary(surface), parts_of(model)
+    starts, alone = model._starts(vols), []
     if len(parts) > 1:
-        starts, alone = _blends(parts, sketch), _solos(parts, sketch)
+        starts, alone = _blends(parts, vols), _solos(parts, vols)
     known = domains(model).items()
     rows = [[start.get(name, d.typical) for name, d in known] for start in starts + alone]
     values = namespace(surface).asarray(rows, surface.vol.dtype)
     return Starts(values, np.arange(len(rows)) >= len(starts))
 
 
-def _blends(parts: tuple[Part, ...], sketch: Sketch) -> list[Start]:
+def _blends(parts: tuple[Part, ...], vols: VolSummary) -> list[Start]:
     """The parts share the variance, and take turns at their own starts."""
     factors = [part for part in parts if issubclass(part.kind, Heston)]
     blends = []
     for turn in range(_BLENDS):
         blend: Start = {}
         for place, part in enumerate(parts):
-            own = part.kind._starts(sketch)
+            own = part.kind._starts(vols)
             start = own[(turn + place) % len(own)]
             if part in factors and len(factors) > 1:
                 kappa, xi = _SPEEDS[min(factors.index(part), 1)]
-                start = start | {"kappa": kappa / (1 + turn // 2), "xi": xi * sketch.level}
+                start = start | {"kappa": kappa / (1 + turn // 2), "xi": xi * vols.level}
             share = 1 / len(parts)
             if 0 < len(factors) < len(parts):  # which then carry most of it
                 share = 0.8 / len(factors) if part in factors else 0.2
@@ -58,12 +58,12 @@ def _blends(parts: tuple[Part, ...], sketch: Sketch) -> list[Start]:
     return blends
 
 
-def _solos(parts: tuple[Part, ...], sketch: Sketch) -> list[Start]:
+def _solos(parts: tuple[Part, ...], vols: VolSummary) -> list[Start]:
     """Each class of part's own starts, so that a sum fits no worse than it."""
-    traces = [_scaled(part, part.kind._starts(sketch)[0], _TRACE) for part in parts]
+    traces = [_scaled(part, part.kind._starts(vols)[0], _TRACE) for part in parts]
     silent = {name: x for trace in traces for name, x in trace.items()}
     distinct = {part.kind: part for part in reversed(parts)}.values()
-    return [silent | _scaled(p, start, 1) for p in distinct for start in p.kind._starts(sketch)]
+    return [silent | _scaled(p, start, 1) for p in distinct for start in p.kind._starts(vols)]
 
 
 def _scaled(part: Part, start: Start, share: float) -> Start:
@@ -74,7 +74,7 @@ def _scaled(part: Part, start: Start, share: float) -> Start:
     }
 
 
-def _sketch(surface: Surface) -> Sketch:
+def _summary(surface: VolQuotes) -> VolSummary:
     (k, expiry, _, weight, vol), xp = surface, namespace(surface)
     deviations = xp.clip(k / (vol * xp.sqrt(expiry)), -8, 8)
     nearness = xp.where(weight > 0, -2 * deviations**2, -np.inf)
@@ -85,10 +85,10 @@ def _sketch(surface: Surface) -> Sketch:
 
     short, long, middle = (mean(nearness + power * xp.log(expiry)) for power in (-3, 3, 0))
     skew = (weight * (deviations - (weight * deviations).sum()) * (vol - middle)).sum()
-    return Sketch(short, long, xp.where(skew > 0, 1, -xp.ones_like(skew)))
+    return VolSummary(short, long, xp.where(skew > 0, 1, -xp.ones_like(skew)))
 
 
-def sample(surface: Surface) -> Array:
+def sample(surface: VolQuotes) -> Array:
     """A table of a few expiries' quotes that stands for them all, or all if they are few.
 
     Quotes are drawn evenly by the root of their weight, so that the wings keep a say.
@@ -97,7 +97,7 @@ def sample(surface: Surface) -> Array:
     if size <= _SAMPLE:
         return xp.stack(surface)
     order = xp.lexsort((surface.log_strike, surface.expiry, surface.weight == 0))
-    ordered = Surface(*(x[order] for x in surface))
+    ordered = VolQuotes(*(x[order] for x in surface))
 
     def drawn(shares: Array, count: int) -> Array:
         total = xp.cumsum(shares)
@@ -110,5 +110,5 @@ def sample(surface: Surface) -> Array:
     # Scattered quotes, such as trades, have no expiry worth keeping whole.
     kept |= (kept & (root > 0)).sum() < _SAMPLE // 2
     rows = drawn(xp.where(kept, root, 0), _SAMPLE)
-    few = Surface(*(x[rows] for x in ordered))
+    few = VolQuotes(*(x[rows] for x in ordered))
     return xp.stack(few._replace(weight=root[rows] / xp.maximum(root[rows].sum(), 1e-30)))

@@ -13,7 +13,7 @@ from jax import Array
 from jaxmellin.calibration.constraints import Bounds, Box, by_field, make_box
 from jaxmellin.calibration.early import Early, settle
 from jaxmellin.calibration.fitting import fitted
-from jaxmellin.calibration.objective import Objective, Surface, total_vol
+from jaxmellin.calibration.objective import Objective, VolQuotes, total_vol
 from jaxmellin.calibration.result import Calibration
 from jaxmellin.calibration.search import Plan, Search
 from jaxmellin.contracts import European, Vanilla
@@ -28,7 +28,7 @@ from jaxmellin.models.base import Model
 from jaxmellin.models.heston import variances
 from jaxmellin.numerics.fusion import stored
 from jaxmellin.record import Record, Values, bounded, domains, fields
-from jaxmellin.runtime.kernel import Kernel, Pace, bind, is_traced, namespace
+from jaxmellin.runtime.kernel import BlockSize, Kernel, bind, is_traced, namespace
 from jaxmellin.runtime.rows import over_rows
 from jaxmellin.status import Fault, Status
 from jaxmellin.verbs.inputs import Call, Form, read
@@ -128,18 +128,18 @@ def _fit(
     start_row = namespace(first).asarray([first], call.dtype)
     plan = Plan._make([start_row, np.bool_(bool(given)), steps, None])
 
-    kernel = Kernel(bind(_quoted, call.form), 1, len(Surface._fields), Pace(512, 8), ())
+    kernel = Kernel(bind(_quoted, call.form), 1, len(VolQuotes._fields), BlockSize(512, 8), ())
     codes, *columns = over_rows(kernel, call.columns, call.dtype)
     warn_of_statuses(codes, call, "are left out of the fit")
     if not is_traced(columns):  # the starts are read off the quotes on the host
         columns = jax.device_get(columns)
-        _check_unit(Surface(*columns))
-    fit, rmse = fitted(search, box, Surface(*(x.ravel() for x in columns)), plan)
+        _check_unit(VolQuotes(*columns))
+    fit, rmse = fitted(search, box, VolQuotes(*(x.ravel() for x in columns)), plan)
     found = model(*fit.parameters), rmse, fit.residuals.reshape(call.shape), fit.steps, fit.status
     return Calibration(*found, model(*fit.errors), fit.feller if variances(model) else None)
 
 
-def _check_unit(surface: Surface) -> None:
+def _check_unit(surface: VolQuotes) -> None:
     """One quote can have a vol of several hundred percent, but hardly a whole surface."""
     used = np.asarray(surface.vol)[np.asarray(surface.weight) > 0]
     if len(used) and (usual := np.median(used)) > 3:
@@ -161,7 +161,7 @@ def _fixed_values(
 
 
 def _quoted(form: Form, *columns: Array) -> list[Array]:
-    """Each quote's status, and its part of a `Surface`."""
+    """Each quote's status, and its part of a `VolQuotes`."""
     (contract, market, quotes), faults = screen_fields(form.nouns(*columns))
     if isinstance(contract, European):
         faults.append(Fault(pays_cash(contract, market), Status.OUTSIDE_METHOD))
@@ -175,4 +175,4 @@ def _quoted(form: Form, *columns: Array) -> list[Array]:
     pairs = (reduced.k, 0), (contract.expiry, 1), (quotes.vol, 0.2)
     k, expiry, vol = (jnp.where(weight > 0, x, harmless) for x, harmless in pairs)
     target = total_vol(abs(k), unit_put_price(abs(k), 0 * k, 0 * k, vol * jnp.sqrt(expiry)))
-    return [codes.astype(k.dtype), *Surface(k, expiry, stored(target), weight, vol)]
+    return [codes.astype(k.dtype), *VolQuotes(k, expiry, stored(target), weight, vol)]

@@ -9,15 +9,15 @@ import numpy as np
 import polars as pl
 
 from jaxmellin.calibration.curves import Curves
-from jaxmellin.chains import cleaning, valuing
-from jaxmellin.chains.cleaning import KEPT, Windows
+from jaxmellin.chains.clean import cleaning, valuing
+from jaxmellin.chains.clean.cleaning import KEPT, Windows
 from jaxmellin.chains.layouts import header_score
-from jaxmellin.chains.listing import MOST_QUOTES, Listing, parse_listing
+from jaxmellin.chains.parse.listing import MOST_QUOTES, Listing, parse_listing
 from jaxmellin.contracts import American, European
-from jaxmellin.files.curves import read_curves
 from jaxmellin.files.dialect import DateOrder, DecimalMark, Dialect, Unit, given
-from jaxmellin.files.dividends import read_dividends
-from jaxmellin.files.source import Origin, read_whole
+from jaxmellin.files.formats.source import Origin, read_whole
+from jaxmellin.files.markets.curves import read_curves
+from jaxmellin.files.markets.dividends import read_dividends
 from jaxmellin.market import AnyMarket, Market
 
 # In vol. No model fits closer, so a tighter spread than this earns little more weight.

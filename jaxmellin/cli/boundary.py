@@ -37,11 +37,11 @@ def boundary(
     note = options.start(context, precision, accuracy)
     import polars as pl
 
-    from jaxmellin.batch.curves import boundary_curves
+    from jaxmellin.batch.boundaries import boundary_curves
     from jaxmellin.cli.display import deliver
-    from jaxmellin.files import output
-    from jaxmellin.files.sheet import Sheet
-    from jaxmellin.files.units import flag_number
+    from jaxmellin.files.cells.units import flag_number
+    from jaxmellin.files.writing import output
+    from jaxmellin.files.writing.sheet import Sheet
 
     output.check_destination(out)
     output.check_destination(plot, (".png", ".svg", ".pdf"))

@@ -39,8 +39,8 @@ def calibrate(
         bool, option("Let wide spreads count as much as tight ones.", "--equal-weights")
     ] = False,
     precision: options.PrecisionFlag = None,
-    dividends: options.Dividends = None,
-    curve: options.Curves = None,
+    dividends: options.DividendsPath = None,
+    curve: options.CurvePaths = None,
     expiry: options.Expiry = None,
     expiry_time: options.ExpiryTime = None,
     date: options.Date = None,
@@ -53,8 +53,8 @@ def calibrate(
     min_moneyness: Annotated[float | None, _moneyness("The least strike/forward, as 0.8.")] = None,
     max_moneyness: Annotated[float | None, _moneyness("The largest.")] = None,
     underlying: options.Underlying = None,
-    columns: options.Columns = None,
-    sheet: options.Sheet = None,
+    columns: options.ColumnNames = None,
+    sheet: options.SheetName = None,
     encoding: options.Encoding = None,
     decimal: options.Decimal = None,
     date_order: options.Order = None,
@@ -67,7 +67,8 @@ def calibrate(
     """  # noqa: E501 (the help keeps line breaks)
     note = options.start(context, precision, "standard")
     from jaxmellin.cli.constraints import requests
-    from jaxmellin.files import fits, output
+    from jaxmellin.files.markets import fits
+    from jaxmellin.files.writing import output
     from jaxmellin.reports import comparison
 
     models, flags = [*dict.fromkeys(model or ["heston"])], (start or [], fix or [], bound or [])

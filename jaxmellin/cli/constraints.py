@@ -7,9 +7,9 @@ from typing import Any
 
 from jaxmellin.batch.parsing import assignment, parse_parameters
 from jaxmellin.calibration.constraints import by_field, make_box
+from jaxmellin.files.cells.units import flag_number
 from jaxmellin.files.dialect import Dialect
 from jaxmellin.files.errors import FileError, quoted
-from jaxmellin.files.units import flag_number
 from jaxmellin.models.base import Model
 from jaxmellin.models.heston import variances
 from jaxmellin.models.names import model_named

@@ -9,8 +9,8 @@ from tempfile import SpooledTemporaryFile
 
 from jaxmellin.batch.job import Job, Valued
 from jaxmellin.cli.remarks import tell
-from jaxmellin.files import output
-from jaxmellin.files.sheet import Sheet
+from jaxmellin.files.writing import output
+from jaxmellin.files.writing.sheet import Sheet
 
 _HELD_BYTES = 2**24  # beyond which a pipe's output waits on disk
 _SHOWN_REASONS = 8

@@ -18,8 +18,8 @@ def implied_vol(
     parity: Annotated[bool, typer.Option("--parity", help="Treat a book as a chain.")] = False,
     strict: options.Strict = False,
     escape_formulas: options.Escape = False,
-    dividends: options.Dividends = None,
-    curve: options.Curves = None,
+    dividends: options.DividendsPath = None,
+    curve: options.CurvePaths = None,
     kind: options.Type = None,
     style: options.QuoteStyle = None,
     spot: options.Spot = None,
@@ -31,8 +31,8 @@ def implied_vol(
     rate: options.Rate = None,
     dividend_yield: options.DividendYield = None,
     underlying: options.Underlying = None,
-    columns: options.Columns = None,
-    sheet: options.Sheet = None,
+    columns: options.ColumnNames = None,
+    sheet: options.SheetName = None,
     encoding: options.Encoding = None,
     decimal: options.Decimal = None,
     date_order: options.Order = None,
@@ -47,7 +47,7 @@ def implied_vol(
     from jaxmellin.batch.job import Job
     from jaxmellin.chains.layouts import header_score
     from jaxmellin.cli.display import deliver, progress, report
-    from jaxmellin.files.output import check_destination
+    from jaxmellin.files.writing.output import check_destination
 
     flags, dialect = options.stand_ins(context), Dialect.of(context.params)
     job = Job(

@@ -83,19 +83,21 @@ Rate = Annotated[str | None, column("Continuously compounded: 0.05 or 5%.")]
 DividendYield = Annotated[str | None, column("Like the rate.")]
 QuoteStyle = Annotated[str | None, column("american or european.")]
 Underlying = Annotated[str | None, _dialect("The one to take from a file of several.")]
-Dividends = Annotated[
+DividendsPath = Annotated[
     Path | None, option("Dividends by ex_date, amount or fraction, and any underlying.")
 ]
-Curves = Annotated[
+CurvePaths = Annotated[
     list[Path] | None, option("Rates, discount factors, yields or vols, by tenor or date.")
 ]
 ExerciseDates = Annotated[str | None, column("For Bermudan rows: such as 3M, or 0.25;0.5.")]
 
-Columns = Annotated[
+ColumnNames = Annotated[
     list[str] | None,
     _dialect("OURS=THEIRS, repeated, for a header that we don't know.", "--column"),
 ]
-Sheet = Annotated[str | None, _dialect("The sheet of a workbook, or the file in a zip archive.")]
+SheetName = Annotated[
+    str | None, _dialect("The sheet of a workbook, or the file in a zip archive.")
+]
 Encoding = Annotated[str | None, _dialect("Such as cp1251 or shift_jis.")]
 Decimal = Annotated[DecimalMark | None, _dialect("The decimal mark in 1,234.")]
 Order = Annotated[DateOrder | None, _dialect("The order in 03/04/2025.")]

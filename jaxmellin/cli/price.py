@@ -36,8 +36,8 @@ def price(
     method: Annotated[str | None, option(METHOD_HELP)] = None,
     strict: options.Strict = False,
     escape_formulas: options.Escape = False,
-    dividends: options.Dividends = None,
-    curve: options.Curves = None,
+    dividends: options.DividendsPath = None,
+    curve: options.CurvePaths = None,
     kind: options.Type = None,
     style: Annotated[
         str | None, column("american, european, bermudan, perpetual, digital or power.")
@@ -72,8 +72,8 @@ def price(
     process_id: Annotated[int | None, _hosts("This one's number, from 0.")] = None,
     bind: Annotated[str | None, _hosts("HOST:PORT on which process 0 listens.")] = None,
     underlying: options.Underlying = None,
-    columns: options.Columns = None,
-    sheet: options.Sheet = None,
+    columns: options.ColumnNames = None,
+    sheet: options.SheetName = None,
     encoding: options.Encoding = None,
     decimal: options.Decimal = None,
     date_order: options.Order = None,
@@ -99,9 +99,9 @@ def price(
         note = options.start(context, precision, accuracy)
         from jaxmellin.batch.job import Job
         from jaxmellin.batch.pricing import Pricer, model_of
-        from jaxmellin.batch.valuation import Request
+        from jaxmellin.batch.valuation import Valuation
         from jaxmellin.cli.display import deliver, progress, report
-        from jaxmellin.files.output import check_apart, check_destination
+        from jaxmellin.files.writing.output import check_apart, check_destination
 
         saved = jm.load_fit(fit) if fit else None
         ruled_out = (
@@ -115,7 +115,7 @@ def price(
         )
         check_destination(None if across or parts else out)
         chosen = parse_method(method) if method else None
-        pricer = Pricer(job, Request(model_named(name), accuracy, greeks, chosen), saved, method)
+        pricer = Pricer(job, Valuation(model_named(name), accuracy, greeks, chosen), saved, method)
 
         with job.opened(pricer.layout.header_score) as source:
             if across or parts:

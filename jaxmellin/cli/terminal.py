@@ -13,7 +13,7 @@ from rich.text import Text
 
 from jaxmellin.batch.job import Valued
 from jaxmellin.cli.remarks import printable, tell
-from jaxmellin.files.sheet import Sheet
+from jaxmellin.files.writing.sheet import Sheet
 
 _MOST_ROWS = 200
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from jax import Array
 
-from jaxmellin.runtime.kernel import Pace
+from jaxmellin.runtime.kernel import BlockSize
 from jaxmellin.status import Fault
 
 
@@ -17,6 +17,6 @@ class Engine(NamedTuple):
 
     price: Callable[..., Array]
     faults: Callable[..., list[Fault]]  # valid rows that it cannot value
-    pace: Pace
+    block_size: BlockSize
     region: Callable[..., tuple[Array, Array]] | None = None  # the edges of the exercise region
     may_fail: bool = False  # whether `price` can also give NaN, for want of convergence

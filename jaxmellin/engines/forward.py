@@ -20,7 +20,7 @@ from jaxmellin.status import Fault, Status
 Dated = Vanilla | EuropeanStyle
 
 
-class Path(NamedTuple):
+class ForwardPath(NamedTuple):
     """Arrays `[row]`, and lists `[entry, row]` with zeros for the entries that have no effect."""
 
     spot: Array
@@ -33,7 +33,7 @@ class Path(NamedTuple):
     dates: Array  # of a Bermudan's exercise, before its expiry
 
     @classmethod
-    def of(cls, contract: Dated, market: Market) -> "Path":
+    def of(cls, contract: Dated, market: Market) -> "ForwardPath":
         """On its ex-date a spot is quoted without the dividend.
 
         So one today is already out of the spot, and one on the day of expiry lowers the payoff.
@@ -92,7 +92,7 @@ def flat_market(contract: Dated, market: Market, *, escrowed: bool = False) -> M
     """With the averages up to expiry. Cash dividends are left out, or taken from the spot."""
     spot, expiry = market.spot, contract.expiry
     if market.dividends:
-        path = Path.of(contract, market)
+        path = ForwardPath.of(contract, market)
         spot = (path.net_spot(expiry) if escrowed else spot) * path.left(0 * expiry, expiry)
     return Market(spot, average(market.rate, expiry), average(market.dividend_yield, expiry))
 
@@ -115,13 +115,15 @@ def rates_today(contract: Contract, market: Market) -> tuple[Array, Array]:
 
 def pays_cash(contract: Dated, market: Market) -> Array:
     """The rows in which some cash dividend counts."""
-    return (Path.of(contract, market).amounts > 0).any(axis=0)
+    return (ForwardPath.of(contract, market).amounts > 0).any(axis=0)
 
 
 def averaging(engine: Engine) -> Engine:
     """An engine for European exercise, taking curves and proportional dividends too."""
     price, faults = bind(_price, engine.price), bind(_faults, engine.faults)
-    return engine._replace(price=price, faults=faults, pace=engine.pace._replace(single=False))
+    return engine._replace(
+        price=price, faults=faults, block_size=engine.block_size._replace(single=False)
+    )
 
 
 def _price(price: Callable[..., Array], contract: Dated, market: Market, model: Model) -> Array:

@@ -16,26 +16,26 @@ from jaxmellin.contracts import (
     Power,
     Vanilla,
 )
-from jaxmellin.engines.american import binomial, contour
 from jaxmellin.engines.american import engine as american
-from jaxmellin.engines.american.collocation import Collocation
 from jaxmellin.engines.american.method import BoundaryMethod
+from jaxmellin.engines.american.methods import binomial, contour
+from jaxmellin.engines.american.methods.collocation import Collocation
 from jaxmellin.engines.closed_form import european, perpetual, power
 from jaxmellin.engines.engine import Engine
+from jaxmellin.engines.finite_difference import engine as grid
+from jaxmellin.engines.finite_difference import lattice
+from jaxmellin.engines.finite_difference.method import FiniteDifference
+from jaxmellin.engines.finite_difference.region import at_expiry, region
 from jaxmellin.engines.forward import averaging
-from jaxmellin.engines.grid import engine as grid
-from jaxmellin.engines.grid import lattice
-from jaxmellin.engines.grid.method import FiniteDifference
-from jaxmellin.engines.grid.region import at_expiry, region
+from jaxmellin.engines.fourier_stepping import engine as stepping
+from jaxmellin.engines.fourier_stepping.grid import Size
 from jaxmellin.engines.mellin import engine as mellin
 from jaxmellin.engines.mellin.method import MellinContour
 from jaxmellin.engines.settings import Accuracy, Method
-from jaxmellin.engines.stepping import engine as stepping
-from jaxmellin.engines.stepping.layout import Size
 from jaxmellin.models.base import Model
 from jaxmellin.models.black_scholes import BlackScholes
 from jaxmellin.models.heston import variances
-from jaxmellin.runtime.kernel import Pace, bind, remembered
+from jaxmellin.runtime.kernel import BlockSize, bind, cached
 
 
 class Request(NamedTuple):
@@ -78,7 +78,7 @@ _JUMP_SIZES = {
     "standard": Size(8192, 1, 160, 1e-6),
     "high": Size(24576, 1, 512, 1e-7),
 }
-_FORMULA, _SLOW = Pace(block=512, blocks=32, single=True), Pace(block=128)
+_FORMULA, _SLOW = BlockSize(block=512, blocks=32, single=True), BlockSize(block=128)
 
 
 def _formula(module: ModuleType) -> Engine:
@@ -87,7 +87,9 @@ def _formula(module: ModuleType) -> Engine:
 
 def _boundary(method: BoundaryMethod) -> Engine:
     price, faults = bind(american.price, method), bind(american.faults, method)
-    return Engine(price, faults, method._pace, bind(american.region, method), method._may_fail)
+    return Engine(
+        price, faults, method._block_size, bind(american.region, method), method._may_fail
+    )
 
 
 def _grid(nodes: int | None, selects: grid.Selector, other: Engine) -> Engine:
@@ -125,10 +127,12 @@ def _american(request: Request) -> Engine:
     engine = _boundary(Collocation()._at(request.accuracy))
     if request.two_boundaries:
         split = grid.Split(_DOUBLE_NODES[request.accuracy], grid.with_two_boundaries, engine)
-        engine = _grid(*split)._replace(price=bind(lattice.price, split), pace=engine.pace)
+        engine = _grid(*split)._replace(
+            price=bind(lattice.price, split), block_size=engine.block_size
+        )
     if not request.is_flat:
         return _grid(_CASH_NODES[request.accuracy], grid.with_dividends, engine)
-    return engine._replace(pace=engine.pace._replace(single=True))
+    return engine._replace(block_size=engine.block_size._replace(single=True))
 
 
 def _finite_difference(request: Request) -> Engine:
@@ -147,7 +151,7 @@ def _tree(request: Request) -> Engine:
 def _mellin(request: Request) -> Engine:
     method = request.method or MellinContour()
     price = bind(mellin.price, method, request.accuracy)
-    return Engine(price, bind(mellin.faults, method), Pace(block=1024), may_fail=True)
+    return Engine(price, bind(mellin.faults, method), BlockSize(block=1024), may_fail=True)
 
 
 def _stepping(request: Request) -> Engine:
@@ -155,7 +159,7 @@ def _stepping(request: Request) -> Engine:
     stepper = stepping.Stepper(size, _mellin(request))
     price, faults = bind(stepping.price, stepper), bind(stepping.faults, stepper)
     edges = None if issubclass(request.contract, European) else bind(stepping.region, stepper)
-    return Engine(price, faults, Pace(block=8192), edges, may_fail=True)
+    return Engine(price, faults, BlockSize(block=8192), edges, may_fail=True)
 
 
 def _contour_premium(request: Request) -> Engine:
@@ -204,7 +208,7 @@ _TABLE = (
 )
 
 
-@remembered
+@cached
 def select(request: Request) -> Engine:
     """The engine, or a `TypeError` that names what does work."""
     if why := refusal(request):

@@ -26,7 +26,7 @@ def parameter(low: float = -math.inf, high: float = math.inf, *, typical: float)
     return dataclasses.field(metadata={"domain": Domain(low, high, typical, Status.INVALID_MODEL)})
 
 
-class Sketch(NamedTuple):
+class VolSummary(NamedTuple):
     """A surface's vols near the money at its shortest and longest expiry, and its skew's sign."""
 
     short: Array
@@ -137,9 +137,9 @@ class Model(Record, metaclass=ModelType):
         return [Fault(~(abs(drift) < 1e-5), Status.INVALID_MODEL, tuple(fields(self)), detail)]
 
     @classmethod
-    def _starts(cls, sketch: Sketch) -> list[Start]:
+    def _starts(cls, vols: VolSummary) -> list[Start]:
         """For a fit. The fields that they leave out start at `typical`."""
-        return [{"vol": sketch.level}]
+        return [{"vol": vols.level}]
 
     @classmethod
     def _interval(cls, name: str, low: Ends, high: Ends) -> tuple[Values, Values]:

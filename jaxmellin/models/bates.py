@@ -2,7 +2,7 @@
 
 from jax import Array
 
-from jaxmellin.models.base import Sketch, Start, parameter
+from jaxmellin.models.base import Start, VolSummary, parameter
 from jaxmellin.models.heston import Heston
 from jaxmellin.models.merton import jump_moment, jump_ripple, with_jumps
 from jaxmellin.numerics.pairs import Pair
@@ -28,5 +28,5 @@ class Bates(Heston):
         return jump_ripple(self, z, expiry)
 
     @classmethod
-    def _starts(cls, sketch: Sketch) -> list[Start]:
-        return with_jumps(super()._starts(sketch)[0], sketch)
+    def _starts(cls, vols: VolSummary) -> list[Start]:
+        return with_jumps(super()._starts(vols)[0], vols)

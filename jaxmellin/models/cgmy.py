@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import gammaln
 
-from jaxmellin.models.base import Ends, Model, Sketch, Start, parameter, raised
+from jaxmellin.models.base import Ends, Model, Start, VolSummary, parameter, raised
 from jaxmellin.numerics import pairs
 from jaxmellin.numerics.fusion import stored
 from jaxmellin.numerics.pairs import Pair
@@ -65,10 +65,10 @@ class CGMY(Model):
         return {"g": 1e-3, "m": 1.001}.get(name, -jnp.inf), 1.999 if name == "y" else jnp.inf
 
     @classmethod
-    def _starts(cls, sketch: Sketch) -> list[Start]:
-        g, m = 9 + 5 * sketch.lean, 9 - 5 * sketch.lean
+    def _starts(cls, vols: VolSummary) -> list[Start]:
+        g, m = 9 + 5 * vols.lean, 9 - 5 * vols.lean
         return [
-            {"c": sketch.level**2 / (g ** (y - 2) + m ** (y - 2)), "g": g, "m": m, "y": y}
+            {"c": vols.level**2 / (g ** (y - 2) + m ** (y - 2)), "g": g, "m": m, "y": y}
             for y in (0.5, 1.3)
         ]
 

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxmellin.models.base import Model, Sketch, Start, parameter
+from jaxmellin.models.base import Model, Start, VolSummary, parameter
 from jaxmellin.models.sum import Part, parts_of
 from jaxmellin.numerics import elementary, pairs
 from jaxmellin.numerics.guards import by_precision, ratio
@@ -91,9 +91,9 @@ class Heston(Model):
         return []
 
     @classmethod
-    def _starts(cls, sketch: Sketch) -> list[Start]:
-        variances = {"v0": sketch.short**2, "theta": sketch.long**2, "rho": 0.5 * sketch.lean}
-        return [variances | {"kappa": k, "xi": x * sketch.level} for k, x in ((2, 3), (6, 8))]
+    def _starts(cls, vols: VolSummary) -> list[Start]:
+        variances = {"v0": vols.short**2, "theta": vols.long**2, "rho": 0.5 * vols.lean}
+        return [variances | {"kappa": k, "xi": x * vols.level} for k, x in ((2, 3), (6, 8))]
 
 
 def variances(model: type[Model]) -> list[Part]:

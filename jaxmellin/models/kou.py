@@ -4,7 +4,7 @@ import math
 
 from jax import Array
 
-from jaxmellin.models.base import Ends, Model, Sketch, Start, parameter
+from jaxmellin.models.base import Ends, Model, Start, VolSummary, parameter
 from jaxmellin.numerics.pairs import Pair
 from jaxmellin.record import Values, bounded
 from jaxmellin.status import Fault, Status
@@ -45,7 +45,7 @@ class Kou(Model):
         return {"up_rate": 1.01, "down_rate": 0.01}.get(name, -math.inf), math.inf
 
     @classmethod
-    def _starts(cls, sketch: Sketch) -> list[Start]:
-        diffusion = {"vol": 0.8 * sketch.level, "up_share": 0.5 + 0.3 * sketch.lean}
+    def _starts(cls, vols: VolSummary) -> list[Start]:
+        diffusion = {"vol": 0.8 * vols.level, "up_share": 0.5 + 0.3 * vols.lean}
         jumps = ((1.0, 10.0), (8.0, 30.0), (0.2, 4.0))
         return [diffusion | {"jump_rate": n, "up_rate": r, "down_rate": r} for n, r in jumps]

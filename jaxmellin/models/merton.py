@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 from jax import Array
 
-from jaxmellin.models.base import Model, Sketch, Start, parameter
+from jaxmellin.models.base import Model, Start, VolSummary, parameter
 from jaxmellin.numerics import pairs
 from jaxmellin.numerics.pairs import Pair
 from jaxmellin.record import Values, bounded
@@ -29,15 +29,15 @@ class Merton(Model):
         return jump_ripple(self, z, expiry)
 
     @classmethod
-    def _starts(cls, sketch: Sketch) -> list[Start]:
-        return with_jumps({"vol": sketch.level}, sketch)
+    def _starts(cls, vols: VolSummary) -> list[Start]:
+        return with_jumps({"vol": vols.level}, vols)
 
 
-def with_jumps(start: Start, sketch: Sketch) -> list[Start]:
+def with_jumps(start: Start, vols: VolSummary) -> list[Start]:
     """A start with jumps of three sizes in turn, since each can have its local optimum."""
     jumps = ((0.3, 0.15, 0.15), (2.0, 0.04, 0.05), (0.05, 0.4, 0.3))
     return [
-        start | {"jump_rate": n, "jump_mean": sketch.lean * m, "jump_vol": v} for n, m, v in jumps
+        start | {"jump_rate": n, "jump_mean": vols.lean * m, "jump_vol": v} for n, m, v in jumps
     ]
 
 

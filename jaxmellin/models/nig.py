@@ -6,7 +6,7 @@ from typing import Self
 import jax.numpy as jnp
 from jax import Array
 
-from jaxmellin.models.base import Ends, Model, Sketch, Start, parameter, raised
+from jaxmellin.models.base import Ends, Model, Start, VolSummary, parameter, raised
 from jaxmellin.numerics.pairs import Pair
 from jaxmellin.record import Values
 from jaxmellin.status import Fault, Status
@@ -62,9 +62,8 @@ class NIG(Model):
         return super()._interval(name, low, high)
 
     @classmethod
-    def _starts(cls, sketch: Sketch) -> list[Start]:
-        variance = sketch.level**2
+    def _starts(cls, vols: VolSummary) -> list[Start]:
+        variance = vols.level**2
         return [
-            {"alpha": a, "beta": 0.4 * a * sketch.lean, "delta": 0.8 * a * variance}
-            for a in (8, 30)
+            {"alpha": a, "beta": 0.4 * a * vols.lean, "delta": 0.8 * a * variance} for a in (8, 30)
         ]

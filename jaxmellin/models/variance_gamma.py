@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 from jax import Array
 
-from jaxmellin.models.base import Ends, Model, Sketch, Start, parameter
+from jaxmellin.models.base import Ends, Model, Start, VolSummary, parameter
 from jaxmellin.numerics.guards import ratio
 from jaxmellin.numerics.pairs import Pair
 from jaxmellin.record import Values
@@ -61,6 +61,6 @@ class VarianceGamma(Model):
         return -jnp.inf, jnp.where(limit < 1e10, limit, jnp.inf)
 
     @classmethod
-    def _starts(cls, sketch: Sketch) -> list[Start]:
-        level = sketch.level
-        return [{"sigma": level, "theta": 0.5 * sketch.lean * level, "nu": x} for x in (0.1, 0.5)]
+    def _starts(cls, vols: VolSummary) -> list[Start]:
+        level = vols.level
+        return [{"sigma": level, "theta": 0.5 * vols.lean * level, "nu": x} for x in (0.1, 0.5)]

@@ -5,19 +5,19 @@ import numpy as np
 from jax import Array
 
 from jaxmellin.numerics import linear
-from jaxmellin.numerics.quadrature import Table
+from jaxmellin.numerics.quadrature import Constants
 
 _STRETCH = 4  # on an interval of this length, products of gaps stay near 1
 
 
-def lagrange_basis(nodes: Table, points: Table) -> Table:
+def lagrange_basis(nodes: Constants, points: Constants) -> Constants:
     """Every Lagrange polynomial of `nodes` at `points`; the last axis counts the nodes."""
     gaps = points[..., None] - nodes
     products = [np.delete(gaps, k, axis=-1).prod(axis=-1) for k in range(len(nodes))]
     return np.stack(products, axis=-1) * _barycentric_weights(nodes)
 
 
-def local_basis(nodes: Table, points: Table, width: int) -> Table:
+def local_basis(nodes: Constants, points: Constants, width: int) -> Constants:
     """Like `lagrange_basis`, but each point uses only the `width` rising nodes around it.
 
     Points before the first node lie on the line through the first two.
@@ -31,7 +31,7 @@ def local_basis(nodes: Table, points: Table, width: int) -> Table:
     return basis
 
 
-def divided_differences(nodes: Table, values: Array) -> Array:
+def divided_differences(nodes: Constants, values: Array) -> Array:
     """The coefficients of the polynomial through `values[node, batch]`, for `interpolate`.
 
     The first is the value at the last node.
@@ -42,7 +42,7 @@ def divided_differences(nodes: Table, values: Array) -> Array:
     return linear.transform(table, values)
 
 
-def interpolate(nodes: Table, coefficients: Array, points: Array) -> Array:
+def interpolate(nodes: Constants, coefficients: Array, points: Array) -> Array:
     """The polynomial at `points[point, batch]`, in Newton's form.
 
     Unlike a change to Chebyshev coefficients it stays accurate when the nodes leave one end of the
@@ -55,7 +55,7 @@ def interpolate(nodes: Table, coefficients: Array, points: Array) -> Array:
     return total
 
 
-def _leja_order(nodes: Table) -> list[int]:
+def _leja_order(nodes: Constants) -> list[int]:
     """From the last node, each next is farthest from those before. That keeps the form stable."""
     order = [len(nodes) - 1]
     while len(order) < len(nodes):
@@ -63,6 +63,6 @@ def _leja_order(nodes: Table) -> list[int]:
     return order
 
 
-def _barycentric_weights(nodes: Table) -> Table:
-    weights: Table = 1 / (nodes[:, None] - nodes + np.eye(len(nodes))).prod(axis=1)
+def _barycentric_weights(nodes: Constants) -> Constants:
+    weights: Constants = 1 / (nodes[:, None] - nodes + np.eye(len(nodes))).prod(axis=1)
     return weights

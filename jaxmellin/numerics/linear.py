@@ -14,7 +14,7 @@ import numpy as np
 from jax import Array
 
 from jaxmellin.numerics.fusion import stored
-from jaxmellin.numerics.quadrature import Table
+from jaxmellin.numerics.quadrature import Constants
 
 
 def invert(matrix: Array) -> Array:
@@ -47,7 +47,7 @@ def invert_gram(gram: Array, ridge: Array | float) -> Array:
     return scales * invert((scales * (gram + jnp.diag(ridge + floor)))[..., None])[..., 0]
 
 
-def transform(table: Table, vectors: Array) -> Array:
+def transform(table: Constants, vectors: Array) -> Array:
     """`table[..., n]` times `vectors[n, batch]`."""
     return jnp.tensordot(np.asarray(table, vectors.dtype), vectors, 1, precision="highest")
 
@@ -57,13 +57,13 @@ def apply(matrices: Array, vectors: Array) -> Array:
     return _dot(_slices(matrices, 1), _slices(stored(vectors)[None], 1))[:, 0]
 
 
-def product(weights: Table, terms: Array) -> Array:
+def product(weights: Constants, terms: Array) -> Array:
     """Σⱼ `weights[j, i, k] * terms[j, i, batch]`, as one loop."""
     tables = np.asarray(weights, terms.dtype)[:, None, ..., None]
     return _dot(list(tables), _slices(stored(terms)[:, :, None], 0))[0]
 
 
-def weighted_sum(weights: Table, terms: Array) -> Array:
+def weighted_sum(weights: Constants, terms: Array) -> Array:
     """Σⱼ `weights[j] * terms[j, ...]`.
 
     XLA would move all the work on the terms into the loop of a `sum`, or flatten them for a

@@ -5,10 +5,10 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-Table = NDArray[np.float64]
+Constants = NDArray[np.float64]
 
 
-def gauss_jacobi(count: int, right: float = 0.0, left: float = 0.0) -> tuple[Table, Table]:
+def gauss_jacobi(count: int, right: float = 0.0, left: float = 0.0) -> tuple[Constants, Constants]:
     """Nodes and weights for the weight function (1 - x)^right x^left on [0, 1].
 
     The defaults give Gauss-Legendre. The method is Golub and Welsch's: the nodes are the

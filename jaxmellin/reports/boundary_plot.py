@@ -4,10 +4,10 @@ import math
 
 from matplotlib.figure import Figure
 
-from jaxmellin.batch.curves import Curves
+from jaxmellin.batch.boundaries import Boundaries
 
 
-def plot_boundaries(curves: Curves, title: str) -> Figure:
+def plot_boundaries(curves: Boundaries, title: str) -> Figure:
     """Each method's curve, between the limits at expiry and at infinity."""
     figure = Figure(figsize=(8, 5), layout="constrained")
     axes = figure.subplots()

@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxmellin.calibration.result import Calibration
 from jaxmellin.chains.reading import Chain
-from jaxmellin.files.fits import residuals_of, summary
+from jaxmellin.files.markets.fits import residuals_of, summary
 from jaxmellin.record import fields
 
 HEADINGS = ("Model", "RMSE, vol points", "Inside the spread", "Free parameters", "Seconds")

@@ -11,7 +11,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from jaxmellin.chains.reading import Chain
-from jaxmellin.files.fits import summary
+from jaxmellin.files.markets.fits import summary
 from jaxmellin.reports import comparison
 from jaxmellin.reports.fit_plots import residuals, term_structure
 from jaxmellin.reports.slices import slices

@@ -6,9 +6,9 @@ import numpy as np
 import polars as pl
 
 from jaxmellin.calibration.result import Calibration
-from jaxmellin.chains.cleaning import KEPT
+from jaxmellin.chains.clean.cleaning import KEPT
 from jaxmellin.chains.reading import Chain
-from jaxmellin.files.fits import residuals_of
+from jaxmellin.files.markets.fits import residuals_of
 
 QUOTE_COLOUR, BAND_COLOUR, MODEL_COLOUR = "#1f5fa8", "#b9d3ee", "#d1401f"
 

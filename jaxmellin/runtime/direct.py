@@ -18,7 +18,7 @@ from jax.typing import DTypeLike
 from jaxmellin.runtime import contexts, devices, programs
 from jaxmellin.runtime.blocks import WIDE_BLOCK, first_blocks
 from jaxmellin.runtime.devices import Where
-from jaxmellin.runtime.kernel import Column, Kernel, Pace, bind, is_traced
+from jaxmellin.runtime.kernel import BlockSize, Column, Kernel, bind, is_traced
 from jaxmellin.runtime.programs import Signature
 
 _ALIGNMENT = 64  # bytes, at which JAX reads a NumPy array in place
@@ -26,13 +26,20 @@ _ALIGNMENT = 64  # bytes, at which JAX reads a NumPy array in place
 
 def plan(
     kernel: Kernel, columns: int, dtype: DTypeLike, where: Where
-) -> tuple[programs.Program, Pace, list[Signature]]:
+) -> tuple[programs.Program, BlockSize, list[Signature]]:
     """The function to compile, how to feed it, and its signature for many rows and then for one."""
-    pace, lanes = kernel.pace if where[0].platform == "cpu" else Pace(WIDE_BLOCK), len(where)
-    many = Signature((((lanes, columns, pace.blocks * pace.block), dtype), ((lanes,), np.int32)))
+    block_size, lanes = (
+        kernel.block_size if where[0].platform == "cpu" else BlockSize(WIDE_BLOCK),
+        len(where),
+    )
+    many = Signature(
+        (((lanes, columns, block_size.blocks * block_size.block), dtype), ((lanes,), np.int32))
+    )
     # The program for one row is compiled with the other, so that no later call has to wait.
-    one = [Signature((((columns,), dtype),), brief=True)] if pace.single and lanes == 1 else []
-    return bind(_program, kernel.function, pace.block), pace, [many, *one]
+    one = (
+        [Signature((((columns,), dtype),), brief=True)] if block_size.single and lanes == 1 else []
+    )
+    return bind(_program, kernel.function, block_size.block), block_size, [many, *one]
 
 
 def run(kernel: Kernel, columns: Sequence[Column], dtype: DTypeLike, where: Where) -> Sequence[Any]:

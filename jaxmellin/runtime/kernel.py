@@ -33,12 +33,12 @@ def bind(function: Callable[..., _T], *arguments: Any) -> Callable[..., _T]:
     return cast(Callable[..., _T], _Bound(function, arguments))
 
 
-def remembered(function: Callable[_P, _T]) -> Callable[_P, _T]:
+def cached(function: Callable[_P, _T]) -> Callable[_P, _T]:
     """`lru_cache`, with the function's own signature."""
     return cast(Callable[_P, _T], lru_cache(maxsize=256)(function))
 
 
-class Pace(NamedTuple):
+class BlockSize(NamedTuple):
     """How a CPU is fed."""
 
     block: int  # rows at once
@@ -56,14 +56,16 @@ class Kernel(NamedTuple):
     function: Callable[..., Sequence[Array]]  # gives the flags, and then the values
     flags: int  # results without a derivative
     values: int
-    pace: Pace
+    block_size: BlockSize
     shared: tuple[int, ...]  # the inputs in which rows must agree, to share work
 
     def with_slopes(self, moving: tuple[int, ...]) -> "Kernel":
         """This kernel, giving also all its values' slopes in each `moving` input in turn."""
         function = bind(_with_slopes, self.function, self.flags, moving)
         values = self.values * (1 + len(moving))
-        return self._replace(function=function, values=values, pace=Pace(*self.pace[:2]))
+        return self._replace(
+            function=function, values=values, block_size=BlockSize(*self.block_size[:2])
+        )
 
     def axes(self, shapes: Sequence[tuple[int, ...]], rank: int) -> list[int]:
         """An order of the axes that makes neighbours of the rows that can share."""

@@ -103,7 +103,9 @@ def _in_trace(kernel: Kernel, mesh: Mesh | None, like: Array, *columns: Array) -
         return [jnp.zeros_like(like)] * (kernel.flags + kernel.values)
     axes = kernel.axes([x.shape for x in columns], like.ndim)
     flat = [jnp.broadcast_to(x, like.shape).transpose(axes).ravel() for x in columns]
-    walk: Any = partial(blocks.map_blocks, kernel.function, blocks.width(kernel.pace.block), None)
+    walk: Any = partial(
+        blocks.map_blocks, kernel.function, blocks.width(kernel.block_size.block), None
+    )
     if mesh is not None:
         flat = [jnp.pad(x, (0, -like.size % mesh.size)) for x in flat]
         rows = PartitionSpec(ROWS)

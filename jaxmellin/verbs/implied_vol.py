@@ -24,7 +24,7 @@ from jaxmellin.numerics.guards import by_precision, ratio
 from jaxmellin.numerics.roots import implicit
 from jaxmellin.record import Record, Values, bounded
 from jaxmellin.runtime.devices import Devices, mesh_of, placed
-from jaxmellin.runtime.kernel import Kernel, Pace, bind
+from jaxmellin.runtime.kernel import BlockSize, Kernel, bind
 from jaxmellin.runtime.rows import over_rows
 from jaxmellin.status import Fault, Status
 from jaxmellin.verbs.inputs import Form, Inputs, read
@@ -71,7 +71,7 @@ def implied_vol(
     if isinstance(contract, European) and method is None and not call.has_cash:
         stages = ()
     solve, mesh = bind(_solve, engine, stages, call.form), mesh_of(devices)
-    kernel = Kernel(solve, 1, 1, Pace(*engine.pace[:2]), call.form.shared)
+    kernel = Kernel(solve, 1, 1, BlockSize(*engine.block_size[:2]), call.form.shared)
     status, vol = over_rows(kernel, call.columns, call.dtype, mesh)
     warn_of_statuses(status, call, "have no implied vol and are NaN")
     return ImpliedVol(*placed([vol, status.astype(np.int32)], call.columns, mesh))

@@ -20,7 +20,7 @@ from jaxmellin.models.black_scholes import BlackScholes
 from jaxmellin.models.sum import parts_of
 from jaxmellin.record import Record, Values, column_names, fields
 from jaxmellin.runtime.contexts import has_x64
-from jaxmellin.runtime.kernel import Column, is_remote, remembered
+from jaxmellin.runtime.kernel import Column, cached, is_remote
 from jaxmellin.verbs.lists import Listed, spread
 from jaxmellin.verbs.warning import warn
 
@@ -159,7 +159,7 @@ def read(
     return Call(form, columns + listed, shape, dtype, on_futures, has_cash)
 
 
-@remembered
+@cached
 def _form(*kinds: type) -> Form:
     names = tuple(name for kind in kinds for name in column_names(kind))
     return Form(kinds, names, tuple(k for k, name in enumerate(names) if name not in _OWN), ())

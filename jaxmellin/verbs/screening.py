@@ -19,7 +19,7 @@ from jaxmellin.models.base import Model
 from jaxmellin.numerics.fusion import stored
 from jaxmellin.record import Record, domains, fields
 from jaxmellin.runtime.devices import Devices, is_global, mesh_of, placed
-from jaxmellin.runtime.kernel import Column, Kernel, Pace, bind, in_place, is_traced, remembered
+from jaxmellin.runtime.kernel import BlockSize, Column, Kernel, bind, cached, in_place, is_traced
 from jaxmellin.runtime.rows import over_rows
 from jaxmellin.status import Fault, Status
 from jaxmellin.verbs import lists
@@ -51,11 +51,11 @@ def price_verb(engine: Engine, inputs: Inputs[Contract, Model]) -> list[Array]:
     return [engine.price(*inputs)]
 
 
-@remembered
+@cached
 def kernel(verb: Verb | None, values: int, engine: Engine, form: Form) -> Kernel:
     """The codes, and the verb's `values` with NaN in the bad rows. Without a verb, just codes."""
-    pace = engine.pace if verb is price_verb else Pace(*engine.pace[:2])
-    return Kernel(bind(_guarded, verb, engine, form), 1, values, pace, form.shared)
+    block_size = engine.block_size if verb is price_verb else BlockSize(*engine.block_size[:2])
+    return Kernel(bind(_guarded, verb, engine, form), 1, values, block_size, form.shared)
 
 
 def _guarded(verb: Verb | None, engine: Engine, form: Form, *columns: Array) -> list[Array]:
@@ -105,7 +105,7 @@ def status_codes(faults: list[Fault], shape: tuple[int, ...], per_place: int = 0
     return codes
 
 
-@remembered
+@cached
 def listed_faults(engine: Engine, form: Form, columns: int, dtype: type) -> list[Fault]:
     """The faults that codes refer to, without their rows."""
     like = [jax.ShapeDtypeStruct((1,), dtype)] * columns

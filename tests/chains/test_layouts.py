@@ -9,7 +9,7 @@ import pytest
 
 import jaxmellin as jm
 from benchmarks.chains import TODAY, cboe_text, quotes, smile, symbol
-from jaxmellin.chains import clock
+from jaxmellin.chains.parse import clock
 from tests.support import DAX, assert_close
 
 

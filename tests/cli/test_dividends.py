@@ -6,7 +6,7 @@ import pytest
 
 import jaxmellin as jm
 from benchmarks.chains import TODAY, smile
-from jaxmellin.chains.exercise import prices
+from jaxmellin.chains.infer.exercise import prices
 from tests.support import assert_close, called, option, with_dividends
 
 BOOK = """\

@@ -7,7 +7,7 @@ import os
 import polars as pl
 import pytest
 
-from jaxmellin.files import parquet, records
+from jaxmellin.files.formats import parquet, records
 from tests.support import assert_close
 
 HEADER = "id,type,style,spot,strike,quote_date,expiry,rate,vol"

@@ -6,10 +6,10 @@ from types import SimpleNamespace
 import polars as pl
 import pytest
 
-from jaxmellin.files.book import Layout, parse_batches
+from jaxmellin.files.books.book import BookSpec, parse_batches
 from jaxmellin.files.dialect import Dialect
 from jaxmellin.files.errors import FileError
-from jaxmellin.files.source import open_table
+from jaxmellin.files.formats.source import open_table
 
 CLEAN = """\
 name,type,style,spot,strike,quote_date,expiry,rate,dividend_yield,vol
@@ -41,7 +41,7 @@ def read(tmp_path):
     def read(content, flags=None, **dialect):
         path = tmp_path / "book.csv"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_book(path, Layout(["vol"], flags or {}, Dialect(**dialect)))
+        return read_book(path, BookSpec(["vol"], flags or {}, Dialect(**dialect)))
 
     return read
 
@@ -206,7 +206,7 @@ def test_flags_follow_the_decimal_mark_and_beat_weak_names(read):
 
 def test_percent_in_the_name_of_any_parameter(tmp_path):
     (tmp_path / "b.csv").write_text(edit("vol", "v0 (%)", "0.2\n", "4\n", "0.355", "9%"))
-    book = read_book(tmp_path / "b.csv", Layout(["v0"], {}, Dialect()))
+    book = read_book(tmp_path / "b.csv", BookSpec(["v0"], {}, Dialect()))
     assert book.rows["v0"].to_list() == [0.04, 0.09]
 
 

@@ -10,7 +10,8 @@ import polars as pl
 import pytest
 
 import jaxmellin as jm
-from jaxmellin.files import archives, sheet
+from jaxmellin.files.formats import archives
+from jaxmellin.files.writing import sheet
 from tests.support import assert_close
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

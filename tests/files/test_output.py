@@ -5,7 +5,7 @@ import errno
 import pytest
 
 from jaxmellin.files.errors import FileError
-from jaxmellin.files.output import whole_file
+from jaxmellin.files.writing.output import whole_file
 
 
 @pytest.mark.parametrize(

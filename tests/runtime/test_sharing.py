@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from jaxmellin.runtime import devices
-from jaxmellin.runtime.kernel import Kernel, Pace
+from jaxmellin.runtime.kernel import BlockSize, Kernel
 from jaxmellin.runtime.rows import over_rows
 from jaxmellin.runtime.sharing import Stages, map_shared, tiles
 from tests.support import assert_close
@@ -14,7 +14,9 @@ from tests.support import assert_close
 STAGES = Stages(
     lambda a, b: jnp.stack([a * b, jnp.sin(a)]), lambda s, x: s[0] * x**2 + s[1], (16, 32)
 )
-KERNEL = Kernel(lambda a, b, x: [map_shared(STAGES, [a, b], x, x != 0)], 0, 1, Pace(128), (0, 1))
+KERNEL = Kernel(
+    lambda a, b, x: [map_shared(STAGES, [a, b], x, x != 0)], 0, 1, BlockSize(128), (0, 1)
+)
 
 
 def in_blocks(*columns):

@@ -4,13 +4,13 @@ import pkgutil
 from collections.abc import Sequence
 from importlib import import_module
 
-from jaxmellin.chains import straddles
 from jaxmellin.chains.layouts.base import Layout
-from jaxmellin.files import columns
+from jaxmellin.chains.parse import straddles
+from jaxmellin.files.cells import columns
 from jaxmellin.files.table import Table
 
-for _module in pkgutil.iter_modules(__path__):
-    import_module(f"{__name__}.{_module.name}")
+for _module in pkgutil.walk_packages(__path__, f"{__name__}."):
+    import_module(_module.name)
 LAYOUTS = sorted(Layout.__subclasses__(), key=lambda layout: (layout.vagueness, layout.name))
 _KNOWN = [
     "spot",

@@ -5,12 +5,12 @@ from datetime import datetime
 
 import polars as pl
 
-from jaxmellin.chains import clock, straddles, symbols, titles
-from jaxmellin.chains.underlyings import EUROPEAN_ROOTS
-from jaxmellin.files import times
-from jaxmellin.files.columns import key_of
+from jaxmellin.chains.parse import clock, straddles, symbols, titles
+from jaxmellin.chains.parse.underlyings import EUROPEAN_ROOTS
+from jaxmellin.files.cells import times
+from jaxmellin.files.cells.columns import key_of
+from jaxmellin.files.cells.reader import ColumnReader
 from jaxmellin.files.dialect import DateOrder, Dialect
-from jaxmellin.files.reader import ColumnReader
 from jaxmellin.files.table import Table
 
 # Books may carry symbols too, but no vendor's chain that has them gives a rate.

@@ -1,7 +1,7 @@
 """A table that its user made. Without times or roots, it counts whole days."""
 
-from jaxmellin.chains import clock
 from jaxmellin.chains.layouts.base import Layout
+from jaxmellin.chains.parse import clock
 from jaxmellin.files.table import Table
 
 

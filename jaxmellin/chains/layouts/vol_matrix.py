@@ -5,15 +5,15 @@ from collections.abc import Collection
 
 import polars as pl
 
-from jaxmellin.chains import clock
 from jaxmellin.chains.layouts.base import Layout
-from jaxmellin.files import columns
-from jaxmellin.files.dates import holds_dates, tenors
+from jaxmellin.chains.parse import clock
+from jaxmellin.files.cells import columns
+from jaxmellin.files.cells.dates import holds_dates, tenors
+from jaxmellin.files.cells.numbers import parse_numbers, tidy
+from jaxmellin.files.cells.reader import ColumnReader
+from jaxmellin.files.cells.units import number_in
 from jaxmellin.files.errors import FileError
-from jaxmellin.files.numbers import parse_numbers, tidy
-from jaxmellin.files.reader import ColumnReader
 from jaxmellin.files.table import Table
-from jaxmellin.files.units import number_in
 
 _NUMBER = r"\d[\d.,' /-]*(?:e[+-]?\d+)?"
 _LABEL = re.compile(

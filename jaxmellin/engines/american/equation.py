@@ -24,30 +24,30 @@ from jaxmellin.engines.american.unit_put import UnitPut
 from jaxmellin.numerics import elementary, linear, normal
 from jaxmellin.numerics.fusion import reciprocal, stored
 from jaxmellin.numerics.interpolation import lagrange_basis, local_basis
-from jaxmellin.numerics.quadrature import Table, gauss_jacobi
+from jaxmellin.numerics.quadrature import Constants, gauss_jacobi
 
 # The nodes are Radau points for the weight z^8 in z = τ^¼. A price feels an error in w in
 # proportion to about τ^1.5 dτ, so nodes close to expiry would be wasted.
 _NODE_WEIGHT = 8
 
 # The price of that weight is a polynomial that swings widely near z = 0. So it is held constant
-# below `Grid.floor`, and the equations at times below this one interpolate locally instead.
+# below `CollocationMesh.floor`, and the equations at times below this one interpolate locally instead.
 _EARLY = 0.002
 
 
-class Grid(NamedTuple):
+class CollocationMesh(NamedTuple):
     """Nodes τ (index i or k), and a quadrature rule in u/τ (index j)."""
 
-    nodes: Table  # τ^¼ [i]
+    nodes: Constants  # τ^¼ [i]
     floor: float  # the least τ^¼ at which the polynomial is trusted
-    time: Table  # τ [i, 1]
-    share: Table  # u/τ [j]
-    weight: Table  # [j]
-    basis: Table  # takes w [k] to w√τ at τ - u [j, i, k]
+    time: Constants  # τ [i, 1]
+    share: Constants  # u/τ [j]
+    weight: Constants  # [j]
+    basis: Constants  # takes w [k] to w√τ at τ - u [j, i, k]
 
 
 @cache
-def grid(nodes: int, points: int) -> Grid:
+def collocation_mesh(nodes: int, points: int) -> CollocationMesh:
     """The grid with `nodes` unknowns and `points` quadrature points for each."""
     z = np.append(gauss_jacobi(nodes - 1, 1, _NODE_WEIGHT)[0], 1.0)
     time = z[:, None] ** 4
@@ -59,7 +59,7 @@ def grid(nodes: int, points: int) -> Grid:
     basis = lagrange_basis(z, np.maximum(earlier**0.25, floor))
     early = time[:, 0] < _EARLY
     basis[early] = local_basis(np.log(z), np.log(earlier[early]) / 4, width=6)
-    return Grid(
+    return CollocationMesh(
         nodes=z,
         floor=floor,
         time=time,
@@ -80,7 +80,7 @@ class Terms(NamedTuple):
     half_annuity: Array  # ½ q ∫ exp(-qu) du [i]
 
 
-def terms(mesh: Grid, put: UnitPut) -> Terms:
+def terms(mesh: CollocationMesh, put: UnitPut) -> Terms:
     """Evaluate what every Newton step shares."""
     tables = (mesh.time, mesh.share[:, None, None] * mesh.time, mesh.time**0.5, mesh.time**-0.5)
     time, lag, root_time, per_root_time = (jnp.asarray(x, put.vol.dtype) for x in tables)
@@ -95,7 +95,9 @@ def terms(mesh: Grid, put: UnitPut) -> Terms:
     )
 
 
-def smooth_pasting(mesh: Grid, w: Array, t: Terms, rough: bool = False) -> tuple[Array, Array]:
+def smooth_pasting(
+    mesh: CollocationMesh, w: Array, t: Terms, rough: bool = False
+) -> tuple[Array, Array]:
     """ln(held / earned) `[i, batch]`, which is nearly linear in w, and its Jacobian in w.
 
     A `rough` Jacobian is in float32, which is enough for Newton's method and twice as quick.

@@ -11,7 +11,7 @@ from jax import Array
 from jaxmellin.engines.american.premium import premium
 from jaxmellin.engines.american.unit_put import Boundary, UnitPut
 from jaxmellin.engines.settings import Method
-from jaxmellin.runtime.kernel import Pace
+from jaxmellin.runtime.kernel import BlockSize
 
 
 class BoundaryMethod(Method, internal=True):
@@ -19,7 +19,7 @@ class BoundaryMethod(Method, internal=True):
 
     _may_fail: ClassVar[bool] = True  # whether a row can come out NaN
     _range: ClassVar[str] = ""  # in words, what `_outside` refuses
-    _pace: ClassVar[Pace] = Pace(block=4096)
+    _block_size: ClassVar[BlockSize] = BlockSize(block=4096)
 
     @property
     def _batches(self) -> tuple[int, int]:

@@ -7,7 +7,7 @@ from jax import Array
 from jaxmellin.contracts import American, Bermudan, Vanilla
 from jaxmellin.engines.american.limits import certain_price
 from jaxmellin.engines.closed_form.symmetry import as_put
-from jaxmellin.engines.forward import Path, flat_market
+from jaxmellin.engines.forward import ForwardPath, flat_market
 from jaxmellin.engines.terms import delays
 from jaxmellin.market import Market, discount
 
@@ -17,7 +17,7 @@ def price_range(contract: Vanilla, market: Market) -> tuple[Array, Array]:
     expiry, put = contract.expiry, as_put(contract, flat_market(contract, market))
     ceiling = put.strike * discount(put.rate, expiry)
     if isinstance(contract, American | Bermudan) and delays((contract, market)):
-        floor, best = _along_path(contract, Path.of(contract, market))
+        floor, best = _along_path(contract, ForwardPath.of(contract, market))
         ceiling = jnp.maximum(ceiling, best)
     elif isinstance(contract, American):
         floor, ceiling = certain_price(put, expiry), jnp.maximum(ceiling, put.strike)
@@ -27,7 +27,7 @@ def price_range(contract: Vanilla, market: Market) -> tuple[Array, Array]:
     return floor, jnp.where(put.log_moneyness()[1] & (expiry > 0), ceiling, floor)
 
 
-def _along_path(contract: American | Bermudan, path: Path) -> tuple[Array, Array]:
+def _along_path(contract: American | Bermudan, path: ForwardPath) -> tuple[Array, Array]:
     """The best exercise at vol 0 in any period between two changes, and the most it can receive."""
     expiry, starts = path.expiry[None], path.changes
     if isinstance(contract, Bermudan):

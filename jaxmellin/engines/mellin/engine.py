@@ -7,7 +7,7 @@ from jax import Array
 
 from jaxmellin.contracts import Digital, EuropeanStyle, Power
 from jaxmellin.engines.closed_form import reduction
-from jaxmellin.engines.mellin.expectation import Options, expectation, log_growth
+from jaxmellin.engines.mellin.expectation import Strikes, expectation, log_growth
 from jaxmellin.engines.mellin.integrand import DIGITAL, VANILLA, Law
 from jaxmellin.engines.mellin.method import MellinContour
 from jaxmellin.engines.settings import Accuracy
@@ -26,7 +26,7 @@ def price(
     payoff = DIGITAL if isinstance(contract, Digital) else VANILLA
     abscissa = method.abscissa
     point = None if abscissa is None else _abscissa(abscissa, contract.is_call, reduced.k)
-    rows = Options(law, reduced.k, contract.is_call, reduced.exists, point)
+    rows = Strikes(law, reduced.k, contract.is_call, reduced.exists, point)
     value, growth, random = expectation(payoff, rows, accuracy, method.nodes)
     failed = jnp.isnan(value)
     value = reduced.price(jnp.where(failed, 0, value), jnp.exp(growth), random)

@@ -9,7 +9,7 @@ from jax import Array
 
 from jaxmellin.engines.closed_form import reduction
 from jaxmellin.engines.mellin.integrand import Law, Payoff
-from jaxmellin.engines.mellin.inversion import Rows, Rule, invert
+from jaxmellin.engines.mellin.inversion import Integrands, Rule, invert
 from jaxmellin.engines.settings import Accuracy
 from jaxmellin.numerics.guards import by_precision
 from jaxmellin.numerics.pairs import Pair
@@ -21,7 +21,7 @@ _STRICT_RULES = {"fast": (0.12, 1e-5), "standard": (0.055, 2e-9), "high": (0.04,
 _SINGLE_RULE = (0.12, 1e-4)
 
 
-class Options(NamedTuple):
+class Strikes(NamedTuple):
     """Calls and puts on Y - k. The arrays broadcast."""
 
     law: Law
@@ -32,7 +32,7 @@ class Options(NamedTuple):
 
 
 def expectation(
-    payoff: Payoff, options: Options, accuracy: Accuracy, nodes: int | None
+    payoff: Payoff, options: Strikes, accuracy: Accuracy, nodes: int | None
 ) -> tuple[Array, Array, Array]:
     """The expected payoff, ln E[exp(Y)], and whether the row was wanted and has any variance.
 
@@ -54,7 +54,7 @@ def expectation(
         variance, pivot = model._outline(expiry)
         random = (wanted > 0) & ~(abs(variance) <= by_precision(k, 1e-22, 1e-10))
         side = jnp.where(k >= (pivot if power is None else pivot * power), 1, -jnp.ones_like(k))
-        rows = Rows(law, k, is_call, jnp.exp(growth - k), abscissa, side)
+        rows = Integrands(law, k, is_call, jnp.exp(growth - k), abscissa, side)
         return invert(payoff, rule, rows, random), growth, random.astype(dtype)
 
     results = rowwise(flat, k.ravel(), *(c.ravel() for c in columns))

@@ -36,7 +36,7 @@ class Rule(NamedTuple):
     nodes: int | None
 
 
-class Rows(NamedTuple):
+class Integrands(NamedTuple):
     """Options, as flat arrays."""
 
     law: Law
@@ -50,7 +50,7 @@ class Rows(NamedTuple):
 _Pass = Callable[[Array, Array, Array], Array]  # (values so far, `Tiles.alone`, the step's divisor)
 
 
-def invert(payoff: Payoff, rule: Rule, rows: Rows, wanted: Array) -> Array:
+def invert(payoff: Payoff, rule: Rule, rows: Integrands, wanted: Array) -> Array:
     """The expected payoff of each `wanted` row; NaN where the integral does not converge.
 
     The first passes take the tiles, and the others the rows that are left. Each kind refines the
@@ -74,7 +74,7 @@ def invert(payoff: Payoff, rule: Rule, rows: Rows, wanted: Array) -> Array:
     return jnp.where(jnp.isinf(values), jnp.nan, values)
 
 
-def _at_once(payoff: Payoff, rule: Rule, rows: Rows) -> _Pass:
+def _at_once(payoff: Payoff, rule: Rule, rows: Integrands) -> _Pass:
     """Each row is a tile, where it lies. Sorts and gathers would cost an accelerator more."""
     law, k, side, abscissa = stop_gradient((rows.law, rows.k, rows.side, rows.abscissa))
     contour = contours.choose(payoff, law, k, side, abscissa)
@@ -88,7 +88,7 @@ def _at_once(payoff: Payoff, rule: Rule, rows: Rows) -> _Pass:
     return one_pass
 
 
-def _batched(payoff: Payoff, rule: Rule, rows: Rows, wanted: Array, shares: bool) -> _Pass:
+def _batched(payoff: Payoff, rule: Rule, rows: Integrands, wanted: Array, shares: bool) -> _Pass:
     """A few tiles at a time, and only those that are still to do."""
     law, k, abscissa = stop_gradient((rows.law, rows.k, rows.abscissa))
     (batch, most), width = _SHORT_LIST if len(k) <= 256 else _LONG_LIST, 1

@@ -1,0 +1,1 @@
+"""The second stage of a chain: forwards and discount factors, by put-call parity."""

@@ -1,0 +1,90 @@
+"""Take the value of early exercise out of American quotes."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxmellin.calibration.curves import Curves
+from jaxmellin.contracts import American, European, Vanilla
+from jaxmellin.engines.settings import Accuracy
+from jaxmellin.files.markets.dividends import Cash
+from jaxmellin.market import AnyMarket, Futures, Market
+from jaxmellin.models.black_scholes import BlackScholes
+from jaxmellin.record import Values
+from jaxmellin.verbs.implied_vol import implied_vol
+from jaxmellin.verbs.price import price
+from jaxmellin.verbs.warning import quietly
+
+
+class OptionTerms(NamedTuple):
+    """Columns of options."""
+
+    strike: np.ndarray
+    expiry: np.ndarray
+    is_call: np.ndarray
+
+
+class Carry(NamedTuple):
+    """Curves, and the cash dividends that are part of their forwards."""
+
+    curves: Curves
+    cash: Cash
+    on_futures: bool  # if so, each expiry has its own, which is its forward
+
+    def market(self, expiry: np.ndarray) -> AnyMarket:
+        """The market with those dividends, and the yield that leaves the forwards as they are."""
+        spot, rate, dividend_yield, _ = vars(self.curves.market(expiry)).values()
+        if self.on_futures:
+            return Futures(spot * np.exp((rate - dividend_yield) * expiry), rate)
+        if not len(self.cash.times):
+            return Market(spot, rate, dividend_yield)
+        total = rate - dividend_yield
+        carry, time = total, np.where(expiry > 0, expiry, 1)
+        for _ in range(8):
+            left = self.cash.net(spot, expiry, carry) / spot
+            carry = total - np.log(np.maximum(left, 1e-3)) / time
+        return Market(spot, rate, rate - carry, self.cash.noun())
+
+    def with_fractions(self, expiry: np.ndarray) -> AnyMarket:
+        """The same forwards with proportional dividends alone, under which strikes share work."""
+        flat = self.curves.market(expiry)
+        if self.on_futures or not len(self.cash.times):
+            return self.market(expiry)
+        times, amounts, fractions = self.cash
+        paid = Cash(times, 0 * amounts, np.minimum(fractions + amounts / flat.spot, 0.5))
+        rest = flat.dividend_yield + np.log(paid.left(expiry)) / expiry
+        return Market(flat.spot, flat.rate, rest, paid.noun())
+
+
+@quietly()
+def prices(contract: Vanilla, market: AnyMarket, vol: Values, accuracy: Accuracy) -> np.ndarray:
+    """Black-Scholes prices. The chain has its own account of the rows that are NaN."""
+    return np.asarray(price(contract, market, BlackScholes(vol), accuracy=accuracy))
+
+
+@quietly()
+def implied_vols(
+    contract: Vanilla, market: AnyMarket, quote: Values, at: Accuracy
+) -> Sequence[Any]:
+    """Likewise implied vols, and their statuses."""
+    return list(map(np.asarray, implied_vol(contract, market, quote, accuracy=at)))
+
+
+def as_european(options: OptionTerms, quote: np.ndarray, carry: Carry) -> np.ndarray:
+    """The European price at each quote's American vol; NaN where it has none."""
+    market = carry.market(options.expiry)
+    vol = implied_vols(American(*options), market, quote, "fast")[0]
+    return prices(European(*options), market, vol, "fast")
+
+
+def premiums(
+    strike: np.ndarray, expiry: np.ndarray, call: np.ndarray, put: np.ndarray, carry: Carry
+) -> np.ndarray:
+    """The early-exercise premiums `[side, pair]` of calls and puts, at the cheaper one's vol."""
+    market = carry.market(expiry)
+    cheaper = American(strike, expiry, call < put)
+    vol = implied_vols(cheaper, market, np.minimum(call, put), "fast")[0]
+    sides = strike, expiry, np.array([[True], [False]])
+    american, european = (prices(k(*sides), market, vol, "fast") for k in (American, European))
+    return american - european

@@ -1,0 +1,164 @@
+"""A chain's curves: what the user or the file gives, and the rest from parity."""
+
+import dataclasses
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from jaxmellin.calibration.curves import Curves
+from jaxmellin.chains.infer import exercise, parity, sanity
+from jaxmellin.chains.parse.listing import MARKET, Listing
+from jaxmellin.files.errors import FileError
+
+_SOON = 15 / 365  # an expiry this near says more about the spot than a vendor's last price does
+_MOST_SWEEPS = 15
+_PAIRS_ON_GRID = 25
+_FIRST_RATE = 0.03
+
+
+class Inferred(NamedTuple):
+    """The curves, and the same with the spot that the quotes imply, for valuing early exercise."""
+
+    curves: Curves
+    implied: exercise.Carry
+
+
+class _Known(NamedTuple):
+    """By expiry, with NaN for what is not known."""
+
+    expiry: np.ndarray
+    spot: np.ndarray
+    forward: np.ndarray
+    rate: np.ndarray
+    dividend_yield: np.ndarray
+
+
+def infer_curves(listing: Listing, usable: pl.DataFrame) -> Inferred:
+    """The curves of the `usable` quotes. What had to be inferred goes into the listing's notes."""
+    by_expiry = usable.group_by("expiry").agg(pl.col(MARKET).median()).sort("expiry")
+    known = _Known(*(column.to_numpy() for column in by_expiry))
+    expiry, strike, call, put, noise = _pairs(usable, listing)
+    sanity.check_one_market(usable)
+    sanity.check_slope(expiry, strike, call - put)
+    place = np.searchsorted(known.expiry, expiry)
+
+    def solve(known: _Known, premiums: np.ndarray, doubt: np.ndarray) -> Inferred:
+        gap = call - put - premiums
+        groups = [(place == k) & np.isfinite(gap) for k in range(len(known.expiry))]
+        pairs = [parity.Pairs(strike[rows], gap[rows], (noise + doubt)[rows]) for rows in groups]
+        notes.clear()
+        return _solve(known, pairs, listing, notes)
+
+    notes: list[str] = []
+    sweeps = _MOST_SWEEPS if listing.american and len(strike) else 0
+    # Until early exercise is taken out, American pairs say nothing true of the rate.
+    first = known._replace(rate=np.nan_to_num(known.rate, nan=_FIRST_RATE)) if sweeps else known
+    found = solve(first, np.zeros_like(strike), bool(sweeps) * 0.05 * abs(call - put))
+    for _ in range(sweeps):
+        of_calls, of_puts = exercise.premiums(strike, expiry, call, put, found.implied)
+        before = found.curves
+        found = solve(known, of_calls - of_puts, abs(of_calls) + abs(of_puts))
+        moves = (found.curves.forwards / before.forwards, found.curves.discounts / before.discounts)
+        if (abs(np.log(moves)) < 2e-5 * (1 + 4 * known.expiry)).all():
+            break
+    listing.notes.extend(notes)
+    return found
+
+
+def _pairs(usable: pl.DataFrame, listing: Listing) -> list[np.ndarray]:
+    quotes = usable.filter(pl.col("bid").is_not_null()).select(
+        "expiry",
+        "strike",
+        pl.col("is_call").cast(pl.Boolean),
+        mid=(pl.col("bid") + pl.col("ask")) / 2,
+        half=(pl.col("ask") - pl.col("bid")) / 2,
+    )
+    both = quotes.filter("is_call").join(quotes.filter(~pl.col("is_call")), ["expiry", "strike"])
+    least = pl.col("strike").median() * (1e-4 if listing.kind == "prices" else 1e-5)
+    noise = pl.col("half") + pl.col("half_right") + least
+    if listing.american and len(listing.cash.times):  # each pair costs several grids a sweep
+        rank, count = pl.col("strike").rank("ordinal").over("expiry"), pl.len().over("expiry")
+        both = both.filter(rank % (count // _PAIRS_ON_GRID).clip(1) == 0)
+    both = both.sort("expiry", "strike").select("expiry", "strike", "mid", "mid_right", noise)
+    return [column.to_numpy() for column in both]
+
+
+def _solve(
+    known: _Known, pairs: list[parity.Pairs], listing: Listing, notes: list[str]
+) -> Inferred:
+    expiry, cash = known.expiry, listing.cash
+    spot = float(np.nanmedian(known.spot)) if np.isfinite(known.spot).any() else np.nan
+    rate = _rates(known, pairs, spot, listing.american, notes)
+    discounts = np.exp(-rate * expiry)
+
+    stated = np.where(np.isfinite(known.spot), known.spot, spot)
+    carry = rate - known.dividend_yield
+    stated = cash.net(stated, expiry, carry) * np.exp(carry * expiry)
+    if (cash.worth(expiry, rate) >= spot).any():
+        raise FileError("the cash dividends are worth more than the spot")
+    stated = np.where(np.isfinite(known.forward), known.forward, stated)
+    fitted, support = np.array([*map(parity.fit_forward, pairs, discounts)]).T
+    # A lone pair may be stale, and nothing would show it.
+    fitted[support < min(support.max(), 2)] = np.nan
+    trusted = np.where(support > 2, fitted, np.nan)
+    sanity.check_forwards(expiry, spot, stated, trusted, listing, notes)
+    forwards = np.where(np.isfinite(stated), stated, fitted)
+    has = np.isfinite(forwards)
+    if not has.any():
+        forwards, has = cash.net(spot, expiry, rate) / discounts, ~has
+        notes.append("no calls and puts share a strike, so the yield is 0 (see --dividend-yield)")
+    elif count := int(np.isfinite(fitted[np.isnan(stated)]).sum()):
+        notes.append(f"inferred {count} of {len(expiry)} forwards from put-call parity")
+
+    worth = np.log(cash.gross(forwards * discounts, expiry, rate))[has]  # with the dividends
+    implied = spot
+    certain = "spot" in listing.flags or listing.layout.spot_is_certain
+    if listing.layout.on_futures:  # which cost nothing to carry
+        spot = implied = float(forwards[has][0])
+    elif np.isnan(spot) or (not certain and expiry[has][0] <= _SOON):
+        implied = _spot_behind(expiry[has], worth, known.dividend_yield[has][0])
+    if np.isnan(spot):
+        spot = implied
+        notes.append(f"inferred a spot of {spot:.6g} from the nearest forwards (see --spot)")
+    if np.isfinite(known.dividend_yield).any() and np.isnan(stated).all():
+        return _solve(known._replace(spot=np.full_like(expiry, spot)), pairs, listing, notes)
+    if not has.all():
+        gaps = Curves(implied, expiry[has], np.exp(worth), np.ones_like(worth)).market(expiry)
+        filled = cash.net(implied * np.exp(-gaps.dividend_yield * expiry), expiry, rate) / discounts
+        forwards = np.where(has, forwards, filled)
+        notes.append(f"interpolated the forward of {(~has).sum()} expiries that lack pairs")
+    curves = Curves(spot, expiry, forwards, discounts)
+    behind = dataclasses.replace(curves, spot=implied)
+    return Inferred(curves, exercise.Carry(behind, cash, listing.layout.on_futures))
+
+
+def _rates(
+    known: _Known, pairs: list[parity.Pairs], spot: float, american: bool, notes: list[str]
+) -> np.ndarray:
+    given = np.isfinite(known.rate)
+    fits = [(0.0, 0.0) if given[k] else parity.fit_discount(p) for k, p in enumerate(pairs)]
+    log_discounts, errors = np.array(fits).T
+    missing = ["--rate"] * bool(np.isinf(errors).all())
+    if np.isnan(spot) and np.isnan(known.forward).all() and not any(len(p.gap) for p in pairs):
+        missing.insert(0, "--spot")
+    if missing:
+        raise FileError(
+            "too few calls and puts share a strike for put-call parity to give the market; "
+            f"pass {' and '.join(missing)}"
+        )
+    if given.all():
+        return known.rate
+    notes.append("inferred the discount factors from put-call parity (see --rate)")
+    rates = np.where(given, known.rate, -log_discounts / known.expiry)
+    # Errors in the value of early exercise are alike across strikes, so no scatter shows them.
+    return parity.smooth_rates(known.expiry, rates, errors * (4 if american else 1))
+
+
+def _spot_behind(expiry: np.ndarray, worth: np.ndarray, dividend_yield: float) -> float:
+    """Take the log of the underlying's worth back to expiry 0."""
+    if np.isnan(dividend_yield):
+        later = min(int(np.searchsorted(expiry, 2 * expiry[0] + 0.1)), len(expiry) - 1)
+        span = expiry[later] - expiry[0]
+        dividend_yield = (worth[0] - worth[later]) / span if span > 0.05 else 0.0
+    return float(np.exp(worth[0] + dividend_yield * expiry[0]))

@@ -1,0 +1,59 @@
+"""Refuse a chain whose numbers contradict each other, since its vols would be wrong unnoticed."""
+
+import numpy as np
+import polars as pl
+
+from jaxmellin.chains.parse.listing import Listing
+from jaxmellin.files.errors import FileError
+
+# How far a column may vary within an expiry: the first two in logs.
+_LEEWAY = {"spot": 0.02, "forward": 0.02, "rate": 0.002, "dividend_yield": 0.002}
+
+
+def check_one_market(quotes: pl.DataFrame) -> None:
+    """The quotes of an expiry must share their market."""
+    for name, leeway in _LEEWAY.items():
+        level = pl.col(name).log() if name in ("spot", "forward") else pl.col(name)
+        if (quotes.group_by("expiry").agg(gap=level.max() - level.min())["gap"] > leeway).any():
+            raise FileError(
+                f"{name} differs between quotes of one expiry, so this is not one chain; "
+                "a fit takes one underlying, and implied-vol needs a book's spot and rate"
+            )
+
+
+def check_slope(expiry: np.ndarray, strike: np.ndarray, gap: np.ndarray) -> None:
+    """A call less its put must fall with the strike about one for one. The pairs are sorted."""
+    neighbours = np.diff(expiry) == 0
+    slopes = -np.diff(gap)[neighbours] / np.diff(strike)[neighbours]
+    if len(slopes) >= 3 and not 0.05 < (slope := np.median(slopes)) < 2:
+        raise FileError(
+            f"calls less puts fall by {slope:.3g} for each unit of strike, and not by about 1; "
+            "check the types, and the units of the prices and the strikes"
+        )
+
+
+def check_forwards(
+    expiry: np.ndarray,
+    spot: float,
+    stated: np.ndarray,
+    fitted: np.ndarray,
+    listing: Listing,
+    notes: list[str],
+) -> None:
+    """Compare the forwards that parity `fitted` with the spot, and with the `stated` ones."""
+    if (abs(np.log(fitted / spot)) > 1.5 + expiry).any():
+        raise FileError(
+            f"the quotes imply forwards near {np.nanmedian(fitted):.6g}, far from the spot of "
+            f"{spot:.6g}; see --spot"
+        )
+    with np.errstate(invalid="ignore"):
+        misses = abs(np.log(stated / fitted)) / (0.01 + 0.02 * expiry)
+    if np.isfinite(misses).any() and np.nanmedian(misses) > 1:
+        worst = np.nanargmax(misses)
+        clash = f"a forward of {stated[worst]:.6g} where put-call parity gives {fitted[worst]:.6g}"
+        if "dividend_yield" not in listing.flags:
+            raise FileError(
+                f"the file's forward or dividend column gives {clash}; "
+                "pass --dividend-yield, or leave the column out, as in --column forward="
+            )
+        notes.append(f"the flags give {clash}")

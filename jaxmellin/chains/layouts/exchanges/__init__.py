@@ -1,0 +1,1 @@
+"""The layouts of exchanges' own downloads, one a file."""

@@ -1,0 +1,1 @@
+"""The layouts of data vendors' and brokers' downloads, one a file."""

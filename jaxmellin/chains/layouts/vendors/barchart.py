@@ -1,0 +1,56 @@
+"""Barchart's downloads, stacked or side by side, for stocks and for futures."""
+
+import dataclasses
+import re
+from datetime import datetime
+
+import polars as pl
+
+from jaxmellin.chains.layouts.base import Layout
+from jaxmellin.chains.parse import clock, symbols
+from jaxmellin.chains.parse.underlyings import EUROPEAN_ROOTS
+from jaxmellin.files.cells.columns import key_of
+from jaxmellin.files.table import Table
+
+# SPY|20210115|310.00C. A W before the type marks a weekly option.
+_WEEKLY = pl.col("root") + pl.col("weekly")
+_SYMBOL = symbols.Notation(
+    rf"^\$?{symbols.ROOT}\|(?P<day>\d{{8}})\|(?P<strike>\d+(?:\.\d+)?)(?P<weekly>W?)(?P<type>[CP])$",
+    date=pl.col("day").str.to_date("%Y%m%d", strict=False),
+    root=pl.when(_WEEKLY.is_in(list(EUROPEAN_ROOTS))).then(_WEEKLY).otherwise("root"),
+)
+
+
+class Barchart(Layout):
+    name = "Barchart"
+    # The premium is the last price times the contract's size, and the time that of the last trade.
+    renamed = {"premium": "", "time": "", "latest": "last"}
+    notations = (_SYMBOL,)
+
+    @classmethod
+    def recognises(cls, table: Table) -> bool:
+        keys, footer = set(map(key_of, table.header)), str(table.cells[-1, 0]).lower()
+        has_own = "openint" in keys and bool({"premium", "midpoint"} & keys)
+        return has_own or "barchart" in footer or super().recognises(table)
+
+    def reshape(self, table: Table) -> Table:
+        self.on_futures = "premium" in map(key_of, table.header)
+        self.listed = not self.on_futures  # which trade through the night
+        self.assumes_hour = self.on_futures
+        settled = pl.col(pl.String).str.replace(r"(?i)^\s*([\d.,]+)s\s*$", "${1}")
+        return super().reshape(dataclasses.replace(table, cells=table.cells.with_columns(settled)))
+
+    def roots(self) -> pl.Series:
+        found = re.match(r"\$?([a-z]+)-options-", self.table.file_name.lower())
+        return self.every_row(found[1].upper() if found else None)
+
+    def moment(self, notes: list[str] | None) -> datetime | None:
+        """That of the footer, unless the days to expiry tell it better."""
+        footer = self.titles.first("as of .*")
+        stamp = footer and clock.title_time(footer[0], self.date_order)
+        if not stamp or "dte" in map(key_of, self.table.header):
+            return None
+        return stamp if self.on_futures else clock.quote_time(stamp, [] if notes is None else notes)
+
+    def is_american(self, roots: set[str]) -> bool | None:
+        return False if "european" in self.table.file_name.lower() else super().is_american(roots)

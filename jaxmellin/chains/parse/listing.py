@@ -1,0 +1,212 @@
+"""Read any layout of chain into one list of quotes."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from datetime import date, time
+
+import polars as pl
+
+from jaxmellin.chains.layouts import layout_of
+from jaxmellin.chains.layouts.base import Layout
+from jaxmellin.chains.parse import finding, snapshots, strikes, timing, underlyings
+from jaxmellin.chains.parse.finding import Found, QuoteKind
+from jaxmellin.files.books import carry
+from jaxmellin.files.cells.renaming import renamed
+from jaxmellin.files.dialect import Dialect, flag
+from jaxmellin.files.errors import FileError
+from jaxmellin.files.markets.curves import CurveFiles, average
+from jaxmellin.files.markets.dividends import NO_CASH, Calendar, Cash
+from jaxmellin.files.table import Table
+
+MARKET = ("spot", "forward", "rate", "dividend_yield")
+MOST_QUOTES = 1_000_000  # rows, since a chain is held whole
+_KEPT = pl.col("dropped").is_null()
+
+
+@dataclass(frozen=True)
+class Listing:
+    """A chain's quotes as the file gives them.
+
+    `rows` has `expiry` in years, `expiry_date`, `strike`, `is_call`, `bid`, `ask`, `vol`, the
+    `MARKET` columns (null where not known), and `dropped`: why a quote is of no use, or null.
+    """
+
+    layout: Layout
+    rows: pl.DataFrame
+    kind: QuoteKind
+    american: bool
+    date: date | None
+    cash: Cash
+    flags: Collection[str]  # the names of those that were given
+    notes: list[str]
+
+    def describe(self) -> str:
+        """How the file was understood."""
+        style = "American" if self.american else "European"
+        return f"read the {self.layout.name} layout, with {style} {self.kind}"
+
+
+def parse_listing(
+    table: Table,
+    given: Mapping[str, str],
+    calendar: Calendar | None,
+    curves: CurveFiles | None,
+    dialect: Dialect,
+    notes: list[str],
+) -> Listing:
+    """The quotes in a table. `given` has the flags' texts, which override the file.
+
+    One error names every flag that is needed.
+    """
+    table, needs = renamed(table, dialect, finding.NAMES), list[str]()
+    layout = layout_of(table)(table, dialect, notes)
+    reader, kind, named, *_ = found = finding.find(layout, given)
+    reader.check_widths()
+    asked = timing.asked_for(reader, layout)
+    has_expiry = found.has_symbols or reader.has("expiry") or reader.has("days")
+    if not has_expiry and not timing.supply_expiry(reader, layout, asked):
+        needs.append("the file does not give the expiry; pass --expiry, or --column expiry=HEADER")
+    stated = timing.read_column(reader, layout, "expiry", named["date"])
+    dates = stated.dt.date().fill_null(named["date"])
+    numbers = reader.numbers([*finding.NUMERIC, *finding.VALUES[kind]], dates.is_not_null())
+    rows = _identified(finding.quotes(found, numbers), found, layout, dates)
+
+    stamps = timing.stamps(reader, layout, rows)
+    choice = snapshots.choose(stamps, rows["contract"], asked, needs)
+    rows = _with_strays(rows, choice, found, layout, given.get("underlying"), needs)
+    from_flag = asked is not None and (not stamps.count() or choice.moment == asked)
+    moment = timing.quote_moment(reader, layout, choice.moment, rows, from_flag)
+    if moment is None and (dates.count() or not (has_expiry or reader.has("expiry"))):
+        needs.append("the file does not give the quote date; pass --date")
+    timed = choice.moment is not None and choice.moment.time() != time()
+    schedule = timing.Settlement(moment, dates, timing.hours(reader, layout, rows, stated, timed))
+    rows = rows.with_columns(expiry=schedule.years(reader, numbers))
+    if layout.thousandths if "strike" in reader.positions else named["in_doubt"].any():
+        rows = rows.with_columns(strike=strikes.in_money(rows, notes))
+    if curves:
+        rows = _on_curves(rows, curves, moment.date() if moment else None, given, needs)
+    rows = layout.restate(rows, reader)
+    american = kind != "vols" and _is_american(rows, found, layout, needs)
+    foreign = rows["dropped"].is_in(["not an option", "other underlying"]).fill_null(False)
+    problem = reader.first_problems().set(foreign, None)
+    if needs := needs + _market_needs(rows.filter(_KEPT), sure=problem.count() == 0 or bool(needs)):
+        raise FileError(". Also, ".join(needs))
+
+    if layout.spot_is_certain:  # a vendor's other columns are known to be of no use
+        carry.note_unused(reader, notes, but=("vol",))
+    if problem.count():
+        first = problem.is_not_null().arg_true()[0]
+        place = layout.table.place(first)
+        notes.append(f"the first unreadable quote is at {place}: {problem[first]}")
+    kept = rows.filter(_KEPT)
+    unreadable = pl.when(problem.is_not_null()).then(pl.lit("unreadable")).otherwise("dropped")
+    rows = rows.with_columns(dropped=unreadable, problem=problem)
+    cash = NO_CASH
+    if calendar:
+        # An option's root can differ from the name of its underlying.
+        family = kept["owner"].replace(underlyings.EUROPEAN_ROOTS)
+        own = [given.get("underlying"), *kept["name"].head(1), *family.head(1)]
+        entries = calendar.of_one([name for name in own if name])
+        times = schedule.ex_times(entries, layout.goes_ex)
+        cash = Cash.within(times, entries, rows["expiry"])
+        notes.append(f"{len(cash.times)} dividends fall before the last expiry")
+    day = moment.date() if moment else None
+    return Listing(
+        layout,
+        rows,
+        kind,
+        american,
+        day,
+        cash,
+        {*given, *(curves.pillars if curves else ())},
+        notes,
+    )
+
+
+def _identified(rows: pl.DataFrame, found: Found, layout: Layout, dates: pl.Series) -> pl.DataFrame:
+    """Add each quote's `root`, its underlying's `name` and `owner`, and its `contract`'s number."""
+    named, names = found.named, found.names
+    roots = named["root"].fill_null(found.roots).fill_null(layout.roots())
+    rows = rows.with_columns(
+        expiry_date=dates,
+        root=roots,
+        name=names,
+        owner=layout.underlyings(names, named["root"].fill_null(names).fill_null(roots)),
+        named=named["strike"].set(named["in_doubt"].fill_null(False), None),
+        term=found.reader.cells("expiry").cast(pl.String).set(dates.is_not_null(), None),
+    )
+    span = pl.when(pl.col("expiry_date").is_null()).then("days")
+    terms = pl.struct("root", "owner", "expiry_date", "term", span, "strike", "is_call")
+    exists = (pl.col("strike") > 0) & (pl.col("is_call").is_not_null() | (found.kind == "vols"))
+    return rows.with_columns(contract=pl.when(exists).then(terms.rank("dense")))
+
+
+def _with_strays(
+    rows: pl.DataFrame,
+    choice: snapshots.Choice,
+    found: Found,
+    layout: Layout,
+    chosen: str | None,
+    needs: list[str],
+) -> pl.DataFrame:
+    """Add `dropped`, for the quotes that do not belong with the rest."""
+    own = layout.unwanted(found.reader)
+    roots = rows["root"].fill_null(rows["name"]) if layout.listed else found.roots
+    odd = underlyings.is_adjusted(roots) | (own == "non-standard").fill_null(False)
+    owners = rows["owner"].set(odd | choice.other_date | choice.other_time, None)
+    reasons = {
+        "other date": choice.other_date,
+        "other time": choice.other_time,
+        "non-standard": odd,
+    }
+    counted = rows["contract"].is_not_null()  # and so no line of totals
+    asks = None if layout.one_underlying else needs
+    reasons["other underlying"] = underlyings.others(owners, counted, chosen, asks)
+    firsts = (pl.when(marked).then(pl.lit(why)) for why, marked in reasons.items())
+    return rows.with_columns(dropped=pl.coalesce(*firsts, own))
+
+
+def _on_curves(
+    rows: pl.DataFrame,
+    curves: CurveFiles,
+    day: date | None,
+    given: Mapping[str, str],
+    needs: list[str],
+) -> pl.DataFrame:
+    """Like a flag, a curve overrides the file."""
+    if "vol" in curves.pillars:
+        raise FileError("--curve has vols, but a chain takes only rates and yields from it")
+    if twice := curves.pillars.keys() & given.keys():
+        raise FileError(f"{flag(min(twice))} and --curve both give {min(twice)}")
+    if needs:  # which may be for the date
+        return rows.with_columns(**dict.fromkeys(curves.pillars, 0.0))
+    expiry = rows["expiry"].to_numpy()
+    found = {name: average(curve, expiry) for name, curve in curves.on(day).items()}
+    return rows.with_columns(**{name: pl.Series(x, nan_to_null=True) for name, x in found.items()})
+
+
+def _is_american(rows: pl.DataFrame, found: Found, layout: Layout, needs: list[str]) -> bool:
+    kept, advice = rows["dropped"].is_null(), "pass --style american or european"
+    if found.reader.has("style"):
+        styles = set(found.reader.words("style").filter(kept).drop_nulls())
+        if len(styles) != 1 or not styles <= {"american", "european"}:
+            needs.append(f"a chain must have one style; {advice}")
+        return styles == {"american"}
+    roots = {root for name in ("root", "name") for root in rows[name].filter(kept).drop_nulls()}
+    if (american := layout.is_american(roots)) is None:
+        needs.append(f"the file does not give the style; {advice}")
+    elif american and not roots:
+        layout.notes.append("the file names no underlying, so see --style if it is an index")
+    return bool(american)
+
+
+def _market_needs(kept: pl.DataFrame, *, sure: bool) -> list[str]:
+    """What put-call parity will not be able to give. Unreadable rows can be the true cause."""
+    sides = kept.filter(pl.col("bid") > 0).group_by("expiry_date", "term", "strike")
+    if not sure or kept.is_empty() or (sides.agg(pl.n_unique("is_call"))["is_call"] > 1).any():
+        return []
+    flags = ["--spot"] * (not kept["spot"].count() + kept["forward"].count())
+    flags += ["--rate"] * (not kept["rate"].count())
+    cause = "no call and put share a strike, so put-call parity cannot give the market"
+    cause = "a table of vols does not imply its market" if kept["vol"].count() else cause
+    return [f"{cause}; pass {' and '.join(flags)}"] if flags else []

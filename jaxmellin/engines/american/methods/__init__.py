@@ -1,0 +1,1 @@
+"""The methods for American options under Black-Scholes, one a file."""

@@ -1,0 +1,121 @@
+"""American and perpetual premiums by numerical inversion along the complex contour."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxmellin.contracts import Perpetual
+from jaxmellin.engines.american.methods.collocation import Collocation
+from jaxmellin.engines.american.premium import premium
+from jaxmellin.engines.american.unit_put import Boundary, UnitPut
+from jaxmellin.engines.closed_form import perpetual
+from jaxmellin.engines.closed_form.symmetry import as_put
+from jaxmellin.engines.mellin.expectation import Strikes, expectation
+from jaxmellin.engines.mellin.integrand import DIGITAL, VANILLA, Law
+from jaxmellin.engines.mellin.method import MellinContour
+from jaxmellin.engines.settings import Accuracy
+from jaxmellin.market import Market
+from jaxmellin.models.base import Model
+from jaxmellin.models.black_scholes import BlackScholes
+from jaxmellin.numerics.pairs import Pair
+from jaxmellin.record import Values
+from jaxmellin.status import Fault, Status
+
+
+class ContourPremium(Collocation, internal=True):
+    """Collocation's boundary, with the premium as Frontczak (2010) writes it in (5.33).
+
+    A call's (5.100) at the abscissa c is its put's at c - 1.
+    """
+
+    contour: MellinContour
+    accuracy: Accuracy
+
+    _may_fail = True
+    _range = "the contour's abscissa is on a pole"
+
+    def _premium(self, put: UnitPut, is_call: Array, boundary: Boundary, log_spot: Array) -> Array:
+        def tails(d2: Array, spread: Array) -> tuple[Array, Array]:
+            # In t = ωσ√u, each term is ∫ exp(½t² - td) dt / 2πit: a digital put's integral under
+            # unit variance. The second term has ω + 1 for ω.
+            k, one = -jnp.stack([d2, d2 + spread]) - 0.5, jnp.ones((), d2.dtype)
+            c, point = self.contour.abscissa, None
+            if c is not None:
+                point = -jnp.stack([c - is_call + n for n in (0, 1)])[:, None] * spread
+            puts = Strikes(Law(BlackScholes(one), one, None), k, one < 0, one > 0, point)
+            cash, asset = expectation(DIGITAL, puts, self.accuracy, self.contour.nodes)[0]
+            return cash, asset
+
+        assert self.premium_points
+        return premium(put, boundary, log_spot, self.premium_points, tails)
+
+    def _outside(self, put: UnitPut, is_call: Array) -> Array:
+        c = self.contour.abscissa
+        return jnp.where(is_call, c in (0, 1), c in (0, -1))
+
+
+class _Stopped(Model):
+    """The log spot at an exponential time of rate r. Its transform is -κ₁/Q(ω), at ω = -z."""
+
+    down: Values  # 1/ω₂, the mean fall
+    up: Values  # -1/ω₁, the mean rise
+
+    _smooth = True
+
+    def log_moment(self, z: Array, expiry: Array) -> Array:
+        s = Pair.of(z)
+        return (-(s * self.down + 1).log() - (1 - s * self.up).log()).join()
+
+    def strip(self, expiry: Values) -> tuple[Array, Array]:
+        # Stopping short of z = 1 keeps the contour left of the pole that needs M(1).
+        return -1 / self.down, jnp.minimum(1 / self.up, 1)
+
+
+def perpetual_price(
+    contour: MellinContour, at: Accuracy, contract: Perpetual, market: Market, model: BlackScholes
+) -> Array:
+    """(5.82). With y = qB/r, its integrand is 1 - y digital puts and y puts struck at B."""
+    put = as_put(contract, market)
+    law, height, wanted = _perpetual_terms(contract, market, model)
+    point = _perpetual_abscissa(contour, contract, height)
+    puts = Strikes(law, -height, jnp.zeros((), bool), wanted, point)
+    digital, vanilla = (expectation(x, puts, at, contour.nodes)[0] for x in (DIGITAL, VANILLA))
+    y = put.dividend_yield / jnp.where(wanted, put.rate, 1) / (1 + law.model.down)
+    value = put.strike * (digital + y * (vanilla - digital))
+    return jnp.where(wanted, value, perpetual.price(contract, market, model))
+
+
+def perpetual_faults(
+    contour: MellinContour, contract: Perpetual, market: Market, model: BlackScholes
+) -> list[Fault]:
+    """(5.82) needs a positive rate, and an abscissa in (0, ω₂)."""
+    found = perpetual.faults(contract, market, model)
+    _, _, rate, dividend_yield = as_put(contract, market)
+    shown = ("rate", "dividend_yield", "vol")
+    exercised = perpetual.reach(rate, dividend_yield, model.vol)[1]
+    detail = "the contour needs a put with a positive rate, or a call with a positive yield"
+    found.append(Fault(exercised & (rate <= 0), Status.OUTSIDE_METHOD, shown, detail))
+    law, height, wanted = _perpetual_terms(contract, market, model)
+    if (z := _perpetual_abscissa(contour, contract, height)) is not None:
+        low, high = law.model.strip(None)
+        outside = wanted & ((z <= low) | (z >= high) | (z == 0))
+        found.append(Fault(outside, Status.OUTSIDE_STRIP, shown))
+    return found
+
+
+def _perpetual_terms(
+    contract: Perpetual, market: Market, model: BlackScholes
+) -> tuple[Law, Array, Array]:
+    """The law, ln(S/B), and the rows that are neither exercised nor a limit."""
+    put = as_put(contract, market)
+    down, _ = perpetual.reach(put.rate, put.dividend_yield, model.vol)
+    log_spot, exists = put.log_moneyness()
+    height = log_spot + jnp.log1p(down)
+    wanted = exists & (height > 0) & (put.rate > 0) & (model.vol > 1e-11)
+    down = jnp.where(wanted, down, 1)
+    up = 0.5 * model.vol**2 / (jnp.where(wanted, put.rate, 1) * down)
+    return Law(_Stopped(down, jnp.where(wanted, up, 1)), jnp.ones_like(down), None), height, wanted
+
+
+def _perpetual_abscissa(contour: MellinContour, contract: Perpetual, like: Array) -> Array | None:
+    c = contour.abscissa
+    return None if c is None else contract.is_call.astype(like.dtype) - c

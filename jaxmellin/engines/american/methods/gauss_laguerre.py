@@ -1,0 +1,68 @@
+"""The recursion, with the contour integrals by Gauss-Laguerre quadrature."""
+
+import math
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.lax import stop_gradient
+
+from jaxmellin.engines.american.method import Stepped
+from jaxmellin.engines.american.methods.recursion import Recursion
+from jaxmellin.engines.american.premium import Tails
+from jaxmellin.engines.american.unit_put import Boundary, UnitPut
+from jaxmellin.numerics import linear, normal
+from jaxmellin.numerics.roots import bisect
+
+
+class GaussLaguerre(Recursion):
+    """`Recursion` with the kernel of Frontczak (2010), (5.126)-(5.131); for puts, (5.60), (5.61).
+
+    With x and w the rule's nodes and weights, v = σ√u, and the constant factors cancelled,
+    those equations replace N(-d) by Σ w exp(x) N'(d + x/(cv)) / (cv), where c is the decay
+    rate of each integral. The rule misses a Gaussian narrower than its spacing, so it needs
+    more points as σ√T falls. With few points the boundary is jagged.
+
+    Attributes:
+        steps: Equal steps in time.
+        points: Gauss-Laguerre points.
+        abscissa: The contour's c, above 1.
+    """
+
+    points: int = 16
+    abscissa: float = 4.0
+
+    _counts = Recursion._counts | {"points": (1, 160)}
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not isinstance(self.abscissa, int | float) or not 1 < self.abscissa < math.inf:
+            raise ValueError(f"GaussLaguerre: abscissa must be above 1, not {self.abscissa!r}")
+
+    def _boundary(self, put: UnitPut, is_call: Array) -> Boundary:
+        # A jagged recursion's own derivatives explode. Those of the exact kernel's boundary,
+        # which this one approximates, take their place.
+        exact = Recursion(steps=self.steps)._boundary(put, is_call)
+        assert isinstance(exact, Stepped)
+        own = self._depths(*stop_gradient((is_call, *put)))
+        return Stepped(put.log_limit, own + (exact.depths - stop_gradient(exact.depths)))
+
+    def _root(self, start: Array, known: Any) -> Array:
+        # The kernel's error gives the equation many roots, which throw Newton's method off.
+        # Bisection finds one, no more than four deviations of a step below the last.
+        put, _, past, _ = known
+        deepest = past[0] + 4 * put.vol / math.sqrt(self.steps)
+        return deepest * bisect(lambda x: -self._mismatch(x * deepest, known), 0 * deepest, 1, 14)
+
+    def _tails(self, is_call: Array) -> Tails:
+        x, w = np.polynomial.laguerre.laggauss(self.points)
+        nodes, weights = jnp.asarray(x, is_call.dtype), np.exp(np.log(w) + x)
+        # A call's rates c - 1 and c are those of its put at the abscissa c - 1.
+        c = self.abscissa - is_call
+
+        def tail(d: Array, scale: Array) -> Array:
+            density = normal.pdf(d + nodes[:, None, None] * (1 / scale))
+            return linear.weighted_sum(weights, density) / scale
+
+        return lambda d2, v: (tail(d2, c * v), tail(d2 + v, (c + 1) * v))

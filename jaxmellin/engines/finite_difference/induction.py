@@ -1,0 +1,182 @@
+"""The value on a grid, from expiry back to today.
+
+Values are `[row, node]`, and are discounted to today. They are stepped as differences from the
+middle node's, or in float32 their rounding would swamp gamma.
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxmellin.engines.american.limits import has_one_boundary, has_two_boundaries
+from jaxmellin.engines.finite_difference.timeline import Segment, Underlying, segment_before
+from jaxmellin.engines.forward import ForwardPath
+from jaxmellin.numerics import elementary, stencils
+from jaxmellin.numerics.fusion import stored
+
+# Exercise at intervals dt, and not at any time, costs dt/4 times what exercise earns in unit
+# time. Adding that to the payoff takes out the error of first order.
+LOST = 1 / 4
+
+
+class Payoffs(NamedTuple):
+    """Arrays `[row]`."""
+
+    strike: Array
+    sign: Array  # 1 for a call and -1 for a put
+
+
+class Local(NamedTuple):
+    """The value at the spot, two derivatives in the log spot, and 1 if the payoff is as good."""
+
+    value: Array
+    slope: Array
+    curvature: Array
+    exercised: Array
+
+
+class _Layer(NamedTuple):
+    time: Array
+    centre: Array
+    spacing: Array
+    level: Array
+    values: Array  # less the level
+    at_zero: Array
+
+
+def induce(nodes: int, early: bool, underlying: Underlying, payoffs: Payoffs) -> Local:
+    """Value American options if `early`, and else Bermudan or European ones. `nodes` is odd."""
+    path, places = underlying.path, jnp.arange(nodes, dtype=payoffs.strike.dtype) - nodes // 2
+
+    def one_segment(later: _Layer) -> _Layer:
+        segment = segment_before(later.time, underlying, nodes)
+        logs = segment.spacing[:, None] * places[None]
+        moved = jnp.exp(segment.drift * (segment.end - segment.start))
+        spots = (segment.centre * moved)[:, None] * elementary.exp(logs)
+        values, at_zero = _cross(early, path, payoffs, later, spots)
+        level = values[:, nodes // 2]
+        values = _diffuse(early, path, payoffs, segment, logs, level, values - level[:, None])
+        layer = _Layer(segment.start, segment.centre, segment.spacing, level, values, at_zero)
+        going = partial(jnp.expand_dims, later.time > 0)
+        return jax.tree.map(lambda x, old: jnp.where(going(range(1, x.ndim)), x, old), layer, later)
+
+    one = jnp.ones_like(path.spot)
+    nothing = jnp.zeros((*payoffs.strike.shape, nodes), one.dtype)
+    first = _Layer(path.expiry, one, 0.01 * one, 0 * one, nothing, 0 * one)
+    today = jax.lax.while_loop(lambda layer: (layer.time > 0).any(), one_segment, first)
+    value, slope, curvature = stencils.at_middle(today.values, today.spacing)
+    value += today.level
+    payoff = payoffs.sign * (path.spot - payoffs.strike)
+    slack = 4 * float(np.finfo(one.dtype).eps) * (path.spot + payoffs.strike)
+    exercised = (value <= payoff + slack) & (payoff > 0)
+    if early:
+        exercised &= _earns(payoffs, path.rate.levels[0], path.dividend_yield.levels[0])
+    return Local(value, slope, curvature, exercised.astype(one.dtype))
+
+
+def _earns(payoffs: Payoffs, rate: Array, dividend_yield: Array) -> Array:
+    """Whether exercise can pay between events."""
+    call = payoffs.sign > 0
+    of_put = jnp.where(call, dividend_yield, rate), jnp.where(call, rate, dividend_yield)
+    return has_one_boundary(*of_put) | has_two_boundaries(*of_put)
+
+
+def _cross(
+    early: bool, path: ForwardPath, payoffs: Payoffs, later: _Layer, spots: Array
+) -> tuple[Array, Array]:
+    """The values just before `later.time`, when the spot may drop and the option be exercised.
+
+    With them comes the value at a spot of 0.
+    """
+    time, (strike, sign) = later.time, (x[:, None] for x in payoffs)
+    today = path.times == time[None]
+    paid, left = jnp.where(today, path.amounts, 0).sum(axis=0)[:, None], jnp.ones_like(strike)
+    if path.fractions is not None:
+        left = jnp.exp(jnp.where(today, jnp.log1p(-path.fractions), 0).sum(axis=0))[:, None]
+    dropped, now = jnp.maximum(spots * left - paid, 0), path.discount(time)[:, None]
+    expires = (time == path.expiry)[:, None]
+    is_date = expires | (path.dates == time[None]).any(axis=0)[:, None]
+    at_zero = jnp.where((sign < 0) & (early | is_date), now * strike, 0)
+    at_zero = jnp.where(at_zero > later.at_zero[:, None], at_zero, later.at_zero[:, None])
+    held = jnp.where(expires, 0, _resample(later, dropped, at_zero))
+    before = early & (sign > 0) & ((paid > 0) | (left < 1))
+
+    def choose(held: Array) -> Array:
+        payoff = now * sign * (jnp.where(before, spots, dropped) - strike)
+        return jnp.where(is_date | before, stencils.smooth_maximum(held, payoff), held)
+
+    return jax.lax.cond((is_date | before).any(), choose, lambda held: held, held), at_zero[:, 0]
+
+
+def _resample(layer: _Layer, spots: Array, at_zero: Array) -> Array:
+    """A layer's values at `spots`. Beyond its ends they are linear in the spot."""
+    # Interpolating from one side would amplify noise, over hundreds of dates.
+    level, values, spacing = layer.level[:, None], layer.values[:, 2:-2], layer.spacing[:, None]
+    half = values.shape[-1] // 2
+    ratio, edge = spots / layer.centre[:, None], jnp.exp(half * spacing)
+    place = elementary.log(jnp.clip(ratio, 1 / edge, edge)) / spacing + half
+    below = jnp.maximum(1 - ratio * edge, 0) * (at_zero - level - values[..., :1])
+    rise = (values[..., -1:] - values[..., -2:-1]) / -jnp.expm1(-spacing)
+    beyond = below + jnp.maximum(ratio / edge - 1, 0) * rise
+    return level + (stencils.interpolate(layer.values, place + 2) + beyond)
+
+
+def _diffuse(
+    early: bool,
+    path: ForwardPath,
+    payoffs: Payoffs,
+    segment: Segment,
+    logs: Array,
+    level: Array,
+    values: Array,
+) -> Array:
+    """Step back through a segment. The spots at its start are `segment.centre * exp(logs)`."""
+    ratios, rises = elementary.exp(logs), stored(elementary.expm1(logs))
+    # Tables are `[step, row]`.
+    before = path.discount(segment.start)[None]
+    segment, payoffs = jax.tree.map(lambda x: x[None], (segment, payoffs))
+    rate, dividend_yield, variance = segment.rate, segment.dividend_yield, segment.variance
+    step = (segment.end - segment.start) / jnp.maximum(segment.steps, 1)
+    most = values.shape[-1] // 6 + 1
+    left = segment.steps - jnp.arange(1, most + 1, dtype=step.dtype)[:, None]
+    taken = jnp.where(left >= 0, step, 0) / segment.spacing
+    weights = stencils.heat_weights(-segment.slide * taken, variance / segment.spacing * taken)
+
+    # After each step the discounted payoff, less the level, is `asset * rises - cash`.
+    since = jnp.maximum(left, 0) * step
+    discount = payoffs.sign * before * jnp.exp(-rate * since)
+    lost = jnp.where(segment.at_event & (left == 0), 0, LOST * step)
+    spot = segment.centre * jnp.exp(segment.drift * since)
+    asset = discount * spot * (1 + lost * dividend_yield)
+    cash = discount * (1 + lost * rate) * payoffs.strike - asset + level[None]
+    allowed = early & (left >= 0) & _earns(payoffs, rate, dividend_yield)
+    barred = jnp.where(allowed, 0, jnp.full_like(cash, jnp.inf))
+    asset, cash = asset[..., None], (cash + barred)[..., None]
+
+    def exercised(held: Array, asset: Array, rises: Array, cash: Array) -> Array:
+        payoff = asset * rises - cash
+        return jnp.where(payoff > held, payoff, held)
+
+    # The outermost nodes lack neighbours. There the value is taken as linear in the spot.
+    elapsed = segment.end - segment.start - since
+    growth = jnp.expm1((0.5 * variance - segment.slide) * elapsed)[..., None]
+
+    def edge(nodes: slice) -> Array:
+        start, spots = values[None, :, nodes], ratios[None, :, nodes]
+        slope = (start[..., -1:] - start[..., :1]) / (spots[..., -1:] - spots[..., :1])
+        return exercised(start + growth * slope * spots, asset, rises[None, :, nodes], cash)
+
+    reach = stencils.REACH
+    low, high = edge(slice(reach)), edge(slice(-reach, None))
+
+    def one_step(k: Array, values: Array) -> Array:
+        held = stencils.heat_step(values, weights[k])
+        inner = exercised(held, asset[k], rises[:, reach:-reach], cash[k])
+        return jnp.concatenate([low[k], inner, high[k]], axis=-1)
+
+    count = jnp.minimum(segment.steps.max(), most).astype(jnp.int32)
+    return jax.lax.fori_loop(jnp.int32(0), count, one_step, values)

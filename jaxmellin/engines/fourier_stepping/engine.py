@@ -1,0 +1,145 @@
+"""Prices and exercise regions, with one solve for all the rows that can share it."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxmellin.contracts import American, Bermudan, European, Vanilla
+from jaxmellin.engines.american.limits import has_one_boundary
+from jaxmellin.engines.closed_form.symmetry import exercised_spots
+from jaxmellin.engines.engine import Engine
+from jaxmellin.engines.forward import ForwardPath, flattened, rates_today
+from jaxmellin.engines.fourier_stepping import factors, reading, scope
+from jaxmellin.engines.fourier_stepping.frame import Frame
+from jaxmellin.engines.fourier_stepping.grid import GRADE, Grid, Size
+from jaxmellin.engines.fourier_stepping.induction import Layer, step_back
+from jaxmellin.engines.terms import as_leaves, delays
+from jaxmellin.market import Market
+from jaxmellin.models.base import Model
+from jaxmellin.numerics.guards import by_precision, clip_value, ratio
+from jaxmellin.runtime.rowwise import rowwise
+from jaxmellin.runtime.sharing import in_turn
+from jaxmellin.status import Fault
+
+_Nouns = tuple[Vanilla, Market, Model]
+_Read = Callable[[Grid, Frame, Layer, Array], Any]
+
+
+class Stepper(NamedTuple):
+    """A grid for the premium, and the engine for the European price under it."""
+
+    size: Size
+    european: Engine
+
+
+def _per_strike(contract: Vanilla, market: Market, model: Model, strike: Array) -> _Nouns:
+    """Nouns for a `Frame`, in which strikes differ only if there are cash dividends."""
+    one, paid = jnp.ones_like(strike), market.dividends
+    paid = paid and replace(paid, amounts=paid.amounts / strike[None])
+    contract = replace(contract, strike=one, is_call=jnp.where(contract.is_call, -one, one))
+    return contract, replace(market, spot=one, dividends=paid), model
+
+
+def _frame(contract: Vanilla, market: Market) -> Frame:
+    return Frame(ForwardPath.of(contract, market), contract.is_call)
+
+
+def _solved(size: Size, read: _Read, nouns: _Nouns, wanted: Array, x: Array) -> Any:
+    """What `read` finds in the `wanted` rows, and zeros in the others.
+
+    If nothing changes with time, expiries up to one power of two share all but their last steps.
+    The grid depends on that power alone, so a row's value does not depend on its neighbours.
+    """
+    early = isinstance(nouns[0], American)
+    is_flat = factors.is_stationary(nouns[2]) and not delays(nouns)
+    leaves, rebuilt = as_leaves((replace(nouns[0], expiry=None), *nouns[1:]))
+
+    def solve(wanted: Array, x: Array, expiry: Array, *leaves: Array) -> Any:
+        fixed = jax.lax.stop_gradient(expiry)
+        horizon = jnp.exp2(jnp.ceil(jnp.log2(fixed) - 1e-6)) if is_flat else fixed
+
+        def family(members: Array, found: Any, horizon: Array, *leaves: Array) -> Any:
+            contract, market, model = rebuilt(leaves)
+            grid = Grid.of(size, _frame(replace(contract, expiry=horizon), market), model)
+
+            def one_expiry(rows: Array, state: tuple[Layer, Any], expiry: Array) -> Any:
+                frame = _frame(replace(contract, expiry=expiry), market)
+                step = partial(step_back, early, grid, frame, model)
+
+                def until(layer: Layer, end: Array) -> tuple[Layer, Layer]:
+                    layer = jax.lax.while_loop(lambda x: (x.left < end).all(), step, layer)
+                    return layer, layer
+
+                ends = jnp.stack([expiry - grid.step / GRADE, expiry])
+                today, layers = jax.lax.scan(until, state[0], ends)  # which compiles one step
+                found = jax.tree.map(
+                    partial(jnp.where, rows), read(grid, frame, today, x), state[1]
+                )
+                return jax.tree.map(lambda x: x[0], layers), found
+
+            return in_turn(one_expiry, members, (Layer.at_expiry(grid), found), expiry)[1]
+
+        blank = reading.Premium(*[0 * x] * 4) if read is reading.premium else (0 * x, 0 * x)
+        return in_turn(family, wanted, blank, horizon, *leaves)
+
+    with jax.numpy_dtype_promotion("standard"), jax.numpy_rank_promotion("allow"):
+        return rowwise(solve, wanted, x, nouns[0].expiry, *leaves)
+
+
+def price(stepper: Stepper, contract: Vanilla, market: Market, model: Model) -> Array:
+    """The exact European price at the frame's forward, plus the premium."""
+    spot, fixed, tiny = market.spot, jax.lax.stop_gradient, by_precision(market.spot, 1e-12, 1e-6)
+    strike = contract.strike + tiny * fixed(jnp.where(contract.strike > 0, 0, spot + tiny))
+    nouns = _per_strike(contract, market, model, strike)
+    frame = _frame(*nouns[:2])
+    x = spot / (strike * frame.level(0 * spot))
+    wanted = scope.needed(contract, market) & scope.in_range(contract, market, model)
+    near = fixed(jnp.maximum(x, tiny))
+    value, slope, curvature, inside = _solved(stepper.size, reading.premium, nouns, wanted, near)
+    value += (x - near) * (slope + 0.5 * (x - near) * curvature)
+    if not market.dividends:
+        value = clip_value(value, 0.0, jnp.inf)
+
+    _, flat, average = flattened(contract, market, model)
+    if market.dividends:
+        flat = replace(
+            flat, spot=flat.spot / (frame.level(0 * spot) * frame.path.growth(contract.expiry))
+        )
+    option = European(contract.strike, contract.expiry, contract.is_call)
+    value = (
+        stepper.european.price(option, flat, average)
+        + strike * frame.path.discount(contract.expiry) * value
+    )
+    if not isinstance(contract, American):
+        return clip_value(value, 0.0, jnp.inf)
+    payoff = frame.sign * (contract.strike - spot)
+    exercised = ((inside > 0) | (value <= payoff)) & (payoff > 0) & wanted
+    return jnp.where(exercised, payoff, clip_value(value, 0.0, jnp.inf))
+
+
+def region(
+    stepper: Stepper, contract: American | Bermudan, market: Market, model: Model
+) -> tuple[Array, Array]:
+    """At today's variance. At expiry it is the limit that a diffusion has."""
+    strike = jnp.where(contract.strike > 0, contract.strike, 1)
+    wanted = (contract.expiry > 0) & scope.in_range(contract, market, model)
+    early, size = isinstance(contract, American), stepper.size._replace(deepest=10.0)
+    nouns = _per_strike(contract, market, model, strike)
+    far, near = _solved(size, partial(reading.edges, early), nouns, wanted, jnp.ones_like(strike))
+    rate, dividend_yield = rates_today(contract, market)
+    limit = ratio(rate, dividend_yield, (rate > 0) & (dividend_yield > rate), 1)
+    limit = jnp.where(has_one_boundary(rate, dividend_yield), limit, 0) if early else 0 * rate + 1
+    return exercised_spots(contract, far, jnp.where(wanted, near, limit))
+
+
+def faults(stepper: Stepper, contract: Vanilla, market: Market, model: Model) -> list[Fault]:
+    """The European engine's, and the limits of the grid in the rows that need it."""
+    needed, (_, flat, average) = scope.needed(contract, market), flattened(contract, market, model)
+    option = European(contract.strike, contract.expiry, contract.is_call)
+    ours = (replace(x, rows=x.rows & needed) for x in scope.limits(contract, market, model))
+    return [*stepper.european.faults(option, flat, average), *ours]

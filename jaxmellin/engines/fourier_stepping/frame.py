@@ -1,0 +1,70 @@
+"""Coordinates in which the rate, the yield and the dividends leave the spot's law alone.
+
+For a strike of 1, the spot at a time is `level(time)` times a martingale X = exp(y), and values are
+in money of the expiry. So a payoff is a line in X, and a line keeps its value from step to step.
+"""
+
+from itertools import permutations
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxmellin.engines.forward import ForwardPath
+from jaxmellin.engines.terms import Steps
+from jaxmellin.numerics.guards import ratio
+
+
+class Frame(NamedTuple):
+    """Arrays `[row]`. The path's spot is 1, and its dividends are shares of the strike."""
+
+    path: ForwardPath
+    sign: Array  # 1 for a put and -1 for a call
+
+    def level(self, time: Array) -> Array:
+        """The spot, just after `time`, whose forward is the strike."""
+        path = self.path
+        to_come = jnp.where(path.times > time[None], path.worth, 0).sum(axis=0)
+        return path.growth(time) * (1 / path.growth(path.expiry) + to_come)
+
+    def payoff(self, time: Array, level: Array) -> Array:
+        """The constant and the slope of what exercise gives."""
+        worth = self.sign * self.path.discount(time) / self.path.discount(self.path.expiry)
+        return jnp.stack([worth, -worth * level])
+
+    def stake(self) -> Array:
+        """About the most that exercise can gain, to which the error of a step is proportional."""
+        path = self.path
+        rate, loss = (jnp.where(self.sign > 0, *x) for x in permutations(self._gains()))
+        has_dates = (jnp.vstack([path.times, path.dates]) > 0).any(axis=0)
+        return jnp.maximum(rate[0] + loss[1], 0.06 * path.expiry * has_dates)
+
+    def _gains(self) -> list[Array]:
+        """The integrals of the positive and the negative part of the rate, and of the yield."""
+        return [
+            jnp.stack(
+                [
+                    Steps(x.starts, jnp.maximum(way * x.levels, 0)).integral(self.path.expiry)
+                    for way in (1, -1)
+                ]
+            )
+            for x in (self.path.rate, self.path.dividend_yield)
+        ]
+
+    def span(self) -> tuple[Array, Array]:
+        """The least and the largest ±y, with `sign`, at which something is decided.
+
+        That is the strike, and the spot at which exercise earns as much interest as it loses yield.
+        """
+        path = self.path
+        times = jnp.vstack([path.changes, path.expiry[None], 0 * path.expiry[None]])
+        strikes = -self.sign[None] * jnp.log(jax.vmap(self.level)(times))
+        paid = -jnp.log(path.left(0 * path.expiry, path.expiry))
+        rate, dividend_yield = (
+            jnp.vstack([jax.vmap(curve.before)(times), (curve.integral(path.expiry) + more)[None]])
+            for curve, more in ((path.rate, 0), (path.dividend_yield, paid))
+        )
+        pivots = jnp.log(ratio(rate, dividend_yield, rate * dividend_yield > 0, 1))
+        deepest = jnp.minimum(self.sign[None] * pivots, 0).min(axis=0)
+        return jnp.minimum(strikes.min(axis=0), 0) + deepest, jnp.maximum(strikes.max(axis=0), 0)

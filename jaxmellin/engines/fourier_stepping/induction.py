@@ -1,0 +1,142 @@
+"""Step the premium over the European price back from expiry, for one row of parameters.
+
+Values are `[variance, node]`. The European price is exact at every node, so only the smaller and
+smoother premium bears the errors of the grid. Exercise is a source of premium, integrated by the
+trapezoid rule, with the splitting of Ikonen and Toivanen (2004).
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxmellin.engines.fourier_stepping import factors
+from jaxmellin.engines.fourier_stepping.circle import Circle
+from jaxmellin.engines.fourier_stepping.frame import Frame
+from jaxmellin.engines.fourier_stepping.grid import Grid, next_left
+from jaxmellin.models.base import Model
+from jaxmellin.numerics import stencils
+from jaxmellin.numerics.guards import ratio
+from jaxmellin.numerics.pairs import Pair
+
+_DAMPING = 0.6  # of the source's weight in a step. At ½ it would oscillate.
+
+
+class Layer(NamedTuple):
+    """The state with some time `left` to expiry, just after any dividend."""
+
+    left: Array
+    value: Array
+    spectrum: Array  # of the premium, but for what is pending
+    pending: Array
+    exercised: Array  # the share of its earnings that exercise adds; 1 well inside the region
+    line: Array  # the value deep in the money
+    imaged: Array  # the line whose images are in the spectrum
+    exponent: Array  # `factors.rest` from here to expiry
+
+    @classmethod
+    def at_expiry(cls, grid: Grid) -> "Layer":
+        """There is no premium yet."""
+        circle, rows = grid.circle, len(grid.variance.nodes) if grid.variance else 1
+        line = jnp.stack([circle.sign, -circle.sign])
+        value = jnp.tile(jnp.maximum(circle.line(line), 0), (rows, 1))
+        spectrum = jnp.zeros((rows, len(circle.z)), circle.z.dtype)
+        inside = (value > 0).astype(value.dtype)
+        return cls(0 * grid.step, value, spectrum, 0 * value, inside, line, line, spectrum[0])
+
+
+def step_back(early: bool, grid: Grid, frame: Frame, model: Model, layer: Layer) -> Layer:
+    """One step towards today. The option is American if `early`."""
+    circle, path = grid.circle, frame.path
+    left = next_left(grid, frame, layer.left)
+    time = path.expiry - left
+    if len(path.times) + len(path.dates):
+        layer, later = _cross(early, circle, frame, layer)
+    else:
+        later = frame.payoff(path.expiry - layer.left, frame.level(path.expiry - layer.left))
+    payoff = frame.payoff(time, frame.level(_snapped(frame, left)))
+    earned = jnp.maximum(circle.line(payoff - later), 0) * early
+    line = _better(circle, layer.line, payoff) if early else layer.line
+
+    imaged, expected = (layer.line + line) / 2, layer.exercised * earned
+    source = layer.pending + expected / 2 + circle.images_of(imaged - layer.imaged)
+    if grid.pace is None:
+        exponent = factors.rest(model, circle.z, path.expiry) - factors.rest(model, circle.z, time)
+    else:
+        exponent = grid.pace * left
+    spectrum = (layer.spectrum + jnp.fft.rfft(source)) * _exp(exponent - layer.exponent)
+    whole = exponent[None]
+    if grid.variance and (heston := factors.variance_of(model)):
+        spectrum = grid.variance.advance(spectrum, left - layer.left)
+        heston = replace(jax.tree.map(lambda x: x[None], heston), v0=grid.variance.nodes)
+        whole += heston.log_moment(circle.z[None], left[None])
+    held = jnp.fft.irfft(spectrum + grid.payoff * _exp(whole)) - circle.images_of(imaged)
+
+    # The cap keeps the ringing of a kink, and rounding, from passing for a reason to exercise.
+    overlap = (0.5 - _DAMPING) * expected
+    lift = jnp.clip(circle.line(payoff) - held - overlap, 0, 2 * _DAMPING * earned)
+    exercised, pending = ratio(lift, _DAMPING * earned, earned > 1e-20, 0), overlap + lift
+    return Layer(left, held + pending, spectrum, pending, exercised, line, imaged, exponent)
+
+
+def _exp(x: Array) -> Array:
+    return Pair.of(x).exp().join()
+
+
+def _better(circle: Circle, line: Array, other: Array) -> Array:
+    """Of two lines, the higher at the deepest node."""
+    gain = (other - line)[:, 0] * circle.basis[:, 0]
+    return jnp.where(gain.sum() > 0, other, line)
+
+
+def _snapped(frame: Frame, left: Array) -> Array:
+    """The time from today, which is an ex-date exactly if rounding is all that parts them."""
+    expiry, times = frame.path.expiry, frame.path.times
+    return jnp.vstack([jnp.where(expiry - times == left, times, 0), expiry - left]).max(axis=0)
+
+
+def _cross(early: bool, circle: Circle, frame: Frame, layer: Layer) -> tuple[Layer, Array]:
+    """The layer just before its time, when the spot may drop and the option be exercised.
+
+    With it comes the payoff then.
+    """
+    path, time = frame.path, _snapped(frame, layer.left)
+    is_date = ((path.dates > 0) & (path.expiry - path.dates == layer.left)).any()
+    today = (path.times > 0) & (path.expiry - path.times == layer.left)
+    after, paid = frame.level(time), jnp.where(today, path.amounts, 0).sum(axis=0)
+    kept = 1 if path.fractions is None else jnp.where(today, 1 - path.fractions, 1).prod(axis=0)
+    payoff, before = frame.payoff(time, after), frame.payoff(time, (after + paid) / kept)
+
+    def exercise(state: tuple[Array, Array], payoff: Array, allowed: Array) -> tuple[Array, Array]:
+        value = stencils.smooth_maximum(state[0], circle.line(payoff)[None])
+        better = value, _better(circle, state[1], payoff)
+        return jax.tree.map(lambda new, old: jnp.where(allowed, new, old), better, state)
+
+    def cross() -> Layer:
+        state = layer.value, layer.line
+        if len(path.dates):
+            state = exercise(state, payoff, is_date)
+        if len(path.times):
+            state = _pay(circle, *state, paid / after)
+        if early:
+            state = exercise(state, before, circle.sign < 0)
+        exercised = layer.exercised * (circle.sign < 0)
+        pending = layer.pending + (state[0] - layer.value)
+        return layer._replace(pending=pending, exercised=exercised, line=state[1])
+
+    return jax.lax.cond(is_date | today.any(), cross, lambda: layer), before
+
+
+def _pay(circle: Circle, value: Array, line: Array, share: Array) -> tuple[Array, Array]:
+    """The value and its line before a cash dividend, which takes X to X + `share` (X - 1)."""
+    root, nodes = circle.basis[1], value.shape[-1]
+    dropped = jnp.maximum(root**2 + share * (root**2 - 1), 0)
+    place = circle.place(jnp.log(jnp.maximum(dropped, 1e-30)))
+    inside = stencils.interpolate(value * root, jnp.clip(place, 2, nodes - 3)[None])
+    # Interpolating from one side would amplify noise.
+    outside = jnp.where(place < 2, line[0] + line[1] * dropped, 0)
+    paid = jnp.where((place < 2) | (place > nodes - 3), outside, inside) / root
+    moved = line[1] * (dropped[0] > 0) * jnp.stack([-share, 1 + share])
+    return jnp.where(share > 0, paid, value), jnp.stack([line[0] + moved[0], moved[1]])

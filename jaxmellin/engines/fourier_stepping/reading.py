@@ -1,0 +1,84 @@
+"""Read today's layer: the premium at each row's spot, and the edges of the exercise region."""
+
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxmellin.engines.fourier_stepping.frame import Frame
+from jaxmellin.engines.fourier_stepping.grid import Grid
+from jaxmellin.engines.fourier_stepping.induction import Layer
+from jaxmellin.numerics import stencils
+from jaxmellin.numerics.guards import clip_value, ratio
+
+
+class Premium(NamedTuple):
+    """At X, with two derivatives in it."""
+
+    value: Array
+    slope: Array
+    curvature: Array
+    exercised: Array  # 1 or 0
+
+
+def _today(grid: Grid, values: Array) -> Array:
+    return values[grid.variance.today if grid.variance else 0]
+
+
+def _ends(grid: Grid, inside: Array) -> tuple[Array, Array]:
+    """The first and the last sound node that is `inside`; for none, the last is -1."""
+    places = jnp.arange(len(inside), dtype=grid.step.dtype)
+    inside &= (places >= grid.trusted[0]) & (places < grid.trusted[1])
+    return jnp.where(inside, places, len(inside)).min(), jnp.where(inside, places, -1).max()
+
+
+def premium(grid: Grid, frame: Frame, layer: Layer, x: Array) -> Premium:
+    """Beyond the trusted nodes it is a line in the money, and nothing out of it."""
+    circle, start = grid.circle, jnp.stack([grid.circle.sign, -grid.circle.sign])
+    values = jnp.fft.irfft(_today(grid, layer.spectrum)) - circle.images_of(layer.imaged - start)
+    values = (values + _today(grid, layer.pending)) * circle.basis[1]
+    place, (first, last) = circle.place(jnp.log(x)), _ends(grid, _today(grid, layer.exercised) > 0)
+    near, unit = jnp.clip(place, *grid.trusted), circle.sign * circle.spacing * x
+
+    # Gamma jumps at the boundary, so no polynomial reaches across it.
+    value, rise, bend = stencils.with_slopes(
+        values, near, jnp.where(place > last, jnp.maximum(last, 0), 0)
+    )
+    on_grid = (
+        value,
+        rise / unit,
+        bend / unit**2 - rise / (unit * x),
+        (first <= near) & (near <= last),
+    )
+    line = jnp.where(place < near, layer.line - start, 0)
+    beyond = line[0] + line[1] * x, line[1], 0 * x, 0 * x
+    return Premium(*jax.tree.map(partial(jnp.where, place == near), on_grid, beyond))
+
+
+def edges(early: bool, grid: Grid, frame: Frame, layer: Layer, x: Array) -> tuple[Array, Array]:
+    """The deep and the shallow edge of the region, as a put's share of the strike; 0 for none.
+
+    A Bermudan option is taken as if today were one of its dates.
+    """
+    circle, level = grid.circle, frame.level(0 * grid.step)
+    payoff = frame.payoff(0 * grid.step, level)
+    excess = _today(grid, layer.value) - circle.line(payoff)
+    inside = _today(grid, layer.exercised) > 0 if early else excess < 0
+    first, last = _ends(grid, inside & (circle.line(payoff) > 0))
+
+    def root(end: Array, way: int) -> Array:
+        """The excess is a power of the distance, up to 2, so that excess over slope is linear."""
+        at = end + way * jnp.array([2.5, 4.5] if early else [0.5], x.dtype)
+        value, slope, _ = stencils.with_slopes(excess, at)
+        back = ratio(value, slope, way * slope > 0, 0)
+        power = 2 / jnp.clip(way * (back[1] - back[0]), 1, 2) if early else 1
+        place = clip_value(at[0] - power * back[0], end - 2, end + 2)
+        return jnp.exp(circle.first + circle.spacing * place + circle.sign * jnp.log(level)) + 0 * x
+
+    # Only a later date that is better at the deepest node can end the region.
+    has_floor = ((layer.line - payoff)[:, 0] * circle.basis[:, 0]).sum() > 0
+    return jnp.where(has_floor & (last >= 0), root(first, -1), 0), jnp.where(
+        last >= 0, root(last, 1), 0
+    )

@@ -1,0 +1,68 @@
+"""Which rows need the grid, and in which its error has been measured to be small."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxmellin.contracts import American, Vanilla
+from jaxmellin.engines.forward import ForwardPath, averaged
+from jaxmellin.engines.fourier_stepping import factors
+from jaxmellin.engines.fourier_stepping.variance import root_variance_spread
+from jaxmellin.market import Market
+from jaxmellin.models.base import Model
+from jaxmellin.numerics.pairs import Pair
+from jaxmellin.record import fields
+from jaxmellin.status import Fault, Status
+
+_SCOPE = "under this model, early exercise and cash dividends need"
+
+
+def needed(contract: Vanilla, market: Market) -> Array:
+    """The rows that may have a premium."""
+    path = ForwardPath.of(contract, market)
+    found = (path.amounts > 0).any(axis=0) | (path.dates > 0).any(axis=0)
+    if isinstance(contract, American):
+        sign = jnp.where(contract.is_call, -1, jnp.ones_like(path.spot))[None]
+        gains = [sign * path.rate.levels, -sign * path.dividend_yield.levels, path.times]
+        found |= (jnp.vstack(gains) > 0).any(axis=0)
+    return found & (contract.expiry > 0) & (market.spot + contract.strike > 0)
+
+
+def in_range(contract: Vanilla, market: Market, model: Model) -> Array:
+    """The rows that are valid and within the `limits`."""
+    faults = [
+        *limits(contract, market, model),
+        *averaged(model, contract.expiry)._faults(contract.expiry),
+    ]
+    return ~jnp.stack([fault.rows for fault in faults]).any(axis=0)
+
+
+def limits(contract: Vanilla, market: Market, model: Model) -> list[Fault]:
+    """Within them the largest errors that we found are about 1e-4 of the strike."""
+    path, expiry, names = (
+        ForwardPath.of(contract, market),
+        contract.expiry,
+        ("expiry", *fields(model)),
+    )
+    carry = jnp.maximum(abs(path.rate.integral(expiry)), abs(path.dividend_yield.integral(expiry)))
+    variance = -8 * factors.log_moment(model, Pair.of(0.5 + 0 * expiry).join(), expiry).real
+    rules = {
+        "at most 10 years, and a rate and dividend_yield within ±1.5 / expiry": (expiry > 10)
+        | (carry > 1.5),
+        "a variance of the log spot of at most 6": variance > 6,
+        "cash dividends worth at most 3/4 of the spot": path.worth.sum(axis=0) > 0.75 * path.spot,
+    }
+    if heston := factors.variance_of(model):
+        rules["at most 5 years"] = expiry > 5
+        rule = "xi**2 * expiry of at most 2.5 + (2 * kappa - rho * xi) * expiry"
+        rules[rule] = root_variance_spread(heston, expiry) > 2.5
+    memory = (
+        f"{_SCOPE} independent increments, which its log_moment does not show; "
+        "if it has them, set independent_increments = True in its class"
+    )
+    return [
+        Fault(factors.has_memory(model, expiry), Status.OUTSIDE_METHOD, names, memory),
+        *(
+            Fault(rows, Status.OUT_OF_RANGE, names, f"{_SCOPE} {rule}")
+            for rule, rows in rules.items()
+        ),
+    ]

@@ -1,0 +1,1 @@
+"""Books of options: one contract a row, with its market and its parameters."""

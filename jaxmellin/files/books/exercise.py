@@ -1,0 +1,116 @@
+"""The dates on which a book's Bermudan options can be exercised."""
+
+import datetime
+import math
+import re
+from functools import lru_cache
+
+import numpy as np
+import polars as pl
+from dateutil.relativedelta import relativedelta
+
+from jaxmellin.contracts import MOST_DATES
+from jaxmellin.files.cells.dates import parse_moments
+from jaxmellin.files.cells.numbers import tidy
+from jaxmellin.files.cells.reader import ColumnReader
+from jaxmellin.files.errors import FileError
+
+NAMES = ("exercise_dates", "exercise_frequency")
+_WORDS = {"daily": "1d", "weekly": "1w", "monthly": "1m", "quarterly": "3m", "semiannual": "6m"}
+_WORDS |= {"semiannually": "6m", "annual": "1y", "annually": "1y", "yearly": "1y"}
+_UNITS = {"d": (0, 1), "w": (0, 7), "m": (1, 0), "y": (12, 0)}  # in months and days
+_Day = datetime.date | None
+
+
+def read(
+    reader: ColumnReader, needed: pl.Series, expiry: pl.Series, days: tuple[pl.Series, pl.Series]
+) -> np.ndarray:
+    """Years `[row, date]`, padded with zeros. `days` are the rows' quote and expiry dates."""
+    if not any(map(reader.has, NAMES)):
+        raise FileError(
+            "Bermudan rows need a column exercise_dates or exercise_frequency, or --exercise-dates"
+        )
+    cells = _texts(reader, NAMES[0]).fill_null(
+        _texts(reader, NAMES[1]).str.replace(r"^(\d+)(?:\.0)?$", "${1}/y")
+    )
+    if stand_in := reader.stand_ins.get(NAMES[0]):
+        cells = cells.fill_null(stand_in)
+    cells = cells.str.to_lowercase().set(~needed, None)
+    items = {cell: _items(cell) for cell in cells.drop_nulls().unique()}
+    texts = pl.Series(sorted({x for each in items.values() for x in each}), dtype=pl.String)
+    found = parse_moments(
+        {"dates": texts}, reader.dialect.date_order, lambda _: NAMES[0], reader.clues
+    )
+    dates = dict(zip(texts, found["dates"]["date"], strict=True))
+
+    @lru_cache(maxsize=2**12)
+    def times(cell: str | None, years: float | None, today: _Day, last: _Day) -> list[float] | str:
+        if cell is None or years is None or not 0 <= years < 1000:
+            return []
+        if step := _step(cell):
+            return _counted_back(*step, years, today, last)
+        listed = [_years(item, dates[item], today) for item in items[cell]]
+        if None in listed:
+            return "exercise_dates must be a frequency, years, or dates with a quote_date"
+        return [x for x in listed if x is not None]
+
+    rows = [times(*row) for row in zip(cells, expiry, *days, strict=True)]
+    many = f"there are more dates of exercise than the limit of {MOST_DATES:,}"
+    rows = [many if isinstance(x, list) and len(x) > MOST_DATES else x for x in rows]
+    problems = pl.Series([x if isinstance(x, str) else None for x in rows], dtype=pl.String)
+    reader.complain(needed & cells.is_null(), "exercise_dates is missing")
+    reader.complain(problems.is_not_null(), problems)
+    lists = [x if isinstance(x, list) else [] for x in rows]
+    table = np.zeros((len(lists), max(1, *map(len, lists))))
+    for row, each in zip(table, lists, strict=True):
+        row[: len(each)] = each
+    return table
+
+
+def _texts(reader: ColumnReader, name: str) -> pl.Series:
+    """Parquet may hold a list."""
+    cells = reader.table.cells[:, reader.positions[name]] if name in reader.positions else None
+    if cells is not None and cells.dtype in (pl.List, pl.Array):
+        return cells.cast(pl.List(pl.String)).list.join(";")
+    return tidy(reader.cells(name))
+
+
+def _items(cell: str) -> list[str]:
+    """Commas and spaces separate only where nothing else does, since a date can hold them."""
+    cell = re.sub(r"[\[\]()'\"]", "", cell)
+    marks = r"[;|\n]" if re.search(r"[;|\n]", cell) else "," if "," in cell else r"\s+"
+    is_one_date = marks != r"[;|\n]" and re.fullmatch(r"(\d+ )?[a-z]+ (\d+,? )?\d+", cell)
+    return [cell] if is_one_date else [x.strip() for x in re.split(marks, cell) if x.strip()]
+
+
+def _step(cell: str) -> tuple[float, float] | None:
+    """A frequency, in months and days."""
+    text = _WORDS.get(re.sub(r"[-_ ]", "", cell), cell)
+    if match := re.fullmatch(r"([1-9]\d{0,3})/y", text):
+        return 12 / int(match[1]), 0
+    if match := re.fullmatch(r"([1-9]\d{0,3}) ?([dwmy])", text):
+        months, days = _UNITS[match[2]]
+        return int(match[1]) * months, int(match[1]) * days
+    return None
+
+
+def _counted_back(months: float, days: float, years: float, today: _Day, last: _Day) -> list[float]:
+    """From the expiry: in calendar months where it is a date."""
+    step = months / 12 + days / 365
+    counts = range(1, min(math.ceil(years / step) + 2, MOST_DATES + 2))
+    if today and last and months % 1 == 0:
+        gaps = (
+            (last - (last - k * relativedelta(months=int(months), days=int(days)))) for k in counts
+        )
+        found = [years - gap.days / 365 for gap in gaps]
+    else:
+        found = [years - k * step for k in counts]
+    return [x for x in found if x > 1e-9]
+
+
+def _years(item: str, day: _Day, today: _Day) -> float | None:
+    if day:
+        return (day - today).days / 365 if today else None
+    if step := _step(item):
+        return step[0] / 12 + step[1] / 365
+    return float(item.replace(",", ".")) if re.fullmatch(r"\d{0,3}[.,]?\d+", item) else None

@@ -1,0 +1,108 @@
+"""The time to each row's expiry, in years, counting Act/365."""
+
+import polars as pl
+
+from jaxmellin.files.cells import columns, times
+from jaxmellin.files.cells.dates import holds_dates, tenors
+from jaxmellin.files.cells.numbers import Numbers
+from jaxmellin.files.cells.reader import ColumnReader
+from jaxmellin.files.errors import FileError, quoted
+
+CLOSE = 16 * 3600.0  # seconds
+_MOST_YEARS = 1000
+_MOMENT = {"date": pl.Date, "seconds": pl.Float64, "zone": pl.String}
+
+
+def read_moments(reader: ColumnReader, *, always: bool) -> dict[str, pl.DataFrame]:
+    """`expiry` and `quote_date`. Unless `always`, the second only if an expiry counts from it."""
+    expiry = reader.cells("expiry")
+    none = pl.DataFrame(schema=_MOMENT).clear(len(expiry))
+    # Only a large number can be a date. This spares making text of every other.
+    in_years = expiry.dtype.is_numeric() and not expiry.has_nulls()
+    in_years = in_years and (expiry.cast(pl.Float64) <= _MOST_YEARS).all()
+    names = ["expiry", "quote_date"]
+    if in_years or not holds_dates(reader.stamps("expiry")):
+        names = ["quote_date"] * always
+    return {"expiry": none, "quote_date": none} | (reader.moments(names) if names else {})
+
+
+def from_dates(
+    reader: ColumnReader, moments: dict[str, pl.DataFrame], needed: pl.Series
+) -> pl.Series:
+    """Years to the expiries that are dates, and null for the others."""
+    start, end = moments["quote_date"], moments["expiry"]
+    is_date = end["date"].is_not_null() & needed
+    if not is_date.any():
+        return end["seconds"].clear(len(end))
+    if not reader.has("quote_date") and not start["date"].count():
+        raise FileError(
+            "expiry holds dates, so pass --date, or name the file's with --column quote_date=HEADER"
+        )
+    reader.demand("quote_date", is_date & start["date"].is_null(), "a date")
+    days = (end["date"] - start["date"]).dt.total_days()
+    # Programs give a plain date the time of midnight.
+    has_hour = is_date & (end["seconds"].fill_null(0) > 0)
+    timed = is_date & start["seconds"].is_not_null() & ((start["seconds"] > 0) | has_hour)
+    if (~timed & has_hour).any() or (reader.dialect.expiry_time and not timed.any()):
+        reader.notes.append("whole days were counted where the quote has no time of day")
+    if (is_date & ~timed & (days == 0)).any():
+        reader.notes.append("options that expire on their quote date have no time left; see --date")
+    if timed.any():
+        days = days + _hours_apart(reader, start, end, timed, has_hour).set(~timed, 0) / times.DAY
+    reader.complain(is_date & (days < 0), "the option has expired: expiry is before the quote date")
+    return _years(days.set(~is_date, None))
+
+
+def _hours_apart(
+    reader: ColumnReader, start: pl.DataFrame, end: pl.DataFrame, timed: pl.Series, own: pl.Series
+) -> pl.Series:
+    """In seconds, beyond the whole days. A time without a zone is in that of the other."""
+    flag = reader.dialect.expiry_time
+    hour, zone = times.time_flag(flag) if flag else (CLOSE, None)
+    in_utc = [name for name in start["zone"].drop_nulls().unique() if times.is_utc(name)]
+    assumed = start["zone"].replace(dict.fromkeys([] if flag else in_utc, times.NEW_YORK))
+    end = end.with_columns(
+        seconds=pl.when(own).then("seconds").otherwise(hour),
+        zone=pl.when(own).then("zone").otherwise(pl.lit(zone) if zone else assumed),
+    )
+    if not flag and (lacking := timed & ~own).any():
+        clock = times.spelled(hour, end["zone"].filter(lacking)[0])
+        reader.notes.append(f"expiries without a time were taken at {clock} (see --expiry-time)")
+    if (timed & own & (start["zone"].is_null() != end["zone"].is_null())).any():
+        reader.notes.append("a time without a zone was taken to be in that of its row's other time")
+    shift = times.offsets(end) - times.offsets(start)
+    both = start["zone"].is_not_null() & end["zone"].is_not_null()
+    return end["seconds"] - start["seconds"] - shift.set(~both, 0)
+
+
+def from_numbers(reader: ColumnReader, parsed: Numbers, needed: pl.Series) -> pl.Series:
+    """Years from the `needed` cells of `expiry`, which are numbers or tenors."""
+    values = parsed.values.set(parsed.percent, None)
+    if "expiry" in reader.positions and values.count():
+        title = reader.table.header[reader.positions["expiry"]]
+        if columns.other_time_unit(title):
+            raise FileError(
+                f"the column {quoted(title)} must hold years or dates; for days, see --column days="
+            )
+    stand_in = pl.Series([reader.stand_ins.get("expiry")]).cast(pl.Float64, strict=False)[0]
+    values = reader.fill("expiry", values, stand_in)
+    values = values.set((values > _MOST_YEARS).fill_null(False), None)
+    if (needed & values.is_null()).any():
+        values = values.fill_null(tenors(reader.cells("expiry")))
+    reader.demand("expiry", needed & values.is_null(), "a date or a number of years")
+    return values
+
+
+def from_days(reader: ColumnReader, parsed: Numbers, needed: pl.Series) -> pl.Series:
+    """Years from a column of calendar days."""
+    return _years(reader.number("days", parsed, needed))
+
+
+def look_like_days(years: pl.Series) -> bool:
+    """Whether some expiries are all whole numbers, and too long to be years."""
+    return bool((years > 50).any() and (years % 1 == 0).all())
+
+
+def _years(days: pl.Series) -> pl.Series:
+    """NumPy divides exactly, where polars would multiply by 1/365."""
+    return pl.Series(days.to_numpy() / 365, nan_to_null=True)

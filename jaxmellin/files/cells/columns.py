@@ -1,0 +1,180 @@
+"""Recognise a table's columns by their usual names."""
+
+import re
+import unicodedata
+from collections.abc import Container, Iterable, Sequence
+from functools import lru_cache
+
+import polars as pl
+
+from jaxmellin.files.cells.numbers import tidy
+from jaxmellin.files.errors import FileError, quoted
+
+_ALIASES = {
+    "type": "optiontype opttype optiontyp cp cpflag pc callput putcall callorput putorcall right "
+    "optionright contracttype putcallflag callputflag",
+    "style": "exercise exercisestyle exercisetype optionstyle exstyle",
+    "spot": "s s0 spotprice underlyingprice underlyinglast underlyingspot stockprice underlying "
+    "underlyingclose underlyinglastprice underlyingvalue stockpriceclose stkpx undprice "
+    "activeunderlyingprice",
+    "spot_bid": "underlyingbid underlyingbidprice",
+    "spot_ask": "underlyingask underlyingaskprice",
+    "strike": "k strikeprice exerciseprice strikepr strikepx strikes",
+    "expiry": "t ttm tte tau expiration expirationdate expirydate expdate maturity maturitydate "
+    "timetoexpiry timetomaturity years exp expiredate expirdate expirydt expires tenor "
+    "optionexpiration expirydatetime expirationdatetime expirationtimestamp",
+    "expiry_time": "expirationtime expiretime exptime maturitytime",
+    "quote_date": "valuationdate valuedate pricingdate asof asofdate date tradedate datadate "
+    "pricedate quotedatetime quotetimestamp snapshot snapshotdate businessdate tradingdate "
+    "tradingday eoddate downloaddate datetime timestamp",
+    "quote_time": "valuationtime pricingtime asoftime snapshottime downloadtime time",
+    "rate": "r interestrate riskfreerate riskfree rf",
+    "domestic_rate": "rd rdom domestic domrate domesticinterestrate",
+    "foreign_rate": "rfor foreign forrate foreigninterestrate",
+    "borrow_rate": "borrow borrowcost borrowfee costofborrow stockborrow stockborrowrate",
+    "dividend_yield": "q divyield yield dividendrate dividend div",
+    "vol": "volatility iv impliedvol impliedvolatility sigma",
+    "v0": "initialvariance",
+    "xi": "volofvol volvol",
+    "jump_rate": "jumpintensity",
+    "power": "exponent",
+    "price": "optionprice marketprice premium mid midprice midpoint mark markprice settle "
+    "settlement settleprice settlementprice close closeprice last lastprice lastsale ltp value",
+    "bid": "bidprice bestbid bestbidprice bidpx pxbid geld",
+    "ask": "askprice bestask bestaskprice bestoffer offer askpx pxask brief",
+    "forward": "forwardprice fwd fwdprice future futures futureprice futuresprice",
+    "exercise_dates": "exercisetimes exerciseschedule bermudandates",
+    "exercise_frequency": "frequency freq exercisefreq",
+    "tenor": "term pillar maturity maturitydate expiry date enddate time times t years",
+    "zero_rate": "rate zero interestrate spotrate riskfreerate r",
+    "discount": "discountfactor df",
+    "fraction": "fractions proportion proportional dividendfraction",
+    "ex_date": "exdividenddate exdivdate exdiv exeffdate dividenddate date time times t years",
+    "amount": "amounts dividend dividends dividendamount cashamount cash div value",
+    "days": "dte daystoexpiry daystoexpiration daystomaturity",
+    "last_trade": "lasttradedate lasttradetime",
+}
+# Names that often mean something else, and so give way to any other name for the column.
+_WEAK = {"underlying", "date", "tradedate", "yield", "dividend", "div", "years", *"sktrq"}
+_WEAK |= {"datetime", "timestamp", "time", "tenor", "exp", "pc", "contracttype", "downloaddate"}
+_STALE = _ALIASES["price"].split("midpoint ")[1].split()  # weak too, from the best to the worst
+# Any other name with "bid" or "ask" in it is a weak one, unless it says what else it holds.
+_SIDES = {"bid": "bid", "ask": "(?<!m)ask(?!et)|offer"}
+_NO_PRICE = (
+    "size|sz|qty|quant|amount|vol|iv|under|stock|spot|index|fut|fwd|forward|ex|time|date|cond|"
+    "count|delta|spread|yield|rate|tick|ch(?:an)?g|lot|order|num|venue|bid.*ask|ask.*bid|^bids|^asks"
+)
+_NAMING = ["underlying", "underlyingsymbol", "underlyingticker", "ticker", "secid", "actsymbol"]
+_NAMING += ["symbol", "root", "stock"]
+_PERCENT = r"%|(?<![a-z])(?:pct|percent)\b"
+
+
+def find_columns(
+    header: Sequence[str],
+    wanted: Iterable[str],
+    flagged: Container[str],
+    notes: list[str],
+    *,
+    first: bool = False,
+) -> dict[str, int]:
+    """The position of each wanted column that the header has. A flag beats a weak name.
+
+    Columns with an equal claim are an error, unless the `first` will do.
+    """
+    keys = [key_of(cell) for cell in header]
+    if "rd" in keys:  # beside which it is not the risk-free rate
+        keys = ["foreignrate" if key == "rf" else key for key in keys]
+    found = {}
+    for name in wanted:
+        ranks = {k: rank for k, key in enumerate(keys) if (rank := _rank(name, key))}
+        ranks = {k: rank for k, rank in ranks.items() if rank > 1 or name not in flagged}
+        best = [k for k, rank in ranks.items() if rank == max(ranks.values())]
+        if len(best) > 1 and not first:
+            rivals = " and ".join(f"{quoted(header[k])} ({k + 1})" for k in best)
+            raise FileError(
+                f"the columns {rivals} could each be {name}; "
+                f"choose by name or number, as in --column {name}={best[0] + 1}"
+            )
+        if best:
+            found[name] = best[0]
+            if len(ranks) > 1:
+                notes.append(f"several columns could be {name}; took {quoted(header[best[0]])}")
+            elif ranks[best[0]] <= 1 and len(keys[best[0]]) > 1:
+                notes.append(f"took the column {quoted(header[best[0]])} as {name}")
+    return found
+
+
+def find_underlying(header: Sequence[str], cells: pl.DataFrame) -> int | None:
+    """The position of the column that names each row's underlying."""
+    keys = [key_of(cell) for cell in header]
+    for position in (keys.index(name) for name in _NAMING if name in keys):
+        if cells.dtypes[position].is_nested() or cells.dtypes[position] in (pl.Binary, pl.Duration):
+            continue
+        # "Underlying" and "stock" also head columns of prices.
+        texts = cells.to_series(position).head(1000).cast(pl.String, strict=False)
+        words = texts.str.contains(r"^\W*\p{L}").sum()
+        if keys[position] not in ("underlying", "stock") or words > texts.count() / 2:
+            return position
+    return None
+
+
+def underlying_names(cells: pl.Series) -> pl.Series:
+    """Names as they are compared: in capitals, and without the mark that some put on an index."""
+    return tidy(cells).str.to_uppercase().str.replace(r"^[\^$._]", "")
+
+
+def underlying_name(name: str) -> str:
+    """The same, for one name."""
+    return underlying_names(pl.Series([name]))[0] or ""
+
+
+def without(header: Sequence[str], *positions: int | None) -> list[str]:
+    """The header with some columns' names blanked, so that they match nothing."""
+    return ["" if k in positions else cell for k, cell in enumerate(header)]
+
+
+def names_plainly(header: Sequence[str], name: str) -> bool:
+    """Whether a column has one of the names that can only mean `name`."""
+    return any(_rank(name, key_of(cell)) > 1 for cell in header)
+
+
+def header_score(wanted: Iterable[str], cells: Sequence[str]) -> int:
+    """How many of the wanted columns a row names."""
+    keys = {key_of(cell) for cell in cells}
+    return sum(any(_rank(name, key) for key in keys) for name in wanted)
+
+
+def says_percent(cell: str) -> bool:
+    """Whether a column's name gives its unit as percent."""
+    return re.search(_PERCENT, cell.casefold()) is not None
+
+
+def says_money(cell: str) -> bool:
+    """Whether a column's name gives its unit as a currency."""
+    return re.search("[$€£¥]", cell) is not None
+
+
+def other_time_unit(cell: str) -> bool:
+    """Whether a column's name gives its unit as days, weeks or months."""
+    return (
+        re.search(r"\b(?:days?|weeks?|months?|dte|[dwm]|wks?|mos?)\b", cell.casefold()) is not None
+    )
+
+
+def key_of(cell: str) -> str:
+    """A column's name without case, spaces, punctuation or any remark in brackets."""
+    text = unicodedata.normalize("NFKC", cell).casefold().strip()
+    text = text[1:-1] if re.fullmatch(r"\[[^\[\]]*\]", text) else text
+    return re.sub(rf"\(.*\)|\[.*\]|{_PERCENT}|[\W_]", "", text[:200])
+
+
+@lru_cache(maxsize=2**14)
+def _rank(name: str, key: str) -> float:
+    """3 for our own name, 2 for another, up to 1 for a weak one, and 0 for none."""
+    if key == name.replace("_", "").casefold():
+        return 3
+    if name == "price" and key in _STALE:
+        return 1 - _STALE.index(key) / 100
+    if key in _ALIASES.get(name, "").split():
+        return 1 if key in _WEAK else 2
+    return bool(name in _SIDES and re.search(_SIDES[name], key) and not re.search(_NO_PRICE, key))

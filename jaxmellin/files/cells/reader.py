@@ -1,0 +1,268 @@
+"""Turn a table's columns, or the flags that stand in for them, into values."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from jaxmellin.files.cells import columns, times
+from jaxmellin.files.cells.dates import holds_dates, learn_order, parse_moments, tenors
+from jaxmellin.files.cells.numbers import Numbers, parse_numbers, tidy
+from jaxmellin.files.cells.units import flag_number, in_decimals, plausible, unit_advice
+from jaxmellin.files.dialect import Clues, DateOrder, Dialect, flag
+from jaxmellin.files.errors import AmbiguityError, FileError, quoted
+from jaxmellin.files.table import Table
+
+_WORDS = {
+    "type": {"call": "call c calls ce ca", "put": "put p puts pe pa"},
+    "style": {
+        "american": "american a am amer",
+        "european": "european e eu eur euro",
+        "bermudan": "bermudan bermuda berm b",
+        "perpetual": "perpetual perp",
+        "digital": "digital binary",
+        "power": "power",
+    },
+}
+_MISSING = [
+    "-",
+    "--",
+    "–",
+    "—",
+    ".",
+    "n/a",
+    "#n/a",
+    "#n/a n/a",
+    "na",
+    "nan",
+    "null",
+    "none",
+    "<empty>",
+]
+_TIMES = {"quote_date": "quote_time", "expiry": "expiry_time"}
+
+
+@dataclass
+class ColumnReader:
+    """Turns columns into values, and gathers each row's problems in order."""
+
+    table: Table
+    positions: dict[str, int]
+    dialect: Dialect
+    notes: list[str]
+    clues: Clues = field(default_factory=Clues)
+    stand_ins: dict[str, str] = field(default_factory=dict)
+    problems: list[pl.Series] = field(default_factory=list)
+
+    def add_stand_ins(self, given: Mapping[str, str]) -> None:
+        """Check each flag, and restate it in a form that no dialect reads differently."""
+        for name, text in given.items():
+            self.stand_ins[name] = self._plain(name, text)
+            if name in self.positions:
+                self.notes.append(f"the file has {name}, so {flag(name)} only fills blank cells")
+
+    def has(self, name: str) -> bool:
+        """Whether a column or a flag gives `name`."""
+        return name in self.positions or name in self.stand_ins
+
+    def check_widths(self) -> None:
+        """Refuse the rows whose cells may have shifted."""
+        table = self.table
+        self.complain(table.overlong, "the row has more cells than the header")
+        # Some programs leave out blank cells at the end of a row, so only a cell we need is missed.
+        cut_short = table.widths <= max(self.positions.values(), default=0)
+        self.complain(cut_short, "the row has fewer cells than the header")
+        # The header is padded with blank names to the file's widest row.
+        named = max((k for k, name in enumerate(table.header, 1) if name), default=0)
+        if (short := (table.widths < named) & ~cut_short).any():
+            place = table.place(short.arg_true()[0])
+            self.notes.append(
+                f"rows from {place} have fewer cells than the header; the last were taken as blank"
+            )
+
+    def first_problems(self) -> pl.Series:
+        """Each row's first problem, or null."""
+        return pl.select(pl.coalesce([*self.problems, self.table.nulls()])).to_series()
+
+    def require_no_problem(self) -> None:
+        """For a file whose every row is needed."""
+        if len(bad := (problems := self.first_problems()).is_not_null().arg_true()):
+            raise FileError(f"{self.table.place(bad[0])}: {problems[bad[0]]}")
+
+    def quote(self, name: str, parsed: Numbers) -> pl.Series:
+        """A column of prices, with 0 for a quote that is missing."""
+        return self.number(name, parsed, self.is_filled(name)).fill_nan(0).fill_null(0)
+
+    def is_filled(self, name: str) -> pl.Series:
+        """Which cells are neither blank nor a word for a missing value."""
+        if self.cells(name).dtype.is_numeric():
+            return self.cells(name).is_not_null()
+        return ~tidy(self.cells(name)).str.to_lowercase().is_in(_MISSING).fill_null(True)
+
+    def _plain(self, name: str, text: str) -> str:
+        cell = {name: pl.Series([text])}
+        if name in _WORDS:
+            if _match_words(name, cell[name])[0] is None:
+                raise FileError(f"{flag(name)} must be {_choices(name)}, not {quoted(text)}")
+            return text
+        if name == "exercise_dates":
+            return text
+        if name in _TIMES:
+            found = parse_moments(cell, self.dialect.date_order, lambda _: flag(name), Clues())
+            day, seconds, zone = found[name].row(0)
+            if day:
+                return f"{day} {times.spelled(seconds, zone)}" if seconds else str(day)
+            if name == "quote_date":
+                raise FileError(f"--date must be a date such as 2025-01-17, not {quoted(text)}")
+            if (years := tenors(cell[name])[0]) is not None:
+                return repr(years)
+        return repr(flag_number(name, text, self.dialect))
+
+    def require(self, names: Sequence[str]) -> None:
+        """Stop unless each name has a column or a flag."""
+        if missing := [name for name in names if not self.has(name)]:
+            raise FileError(
+                f"no column for {', '.join(missing)}; pass {', '.join(map(flag, missing))}, "
+                f"or name the file's own, as in --column {missing[0]}=HEADER"
+            )
+
+    def complain(self, rows: pl.Series, problem: str | pl.Series) -> None:
+        """Give `rows` this problem, unless they have one."""
+        if rows.any():
+            self.problems.append(pl.select(pl.when(rows).then(pl.lit(problem))).to_series())
+
+    def cells(self, name: str) -> pl.Series:
+        """A column as the file has it; all null if it has none."""
+        if name not in self.positions:
+            return self.table.nulls()
+        cells = self.table.cells.to_series(self.positions[name])
+        if cells.dtype.is_nested() or cells.dtype in (pl.Binary, pl.Duration, pl.Object):
+            raise FileError(f"the column {name} holds {cells.dtype}, not numbers, text or dates")
+        return cells
+
+    def by_key(self, key: str) -> pl.Series | None:
+        """The tidied cells of a vendor's own column, if the table has it."""
+        keys = [columns.key_of(cell) for cell in self.table.names]
+        return tidy(self.table.cells.to_series(keys.index(key))) if key in keys else None
+
+    def fill(self, name: str, values: pl.Series, stand_in: object) -> pl.Series:
+        """`values`, with `stand_in` wherever the cell is blank."""
+        if stand_in is None:
+            return values
+        cells = self.cells(name)
+        blank = (cells if cells.dtype.is_numeric() else tidy(cells)).is_null()
+        return pl.select(pl.when(blank).then(pl.lit(stand_in)).otherwise(values)).to_series()
+
+    def demand(self, name: str, unread: pl.Series, kind: str) -> None:
+        """Give the `unread` rows the problem that their cell is missing, or not of this kind."""
+        if unread.any():
+            shown = tidy(self.cells(name)).str.replace_all(r"\p{C}", " ").str.head(40)
+            problem = (f"{name} '" + shown + f"' is not {kind}").fill_null(f"{name} is missing")
+            self.complain(unread, problem)
+
+    def words(self, name: str, otherwise: pl.Series | None = None) -> pl.Series:
+        """A column of keywords, each in its full spelling."""
+        cells = self.cells(name).cast(pl.String).fill_null("")
+        distinct = cells.unique()
+        meanings = _match_words(name, tidy(distinct).fill_null(self.stand_ins.get(name, "")))
+        words = cells.replace_strict(distinct, meanings, return_dtype=pl.String)
+        words = words if otherwise is None else words.fill_null(otherwise)
+        self.demand(name, words.is_null(), _choices(name))
+        return words
+
+    def stamps(self, name: str) -> pl.Series:
+        """A column of dates as text, with the times from any column beside it, or its flag."""
+        day, clock = tidy(self.cells(name)), tidy(self.cells(_TIMES.get(name, "")))
+        day = day.fill_null(self.stand_ins[name]) if name in self.stand_ins else day
+        if not clock.count():
+            return day
+        is_bare = clock.str.contains(r"^\d{1,2}:\d\d").fill_null(False)
+        joined = times.split(day)["day"] + " " + clock
+        if holds_dates(whole := clock.set(is_bare, None)) and not self.cells(name).count():
+            day = whole.fill_null(day)
+        elif holds_dates(whole):  # which must not move a row to another day
+            day = whole.zip_with((whole.str.head(10) == day).fill_null(False), day)
+        return joined.zip_with(is_bare, day)
+
+    def moments(
+        self,
+        names: Sequence[str],
+        expiries: pl.Series | None = None,
+        usual: DateOrder | None = None,
+    ) -> dict[str, pl.DataFrame]:
+        """Columns of dates. The other columns, `expiries` or `usual` settle an order in doubt."""
+        texts, table = {name: self.stamps(name) for name in names}, self.table
+        try:
+            found = parse_moments(texts, self.dialect.date_order, table.place, self.clues)
+        except AmbiguityError:
+            learn_order(table.cells, expiries, self.clues)
+            if usual and usual in (orders := self.clues.orders.get(False, set())):
+                orders.intersection_update([usual])
+            found = parse_moments(texts, None, table.place, self.clues)
+        if self.clues.sas:
+            self.notes.append("dates that are numbers were read as days from 1960, as SAS has them")
+        for name, moments in found.items():
+            if _TIMES.get(name) not in self.positions:
+                self._mean(name, moments)
+            else:
+                self._mean(name, moments.with_columns(seconds=pl.lit(0.0)))
+        return found
+
+    def _mean(self, name: str, values: pl.Series | pl.DataFrame) -> None:
+        """Note what a column's texts stand for. A spreadsheet has no type for a time in a zone."""
+        if name in self.positions and self.cells(name).dtype == pl.String:
+            if isinstance(values, pl.DataFrame):
+                naive = values.with_columns(date=pl.when(pl.col("zone").is_null()).then("date"))
+                values = times.on_clock(naive, None)
+            self.table.meanings.setdefault(self.positions[name], []).append(values)
+
+    def numbers(self, names: Sequence[str], is_date: pl.Series) -> dict[str, Numbers]:
+        """The numeric columns, and the cells of `expiry` that are not dates."""
+        cells = {name: self.cells(name) for name in names}
+        cells["expiry"] = pl.select(pl.when(~is_date).then(self.cells("expiry"))).to_series()
+        table = self.table
+        found = parse_numbers(cells, self.dialect.decimal, table.separator, table.place, self.clues)
+        for name, parsed in found.items():
+            self._mean(name, parsed.values)
+        return found
+
+    def number(self, name: str, parsed: Numbers, needed: pl.Series | bool = True) -> pl.Series:
+        """One numeric column, in decimals. The `needed` rows must have it."""
+        stand_in = float(self.stand_ins[name]) if name in self.stand_ins else None
+        values = self.fill(name, self._in_decimals(name, parsed), stand_in)
+        self.demand(name, values.is_null() & needed, "a number")
+        return values
+
+    def _in_decimals(self, name: str, parsed: Numbers) -> pl.Series:
+        title = self.table.header[self.positions[name]] if name in self.positions else ""
+        if limits := plausible(name):
+            if columns.says_money(title):
+                raise FileError(
+                    f"the column {quoted(title)} holds money, but {name} is a rate; "
+                    f"leave it out with --column {name}="
+                )
+            if self.cells(name).dtype == pl.String:
+                money = self.cells(name).str.contains("[$€£¥]")
+                self.complain(money, f"{name} must be a rate, not an amount of money")
+        values, doubtful = in_decimals(
+            name, parsed, self.dialect, title, self.table.place, self.clues
+        )
+        if limits and doubtful.any():
+            self.complain(doubtful, f"{name} above {limits[1]} {unit_advice(name)}")
+        return values
+
+
+def with_problem(rows: pl.DataFrame, condition: pl.Expr | pl.Series, problem: str) -> pl.DataFrame:
+    """Give the rows that meet a condition this `problem`, unless they have one."""
+    return rows.with_columns(pl.col("problem").fill_null(pl.when(condition).then(pl.lit(problem))))
+
+
+def _match_words(name: str, cells: pl.Series) -> pl.Series:
+    meanings = {short: word for word, shorts in _WORDS[name].items() for short in shorts.split()}
+    found = {cell: meanings.get(cell.lower()) for cell in cells.drop_nulls().unique()}
+    return cells.replace_strict(found, default=None, return_dtype=pl.String)
+
+
+def _choices(name: str) -> str:
+    *others, last = _WORDS[name]
+    return f"{', '.join(others)} or {last}"

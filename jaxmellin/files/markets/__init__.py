@@ -1,0 +1,1 @@
+"""Files that describe a market: curves, dividends and saved fits."""

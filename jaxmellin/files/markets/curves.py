@@ -1,0 +1,136 @@
+"""Read the files of --curve: tenors, dates or years, against rates, discounts, yields or vols."""
+
+import datetime
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from jaxmellin.files.cells import columns
+from jaxmellin.files.cells.dates import tenors
+from jaxmellin.files.cells.numbers import parse_numbers
+from jaxmellin.files.cells.reader import ColumnReader
+from jaxmellin.files.cells.renaming import OF_CURVES, for_side_file, renamed
+from jaxmellin.files.dialect import Dialect
+from jaxmellin.files.errors import FileError, quoted
+from jaxmellin.files.formats.source import Origin, read_whole
+from jaxmellin.files.table import Table
+from jaxmellin.market import MOST_PILLARS, Curve
+
+_FIELDS = {
+    "zero_rate": "rate",
+    "discount": "rate",
+    "dividend_yield": "dividend_yield",
+    "vol": "vol",
+}
+_SCORE = partial(columns.header_score, ["tenor", "days", *_FIELDS])
+_MOST_ROWS = 10_000
+
+
+@dataclass(frozen=True)
+class CurveFiles:
+    """For each field, its pillars: a `date` or else `years`, and a `value` or else a `discount`."""
+
+    pillars: dict[str, pl.DataFrame]
+
+    @property
+    def is_dated(self) -> bool:
+        """Whether the curves need a quote date."""
+        return any(each["date"].count() for each in self.pillars.values())
+
+    def on(self, today: datetime.date | None) -> dict[str, Curve]:
+        """The curves, as seen from a quote date."""
+        if self.is_dated and today is None:
+            raise FileError("--curve has dates, which need one quote date for all rows; see --date")
+        curves = {}
+        for name, each in self.pillars.items():
+            days = (pl.col("date") - pl.lit(today, pl.Date)).dt.total_days()
+            each = each.with_columns(days=days)
+            times = np.where(each["date"].is_null(), each["years"], each["days"].to_numpy() / 365)
+            if (times < 0).any():
+                raise FileError(f"--curve has a pillar for {name} before the quote date")
+            if len(np.unique(times)) < len(times):
+                raise FileError(f"--curve has two pillars for {name} at one time")
+            with np.errstate(all="ignore"):
+                implied = -np.log(each["discount"].to_numpy()) / times
+            values = np.where(each["value"].is_null(), implied, each["value"])
+            order = [k for k in np.argsort(times) if times[k] > 0]
+            if not 0 < len(order) <= MOST_PILLARS:
+                raise FileError(f"--curve must have 1 to {MOST_PILLARS} pillars after today")
+            curves[name] = Curve(times[order], values[order])
+        return curves
+
+
+def average(curve: Curve, expiry: np.ndarray, *, is_vol: bool = False) -> np.ndarray:
+    """A curve's value at each expiry. It is NaN where the variance would be negative."""
+    power, times = 1 + is_vol, np.append(0, curve.times)
+    totals = np.append(0, curve.values**power * curve.times)
+    time = np.maximum(expiry, times[1])
+    beyond = np.maximum(time - times[-1], 0) * (totals[-1] - totals[-2]) / (times[-1] - times[-2])
+    with np.errstate(invalid="ignore"):
+        return ((np.interp(time, times, totals) + beyond) / time) ** (1 / power)
+
+
+def read_curves(
+    given: Origin | Sequence[Origin] | None, dialect: Dialect, notes: list[str]
+) -> CurveFiles | None:
+    """Of one table or several. One unreadable row is an error, as prices depend on each."""
+    origins: Any = given if isinstance(given, list | tuple) else [given] * (given is not None)
+    found: dict[str, pl.DataFrame] = {}
+    own = for_side_file(dialect, OF_CURVES)
+    for origin in origins:
+        try:
+            table = renamed(read_whole(origin, _SCORE, own, notes, _MOST_ROWS), own, OF_CURVES)
+            pillars = _parse(table, own, notes)
+        except FileError as error:
+            raise FileError(f"--curve: {error}") from None
+        if twice := found.keys() & pillars.keys():
+            raise FileError(f"--curve gives {min(twice)} twice")
+        found |= pillars
+    if origins and not found:
+        raise FileError("--curve has no values")
+    return CurveFiles(found) if found else None
+
+
+def _parse(table: Table, dialect: Dialect, notes: list[str]) -> dict[str, pl.DataFrame]:
+    positions = columns.find_columns(table.names, ["tenor", "days", *_FIELDS], (), notes)
+    term = "tenor" if "tenor" in positions else "days"
+    if {"zero_rate", "discount"} <= positions.keys():
+        notes.append("the curve's discount factors were taken, and not its rates")
+        del positions["zero_rate"]
+    names = [name for name in _FIELDS if name in positions]
+    if term not in positions or not names:
+        raise FileError(
+            "it needs a column of tenors, dates or years, and one of rate, discount_factor, "
+            "dividend_yield or vol; see --column tenor=, zero_rate= and discount="
+        )
+    reader = ColumnReader(table, positions, dialect, notes)
+    reader.check_widths()
+    dates = reader.moments(["tenor"])["tenor"]["date"]
+    cells = {name: reader.cells(name) for name in (term, *names)}
+    numbers = parse_numbers(cells, dialect.decimal, table.separator, table.place)
+    years = numbers[term].values / (365 if term == "days" else 1)
+    title = table.header[positions[term]]
+    has_numbers = term == "tenor" and years.set(dates.is_not_null(), None).count()
+    if has_numbers and columns.other_time_unit(title):
+        raise FileError(f"the column {quoted(title)} must hold tenors, dates or years")
+    years = years.set(~(years <= 200).fill_null(False), None).fill_null(tenors(cells[term]))
+    reader.demand(term, dates.is_null() & years.is_null(), "a tenor, a date or up to 200 years")
+    found = {}
+    for name in names:
+        values = reader.number(name, numbers[name], reader.is_filled(name)).fill_nan(None)
+        reader.complain(~values.is_finite(), f"{name} must be finite")
+        if name == "discount":
+            reader.complain((values <= 0) | (values > 2), "a discount factor must be in (0, 2]")
+        if values.count():
+            if len(gaps := values.is_null().arg_true()):
+                column, place = quoted(table.header[positions[name]]), table.place(gaps[0])
+                notes.append(f"--curve has no pillar where {column} is blank, as at {place}")
+            none, key = values.clear(len(values)), "discount" if name == "discount" else "value"
+            entries = {"date": dates, "years": years, "value": none, "discount": none, key: values}
+            found[_FIELDS[name]] = pl.DataFrame(entries).drop_nulls(key)
+    reader.require_no_problem()
+    return found

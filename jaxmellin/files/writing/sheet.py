@@ -1,0 +1,113 @@
+"""A user's table with our columns added."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+import polars as pl
+
+from jaxmellin.files.cells.numbers import parse_numbers
+from jaxmellin.files.errors import AmbiguityError, FileError
+from jaxmellin.files.table import Table, joined
+
+EXCEL_ROWS = 2**20 - 1  # under the header
+# What a spreadsheet would run as a formula; a signed number is not one.
+_FORMULA = r"^[\s]*(?:[=@]|[+-].*[A-DF-Za-df-z(|!])"
+# No leading zeros, exponent or long run of digits, which would mark a code and not a number.
+_NUMBER = r"^-?(?:0|[1-9]\d{0,13})(?:[.,]\d+)?%?$"
+
+
+class Sheet(NamedTuple):
+    """A table to write. `header` may repeat a name; the names in `cells` are made distinct."""
+
+    header: list[str]
+    cells: pl.DataFrame
+    origin: Table | None = None  # of its first columns
+
+    @classmethod
+    def joined(cls, sheets: Sequence["Sheet"]) -> "Sheet":
+        """Batches as one."""
+        origin = joined([sheet.origin for sheet in sheets if sheet.origin])
+        return cls(sheets[0].header, pl.concat(sheet.cells for sheet in sheets), origin)
+
+    def meanings(self, k: int) -> list[pl.Series]:
+        """The numbers and dates that a column of text stands for, with null where it is text."""
+        table, cells = self.origin, self.cells.to_series(k)
+        if table is None or k >= len(table.header) or cells.dtype != pl.String:
+            return []
+        if k in table.meanings or table.separator is None:
+            return table.meanings.get(k, [])
+        # A column that we did not read changes its type only if all its cells are beyond doubt.
+        if cells.str.contains(r"^\d{4}-\d\d-\d\d$").all():
+            return [cells.str.to_date("%Y-%m-%d", strict=False)]
+        if cells.str.contains(_NUMBER).all():
+            with suppress(AmbiguityError):
+                return [parse_numbers({"": cells}, None, table.separator, table.place)[""].values]
+        return []
+
+    def typed(self) -> pl.DataFrame:
+        """The cells, with numbers or dates for each column of text that holds nothing else."""
+        columns = self.cells.get_columns()
+        for k, cells in enumerate(columns):
+            for values in self.meanings(k):
+                if cells.count() and not (values.is_null() & cells.is_not_null()).any():
+                    is_day = values.dtype == pl.Datetime and (values.dt.date() == values).all()
+                    values = values.dt.date() if is_day else values
+                    if values.dtype.is_float() and cells.str.contains(r"^-?\d{1,15}$").all():
+                        values = values.cast(pl.Int64)
+                    columns[k] = values.set(cells.is_null(), None).alias(cells.name)
+                    break
+        return pl.DataFrame(columns)
+
+    def require_flat(self, kind: str) -> None:
+        """Refuse the columns that only Parquet can hold."""
+        for name, dtype in self.cells.schema.items():
+            if dtype.is_nested() or dtype in (pl.Binary, pl.Duration):
+                raise FileError(
+                    f"{kind} can't hold the column {name!r} ({dtype}); write Parquet with -o"
+                )
+
+
+def check_excel_rows(rows: int) -> None:
+    """Refuse a table that is too long for a worksheet."""
+    if rows > EXCEL_ROWS:
+        raise FileError(f"Excel's limit is {EXCEL_ROWS:,} rows; write CSV or Parquet with -o")
+
+
+def extend(table: Table, added: pl.DataFrame, notes: list[str]) -> Sheet:
+    """The user's columns, then ours. Ours give way where a name is taken."""
+    taken = {name.strip().casefold() for name in table.header}
+    ours = [name if name not in taken else f"jaxmellin_{name}" for name in added.columns]
+    names = _distinct([*table.header, *ours])
+    ours = names[len(table.header) :]
+    if changed := [new for new, old in zip(ours, added.columns, strict=True) if new != old]:
+        notes.append(f"to keep the file's own columns, ours are named {', '.join(changed)}")
+    columns = zip([*table.cells, *added], names, strict=True)
+    return Sheet(
+        [*table.header, *ours], pl.DataFrame([c.alias(name) for c, name in columns]), table
+    )
+
+
+def has_formulas(sheet: Sheet) -> bool:
+    """Whether a spreadsheet would run one of the cells."""
+    texts = [pl.Series(sheet.header), *(c for c in sheet.cells if c.dtype == pl.String)]
+    return any(text.str.contains(_FORMULA).any() for text in texts)
+
+
+def escape_formulas(sheet: Sheet) -> Sheet:
+    """Put an apostrophe before each such cell, which makes a spreadsheet show it as text."""
+    header = pl.Series(sheet.header).str.replace(f"({_FORMULA})", "'${1}").to_list()
+    cells = sheet.cells.with_columns(pl.col(pl.String).str.replace(f"({_FORMULA})", "'${1}"))
+    return Sheet(header, cells)
+
+
+def _distinct(names: Sequence[str]) -> list[str]:
+    result: list[str] = []
+    for position, name in enumerate(names, 1):
+        stem, count = name or f"column_{position}", 1
+        candidate = stem
+        while candidate in result or (candidate != name and candidate in names):
+            count += 1
+            candidate = f"{stem}_{count}"
+        result.append(candidate)
+    return result
