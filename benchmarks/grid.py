@@ -19,6 +19,7 @@ def compare() -> None:
     """Largest error, against a far finer grid of ours, and milliseconds an option."""
     paying, negative = dividend_book(ROWS), negative_book(ROWS)
     # The longest schedule, for many strikes.
+    assert paying.market.dividends
     row = int((paying.market.dividends.amounts > 0).sum(axis=1).argmax())
     one = jax.tree.map(lambda x: x[row], paying)
     strikes = jm.American(np.linspace(70, 130, ROWS), one.contract.expiry, np.False_)

@@ -3,7 +3,7 @@
 import dataclasses
 import time
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import jax
@@ -34,19 +34,23 @@ def rows(nouns: Sequence[Any]) -> Iterator[Any]:
         _by_pillar, (market, model), is_leaf=lambda x: isinstance(x, jm.Curve)
     )
     if isinstance(contract, jm.Bermudan):
-        contract = dataclasses.replace(contract, times=list(np.moveaxis(contract.times, -1, 0)))
+        contract = dataclasses.replace(contract, times=_by_entry(contract.times))
     leaves, structure = jax.tree.flatten(Book(contract, market, model))
     columns = (column.ravel().tolist() for column in np.broadcast_arrays(*leaves))
     return (jax.tree.unflatten(structure, row) for row in zip(*columns, strict=True))
 
 
+def _by_entry(values: Any) -> list[np.ndarray]:
+    return list(np.moveaxis(np.asarray(values), -1, 0))
+
+
 def _by_pillar(field: Any) -> Any:
     if not isinstance(field, jm.Curve):
         return field
-    return jm.Curve(*(list(np.moveaxis(x, -1, 0)) for x in (field.times, field.values)))
+    return jm.Curve(*map(_by_entry, (field.times, field.values)))
 
 
-def _dates(times: Sequence[float]) -> list[Any]:
+def _dates(times: Iterable[Any]) -> list[Any]:
     return [TODAY + round(365 * time) for time in times]
 
 

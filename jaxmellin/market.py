@@ -1,22 +1,28 @@
 """What is observed about the underlying."""
 
-from typing import Any
-
 import jax.numpy as jnp
-from jax import Array
 
-from jaxmellin.record import Record, Values, bounded, listed
+from jaxmellin.kinds import Averaging, Number, Payments, Time
+from jaxmellin.numerics.shapes import Reals, Rows
+from jaxmellin.record import Field, Numbers, Record, declare
 from jaxmellin.status import Fault, Status
 
-MOST_DIVIDENDS = MOST_PILLARS = 256  # a row
+_SPOT = Number(Status.INVALID_SPOT, low=0, unit="money", shares_work=True)
+_RATE, _YIELD = (
+    Number(status, typical=0.0, unit="rate", curve=Averaging.RATE)
+    for status in (Status.INVALID_RATE, Status.INVALID_DIVIDEND_YIELD)
+)
 
 
 class Curve(Record):
     """A rate, a yield or a Black-Scholes vol that depends on time.
 
-    Each value is the average up to its time in years: a zero rate, or an implied vol. The
-    instantaneous rate, or variance, is constant between pillars, and the last one continues. The
-    last axis is the pillars, whose times must rise. The other axes broadcast with the rows.
+    The instantaneous rate, or variance, is constant between pillars, and the last one continues.
+    The last axis is the pillars, up to 256. The other axes broadcast with the rows.
+
+    Args:
+        times: The pillars, in years. They must rise.
+        values: The average up to each time: a zero rate, or an implied vol.
 
     >>> import jaxmellin as jm
     >>> market = jm.Market(100.0, rate=jm.Curve(times=[1.0, 2.0], values=[0.02, 0.04]))
@@ -24,54 +30,82 @@ class Curve(Record):
     8.815
     """
 
-    times: Values
-    values: Values
+    times: Field[Numbers] = declare(Time())
+    values: Field[Numbers]
 
 
 class Dividends(Record):
-    """At each time in years, the spot falls by its fraction and then its amount, but not below 0.
+    """On each ex-date the spot falls by a fraction and then by an amount, but not below 0.
 
-    The last axis is the schedule, in any order and padded with zeros. The other axes
-    broadcast with the rows. A dividend counts if 0 < time ≤ expiry.
+    The last axis is the schedule: up to 256 entries, in any order and padded with zeros. The other
+    axes broadcast with the rows. This is the spot model of Haug, Haug and Lewis (2003).
+
+    Args:
+        times: The ex-dates, in years. A dividend counts if 0 < time ≤ expiry.
+        amounts: In the spot's money.
+        fractions: Of the spot, from 0 to below 1.
+
+    >>> import jaxmellin as jm
+    >>> market = jm.Market(100.0, 0.06, dividends=jm.Dividends(times=[0.5], amounts=[7.0]))
+    >>> print(f"{jm.price(jm.European(100.0, 1.0, True), market, jm.BlackScholes(0.3)):.3f}")
+    11.106
     """
 
-    times: Values
-    amounts: Values = 0.0
-    fractions: Values = None
+    times: Field[Numbers] = declare(Time())
+    amounts: Field[Numbers] = declare(Number(), default=0.0)
+    fractions: Field[Numbers | None] = declare(Number(), default=None)
 
 
 class Market(Record):
-    """The spot, with a continuously compounded `rate` and `dividend_yield` (0.05 is 5%).
+    """An underlying's price today, and what it costs to carry.
 
-    Either can be a `Curve`. `dividends` are `Dividends`, which come on top of the yield.
+    Args:
+        spot: The price.
+        rate: The continuously compounded interest rate (0.05 is 5%), or a `Curve` of them.
+        dividend_yield: The continuous yield, or a `Curve`. For a currency it is the foreign rate.
+        dividends: `Dividends`, which come on top of the yield.
+
+    >>> import jaxmellin as jm
+    >>> market = jm.Market(spot=100.0, rate=0.05, dividend_yield=0.02)
+    >>> print(f"{jm.price(jm.European(100.0, 1.0, True), market, jm.BlackScholes(0.2)):.4f}")
+    9.2270
     """
 
-    spot: Values = bounded(Status.INVALID_SPOT, low=0)
-    rate: Values = bounded(Status.INVALID_RATE, typical=0.0)
-    dividend_yield: Values = bounded(Status.INVALID_DIVIDEND_YIELD, typical=0.0, default=0.0)
-    dividends: Any = listed(None)
+    spot: Field[Numbers] = declare(_SPOT)
+    rate: Field[Numbers | Curve] = declare(_RATE)
+    dividend_yield: Field[Numbers | Curve] = declare(_YIELD, default=0.0)
+    dividends: Dividends | None = declare(Payments(), default=None)
 
 
 class Futures(Record):
-    """A market whose underlying is a futures or forward `price` (Black 1976).
+    """A market whose underlying is a futures or forward price (Black 1976).
 
-    Delta and gamma are in that price, and rho holds it fixed. The `rate` can be a `Curve`.
+    Delta and gamma are in that price, and rho holds it fixed.
+
+    Args:
+        price: The futures price.
+        rate: The continuously compounded interest rate, or a `Curve` of them.
+
+    >>> import jaxmellin as jm
+    >>> call, market = jm.European(50.0, 0.3846, True), jm.Futures(price=49.0, rate=0.05)
+    >>> print(f"{jm.price(call, market, jm.BlackScholes(0.2)):.4f}")
+    1.9424
     """
 
-    price: Values = bounded(Status.INVALID_SPOT, low=0)
-    rate: Values = bounded(Status.INVALID_RATE, typical=0.0)
+    price: Field[Numbers] = declare(_SPOT)
+    rate: Field[Numbers | Curve] = declare(_RATE)
 
 
 AnyMarket = Market | Futures
 _MOST_GROWTH = 50
 
 
-def discount(rate: Array, time: Array) -> Array:
+def discount(rate: Reals, time: Reals) -> Reals:
     """exp(-rate · time), kept finite in the rows that `overflow` reports."""
     return jnp.exp(jnp.minimum(-rate * time, _MOST_GROWTH))
 
 
-def overflow(market: Market, expiry: Array) -> Fault:
+def overflow(market: Market, expiry: Rows) -> Fault:
     """The rows in which a negative rate or yield compounds beyond all meaning."""
     rows = jnp.minimum(market.rate, market.dividend_yield) * expiry < -_MOST_GROWTH
     return Fault(rows, Status.OUT_OF_RANGE, ("rate", "dividend_yield", "expiry"))

@@ -1,59 +1,48 @@
-"""The base of contracts, markets and models: a frozen pytree of array fields."""
+"""The base of contracts, markets and models: a frozen pytree whose fields declare their kinds."""
 
 import dataclasses
-import math
-from typing import Any, NamedTuple, TypeAlias, dataclass_transform
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Annotated, Any, Generic, Protocol, TypeVar, dataclass_transform
 
 import jax
 import numpy as np
 from jax import Array
 
+from jaxmellin.kinds import Flag, Kind, Number
 from jaxmellin.runtime.kernel import cached
-from jaxmellin.status import Status
 
-# A number, a sequence of numbers or an array. The verbs turn each into a JAX array.
-Values: TypeAlias = Any
+_Given = TypeVar("_Given")
 
 
-class Domain(NamedTuple):
-    """The closed interval in which a field must lie. It must be finite as well."""
+class AnyArray(Protocol):
+    """An array of NumPy's or JAX's, or a column of a DataFrame."""
 
-    low: float
-    high: float
-    typical: float  # stands in for a bad value, so that its row spoils no gradient
-    status: Status
-
-    def holds(self, values: Array) -> Array:
-        """Which of `values` are valid."""
-        most = float(np.finfo(values.dtype).max)
-        return (values >= max(self.low, -most)) & (values <= min(self.high, most))
-
-    def rule(self, name: str) -> str:
-        """The domain in words."""
-        if self.status != Status.INVALID_MODEL:
-            return self.status.message
-        ends = (("at least", self.low), ("at most", self.high))
-        limits = [f"{words} {end:g}" for words, end in ends if math.isfinite(end)]
-        return f"{name} must be {' and '.join(['finite', *limits])}"
+    def __array__(self) -> np.ndarray: ...
 
 
-_ANY_NUMBER = Domain(-math.inf, math.inf, 0.1, Status.INVALID_MODEL)
+# A number, a list or an array; and the same of booleans.
+Numbers = float | AnyArray | Sequence[float | AnyArray | Sequence[float]]
+Flags = bool | AnyArray | Sequence[bool | AnyArray | Sequence[bool]]
+
+if TYPE_CHECKING:
+
+    class Field(Generic[_Given]):
+        """A field that is given as `_Given`. The verbs hand it to a formula as an array."""
+
+        def __get__(self, record: object, owner: object) -> Array: ...
+        def __set__(self, record: object, value: _Given) -> None: ...
+
+else:
+    Field = Annotated[_Given, "field"]
 
 
-def bounded(
-    status: Status, low: float = -math.inf, typical: float = 1.0, default: Any = dataclasses.MISSING
-) -> Any:
-    """Declare a numeric field, and the status of a row where it is not valid."""
-    domain = Domain(low, math.inf, typical, status)
-    return dataclasses.field(default=default, metadata={"domain": domain})
+def declare(kind: Kind, *, default: object = dataclasses.MISSING) -> Any:
+    """Declare a field of a record, as in `strike: Field[Numbers] = declare(Number(…))`."""
+    return dataclasses.field(default=default, metadata={"kind": kind})
 
 
-def listed(default: Any = dataclasses.MISSING) -> Any:
-    """Declare a field that has a list for each row."""
-    return dataclasses.field(default=default, metadata={"listed": True})
-
-
-@dataclass_transform(frozen_default=True, eq_default=False, field_specifiers=(bounded,))
+# Told that it is frozen, mypy would forget what an inherited `Field` is read as.
+@dataclass_transform(eq_default=False, field_specifiers=(declare,))
 class Record:
     """Subclasses become frozen dataclasses and JAX pytrees."""
 
@@ -61,20 +50,33 @@ class Record:
         dataclasses.dataclass(frozen=True, eq=False)(cls)
         jax.tree_util.register_dataclass(cls)
 
-
-def fields(record: Any) -> dict[str, Any]:
-    """A record's fields by name."""
-    return {field.name: getattr(record, field.name) for field in dataclasses.fields(record)}
+    @classmethod
+    def _kinds(cls) -> dict[str, Kind]:
+        """Each field's kind. It is inherited, and one that is never declared is any number."""
+        found: dict[str, Kind] = {}
+        for base in reversed(cls.__mro__):
+            for field in dataclasses.fields(base) if dataclasses.is_dataclass(base) else ():
+                inherited = found.get(field.name, Number(typical=0.1))
+                found[field.name] = field.metadata.get("kind", inherited)
+        return found
 
 
 @cached
-def column_names(kind: Any) -> tuple[str, ...]:
-    """Those fields of a class of record that have one number a row."""
-    return tuple(f.name for f in dataclasses.fields(kind) if "listed" not in f.metadata)
+def kinds_of(noun: type[Record]) -> dict[str, Kind]:
+    """The kind of each field of a class of record, in order."""
+    return noun._kinds()
 
 
-def domains(record: Any) -> dict[str, Domain]:
-    """The domain of each numeric field, for a record or its class."""
-    single = (f for f in dataclasses.fields(record) if "listed" not in f.metadata)
-    numeric = (field for field in single if field.name != "is_call")
-    return {field.name: field.metadata.get("domain", _ANY_NUMBER) for field in numeric}
+def fields(record: Record) -> dict[str, Any]:
+    """A record's fields by name."""
+    return {name: getattr(record, name) for name in kinds_of(type(record))}
+
+
+def column_names(noun: type[Record]) -> list[str]:
+    """The fields of a class of record that have one number, or one flag, a row."""
+    return [name for name, kind in kinds_of(noun).items() if isinstance(kind, Number | Flag)]
+
+
+def domains(noun: type[Record]) -> dict[str, Number]:
+    """The fields of a class of record that have one number a row, with their domains."""
+    return {name: kind for name, kind in kinds_of(noun).items() if isinstance(kind, Number)}

@@ -41,7 +41,7 @@ def boundary_curves(
 
     strike, expiry, is_call = vars(nouns[0]).values()
     # Equal steps in √τ, since the boundary moves fastest near expiry.
-    options = American(strike, expiry * np.linspace(0, 1, points) ** 2, is_call)
+    options = American(strike, times := expiry * np.linspace(0, 1, points) ** 2, is_call)
     (first, *_), problems = solve(options, None)
     if problems:
         raise ValueError(next(iter(problems)))
@@ -50,6 +50,4 @@ def boundary_curves(
         values[name], gaps[name] = solve(options, method)
     # Without a boundary at any expiry, there is none in the limit either.
     last = first if first in (0, np.inf) else solve(Perpetual(strike, is_call), None)[0]
-    return Boundaries(
-        options.expiry, values, {"expiry": float(first), "infinity": float(last)}, gaps
-    )
+    return Boundaries(times, values, {"expiry": float(first), "infinity": float(last)}, gaps)

@@ -15,29 +15,20 @@ from jaxmellin.batch.parsing import parse_method
 from jaxmellin.batch.pricing import Pricer, model_of
 from jaxmellin.batch.valuation import Valuation
 from jaxmellin.engines.settings import ACCURACIES, Accuracy, Method, Precision
-from jaxmellin.files.dialect import DateOrder, DecimalMark, Dialect, Unit, flag, given
+from jaxmellin.files.cells.nouns import contract_columns
+from jaxmellin.files.dialect import DateOrder, DecimalMark, Dialect, Unit, given
 from jaxmellin.files.errors import FileError
 from jaxmellin.files.formats.source import Origin
 from jaxmellin.files.markets.fits import Fit, load_fit
 from jaxmellin.files.writing.sheet import Sheet, extend
+from jaxmellin.market import Market
 from jaxmellin.models.base import Model
 from jaxmellin.models.names import model_named, name_of
 from jaxmellin.models.sum import field_named
 from jaxmellin.record import domains, fields
 from jaxmellin.runtime.machine import usual_precision
+from jaxmellin.spelling import setting
 from jaxmellin.verbs.warning import warn
-
-_STAND_INS = (
-    "type",
-    "style",
-    "spot",
-    "strike",
-    "expiry",
-    "rate",
-    "dividend_yield",
-    "power",
-    "exercise_dates",
-)
 
 
 def price_book(
@@ -95,7 +86,7 @@ def price_book(
     sheets = []
     with (
         jax.enable_x64((precision or usual_precision()) == "float64"),
-        job.opened(pricer.layout.header_score) as source,
+        job.opened(pricer.spec.header_score) as source,
     ):
         for rows, results in pricer.valued(source, source.batches()):
             job.tally.count(rows, results)
@@ -125,11 +116,12 @@ def _model(
         raise TypeError(f"model must be a model, its class or its name, not {model!r}")
     values = fields(model) if isinstance(model, Model) else {}
     values |= {field_named(kind, name) if kind else name: x for name, x in given.items()}
+    of_book = {"style", *domains(Market), *contract_columns()}
     if fit or not kind:
-        ruled_out = [flag(name) for name in values if name not in _STAND_INS]
+        ruled_out = [setting(name) for name in values if name not in of_book]
         named = name_of(kind) or kind.__name__ if kind else None
-        kind = model_named(model_of(fit, named, ruled_out + [f"--{name}" for name in files]))
-    if unknown := sorted(values.keys() - {*_STAND_INS, *domains(kind)}):
+        kind = model_named(model_of(fit, named, [*ruled_out, *map(setting, files)]))
+    if unknown := sorted(values.keys() - {*of_book, *domains(kind)}):
         raise TypeError(f"price_book takes no {unknown[0]}= under {kind.__name__}")
     return kind, values
 

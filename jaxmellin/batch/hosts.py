@@ -7,7 +7,8 @@ from contextlib import contextmanager
 
 import jax
 
-from jaxmellin.files.errors import FileError, quoted
+from jaxmellin.files.errors import FileError, SettingError, quoted
+from jaxmellin.spelling import setting
 
 _PATIENCE = 7 * 24 * 3600  # seconds that a process which has finished waits for the slowest
 
@@ -23,13 +24,17 @@ def joined(
     """
     if (address, processes, number).count(None) != (3 if detect else 0):
         raise FileError(
-            "pass either --cluster, or all of --coordinator, --processes and --process-id"
+            f"pass either {setting('cluster')}, or all of {setting('coordinator')}, "
+            f"{setting('processes')} and {setting('process_id')}"
         )
     if processes is not None and number is not None and not 0 <= number < processes:
-        raise FileError(f"--process-id must be from 0 to one less than --processes, not {number}")
-    for flag, text in (("--coordinator", address), ("--bind", bind)):
+        raise SettingError(
+            f"{setting('process_id')} must be from 0 to one less than "
+            f"{setting('processes')}, not {number}"
+        )
+    for name, text in (("coordinator", address), ("bind", bind)):
         if text is not None and not re.fullmatch(r"\S+:\d{1,5}", text):
-            raise FileError(f"{flag} must be HOST:PORT, not {quoted(text)}")
+            raise SettingError(f"{setting(name)} must be HOST:PORT, not {quoted(text)}")
     # Processes exchange no arrays, so they need no sockets but the one to the coordinator.
     jax.config.update("jax_cpu_collectives_implementation", None)
     try:

@@ -9,15 +9,16 @@ from jaxmellin.chains.clean.valuing import quoted_vols
 from jaxmellin.chains.layouts import layout_of
 from jaxmellin.chains.parse import finding, straddles
 from jaxmellin.chains.parse.listing import MOST_QUOTES, parse_listing
-from jaxmellin.files.books.book import NO_PRICES, parse_batches
+from jaxmellin.files.books.book import no_prices, parse_batches
 from jaxmellin.files.cells import columns
 from jaxmellin.files.cells.renaming import renamed
-from jaxmellin.files.dialect import flag, given
-from jaxmellin.files.errors import FileError
+from jaxmellin.files.dialect import given
+from jaxmellin.files.errors import SettingError
 from jaxmellin.files.formats.source import Source, check_rows, whole
 from jaxmellin.files.table import Table
 from jaxmellin.files.writing import output
 from jaxmellin.models.black_scholes import BlackScholes
+from jaxmellin.spelling import setting
 
 
 def implied_vols(job: Job, source: Source, *, as_chain: bool) -> Iterator[Valued]:
@@ -48,21 +49,19 @@ def _book(job: Job, source: Source) -> Iterator[Valued]:
     def prepared(table: Table) -> Table:
         return straddles.stack(renamed(table, job.dialect, finding.NAMES))
 
-    layout = replace(job.layout(["price"]), prepare=prepared)
-    for table, rows in parse_batches(source, layout, source.batches(), job.notes):
-        yield (
-            table,
-            job.value(Valuation(BlackScholes, job.accuracy, implied=True), *job.on_curves(rows)),
-        )
+    spec = replace(job.spec(["price"]), prepare=prepared)
+    request = Valuation(BlackScholes, job.accuracy, implied=True)
+    for table, rows in parse_batches(source, spec, source.batches(), job.notes):
+        yield table, job.value(request, *job.on_curves(rows))
 
 
 def _chain(job: Job, source: Source) -> Iterator[Valued]:
     if used := [name for name in ("type", "strike", "exercise_dates") if name in job.flags]:
-        raise FileError(f"{flag(used[0])} is for books, which have a spot and a rate")
+        raise SettingError(f"{setting(used[0])} is for books, which have a spot and a rate")
     check_rows(source.rows, MOST_QUOTES)
     flags = job.flags | given(underlying=job.underlying)
     listing = parse_listing(whole(source), flags, job.calendar, job.curves, job.dialect, job.notes)
     if listing.kind == "vols":
-        raise FileError(NO_PRICES)
+        raise no_prices()
     job.notes.insert(0, listing.describe())
     yield listing.layout.table, quoted_vols(listing, job.accuracy)

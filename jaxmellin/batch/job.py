@@ -10,18 +10,21 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from jaxmellin.batch.valuation import STYLES, Valuation, value_book
+from jaxmellin.batch.valuation import Valuation, value_book
 from jaxmellin.engines.settings import Accuracy
 from jaxmellin.files.books import carry
 from jaxmellin.files.books.book import BookSpec
-from jaxmellin.files.dialect import Dialect, flag
-from jaxmellin.files.errors import FileError, reading
+from jaxmellin.files.cells.nouns import unit_of
+from jaxmellin.files.dialect import Dialect
+from jaxmellin.files.errors import SettingError, reading
 from jaxmellin.files.formats.source import Origin, Source, open_table
 from jaxmellin.files.markets.curves import CurveFiles, average, read_curves
 from jaxmellin.files.markets.dividends import Calendar, read_dividends
 from jaxmellin.files.table import HeaderScore, Table
 from jaxmellin.files.writing import output, sheet
+from jaxmellin.kinds import Averaging
 from jaxmellin.market import Curve
+from jaxmellin.spelling import setting
 
 _KEPT_REASONS = 1000
 
@@ -67,7 +70,7 @@ class Job:
     def __post_init__(self) -> None:
         out = self.out and self.out.resolve()
         if out and self.path.is_dir() and out.is_relative_to(self.path.resolve()):
-            raise FileError(f"cannot write {self.out}: it is inside the book's folder")
+            raise SettingError(f"cannot write {self.out}: it is inside the book's folder")
         if isinstance(self.dividends, Path):
             output.check_apart(self.out, self.dividends, "the file of dividends")
         for origin in self.curve_files:
@@ -82,25 +85,25 @@ class Job:
     @cached_property
     def calendar(self) -> Calendar | None:
         """The dividends."""
-        return (
-            read_dividends(self.dividends, self.dialect, self.notes)
-            if self.dividends is not None
-            else None
-        )
+        return read_dividends(self.dividends, self.dialect, self.notes)
 
     @cached_property
     def curves(self) -> CurveFiles | None:
         """Those of --curve."""
         found = read_curves(self.curve_files, self.dialect, self.notes)
         if found and (twice := found.pillars.keys() & self.flags.keys()):
-            raise FileError(f"{flag(min(twice))} and --curve both give {min(twice)}")
+            raise SettingError(
+                f"{setting(min(twice))} and {setting('curve')} both give {min(twice)}"
+            )
         return found
 
-    def layout(self, wanted: Sequence[str]) -> BookSpec:
+    def spec(self, wanted: Sequence[str]) -> BookSpec:
         """For a book with these parameters, or with prices."""
         curved = list(self.curves.pillars if self.curves else ())
         if "vol" in curved and list(wanted) != ["vol"]:
-            raise FileError("--curve has vols, which are only for pricing under Black-Scholes")
+            raise SettingError(
+                f"{setting('curve')} has vols, which are only for pricing under Black-Scholes"
+            )
         is_dated = bool(self.calendar or (self.curves and self.curves.is_dated))
         return BookSpec(wanted, self.flags, self.dialect, curved, None, is_dated)
 
@@ -114,10 +117,20 @@ class Job:
         for name, curve in curves.items():
             blank = rows[name].is_null()
             if not blank.all():
-                self.notes.append(f"the file has {name}, so --curve only fills blank cells")
+                self.notes.append(
+                    f"the file has {name}, so {setting('curve')} only fills blank cells"
+                )
             if name == "dividend_yield" and "forward" in rows:
                 blank &= rows["forward"].is_null()
-            values = pl.Series(np.nan_to_num(average(curve, expiry, is_vol=name == "vol")))
+            values = pl.Series(
+                np.nan_to_num(
+                    average(
+                        curve,
+                        expiry,
+                        Averaging.VARIANCE if unit_of(name) == "vol" else Averaging.RATE,
+                    )
+                )
+            )
             rows = rows.with_columns(
                 values.zip_with(blank, rows[name]).alias(name), blank.alias(f"on_{name}")
             )
@@ -146,15 +159,7 @@ class Job:
         """The results for a book's rows, some of which may be marked as on the `curves`."""
         if self.calendar:
             rows = self.calendar.for_book(rows, self.underlying, self.notes)
-        rows = carry.settle(rows, self.notes)
-        place = pl.col("style").replace_strict(list(STYLES), range(len(STYLES)), default=-1)
-        numbers = rows.with_columns(
-            is_call=(pl.col("type") == "call").fill_null(False),
-            style=pl.when(pl.col("problem").is_null()).then(place).otherwise(-1),
-        ).select(pl.exclude(pl.String, pl.Date))
-        results, problem = value_book(request, {c.name: c.to_numpy() for c in numbers}, curves)
-        status = rows["problem"].fill_null(pl.Series(problem.tolist(), dtype=pl.String))
-        return pl.DataFrame(results, nan_to_null=True).with_columns(status=status.fill_null("ok"))
+        return value_book(request, carry.settle(rows, self.notes), curves)
 
     def sheets(self, batches: Iterable[Valued], path: Path | None) -> Iterator[sheet.Sheet]:
         """Count each batch's rows, and put their results beside them, to be written to `path`."""
@@ -166,6 +171,7 @@ class Job:
                 extended = sheet.escape_formulas(extended)
             elif kind == "csv" and sheet.has_formulas(extended):
                 self.notes.append(
-                    "a spreadsheet would run some cells as formulas; see --escape-formulas"
+                    "a spreadsheet would run some cells as formulas; "
+                    f"see {setting('escape_formulas')}"
                 )
             yield extended

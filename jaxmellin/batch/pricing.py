@@ -9,30 +9,38 @@ from typing import TYPE_CHECKING
 import polars as pl
 
 from jaxmellin.batch.job import Job, Valued
-from jaxmellin.batch.valuation import STYLES, Valuation
+from jaxmellin.batch.valuation import Valuation
+from jaxmellin.contracts import Contract
+from jaxmellin.engines.engine import Request
+from jaxmellin.engines.scope import Markets
+from jaxmellin.engines.selection import row_for, styles
 from jaxmellin.files.books.book import parse_batches
-from jaxmellin.files.errors import FileError
+from jaxmellin.files.errors import FileError, SettingError
 from jaxmellin.files.formats.source import Source
 from jaxmellin.files.overlap import ahead
 from jaxmellin.files.table import Table
 from jaxmellin.files.writing import output
 from jaxmellin.files.writing.parts import Parts, stamp
-from jaxmellin.market import Curve
+from jaxmellin.market import Curve, Market
+from jaxmellin.models.base import Model
 from jaxmellin.models.names import name_of
 from jaxmellin.record import domains, fields
 from jaxmellin.runtime.contexts import has_x64
+from jaxmellin.spelling import setting
 
 if TYPE_CHECKING:  # it loads all of calibration, which most runs don't need
     from jaxmellin.files.markets.fits import Fit
 
-_MARKET = ("spot", "rate", "dividend_yield")
+_MARKET = tuple(domains(Market))
 
 
 def model_of(fit: "Fit | None", model: str | None, given: Sequence[str]) -> str:
     """The model's name. `given` has the flags that were passed, and that a fit rules out."""
     name = (fit and name_of(type(fit.model))) or model or "black-scholes"
-    if fit and (clashes := ["--model"] * (model not in (None, name)) + [*given]):
-        raise FileError(f"--fit gives the model and the forwards, so {clashes[0]} cannot be used")
+    if fit and (clashes := [setting("model")] * (model not in (None, name)) + [*given]):
+        raise SettingError(
+            f"{setting('fit')} gives the model and the forwards, so {clashes[0]} cannot be used"
+        )
     return name
 
 
@@ -41,25 +49,28 @@ class Pricer:
 
     def __init__(self, job: Job, request: Valuation, fit: "Fit | None", method: str | None) -> None:
         self.job, self.request, self.fit, self.method = job, request, fit, method
-        self.layout = job.layout(() if fit else list(domains(request.model)))
+        self.spec = job.spec(() if fit else list(domains(request.model)))
         if fit:
-            self.layout = replace(self.layout, optional=_MARKET, default_date=fit.date)
+            self.spec = replace(self.spec, optional=_MARKET, default_date=fit.date)
 
     def valued(self, source: Source, tables: Iterable[Table]) -> Iterator[Valued]:
         """Each of some tables of `source`, with its results."""
         notes, method = self.job.notes, self.method
-        for table, rows in ahead(parse_batches(source, self.layout, tables, notes)):
+        for table, rows in ahead(parse_batches(source, self.spec, tables, notes)):
             rows, curves = self.job.on_curves(rows)
             if self.fit:
                 rows, curves = _with_fit(rows, curves, self.fit, notes)
             if method:
-                styles = rows["style"].drop_nulls().unique(maintain_order=True).to_list()
-                others = [style for style in styles if not self.request.method_for(STYLES[style])]
-                if others and others == styles and len(rows) == source.rows:
+                found = rows["style"].drop_nulls().unique(maintain_order=True).to_list()
+                others = [style for style in found if not self.request.method_for(styles()[style])]
+                if others and others == found and len(rows) == source.rows:
                     listed, model = " or ".join(others), name_of(self.request.model)
-                    raise FileError(f"--method {method} prices no {listed} rows under {model}")
+                    raise SettingError(
+                        f"{setting('method', method)} prices no {listed} rows under {model}"
+                    )
                 notes += [
-                    f"--method {method} is not for {s} rows, which took the default" for s in others
+                    f"{setting('method', method)} is not for {s} rows, which took the default"
+                    for s in others
                 ]
             yield table, self.job.value(self.request, rows, curves)
 
@@ -80,7 +91,7 @@ class Pricer:
             for x in (*source.files, job.dividends, *job.curve_files, fit)
             if isinstance(x, Path)
         ]
-        settings = self.request, self.layout, job.escape_formulas, job.underlying, has_x64()
+        settings = self.request, self.spec, job.escape_formulas, job.underlying, has_x64()
         identity = inputs, settings, version("jaxmellin")
         parts = Parts(job.out, source.rows, identity, process, processes)
         return parts, self.valued(source, source.spans(parts.to_write))
@@ -89,6 +100,11 @@ class Pricer:
         """Put each batch into the part that holds its rows."""
         for path, group in itertools.groupby(batches, lambda b: parts.path(b[0].lines[0] - 1)):
             output.save(path, self.job.sheets(group, path))
+
+
+def _takes_whole_curves(contract: type[Contract], model: type[Model]) -> bool:
+    row = row_for(Request(contract, model, curves=True))
+    return row is not None and row.markets == Markets.ANY
 
 
 def _with_fit(
@@ -103,7 +119,9 @@ def _with_fit(
         notes.append(f"took {', '.join(taken)} from the fit")
     if not fit.converged:
         notes.append("the fit had not converged")
-    early = rows["style"].is_in(["american", "bermudan"]).fill_null(False)
+    # The others need only the averages to their expiry, or have no use for a curve.
+    timed = [name for name, each in styles().items() if _takes_whole_curves(each, type(fit.model))]
+    early = rows["style"].is_in(timed).fill_null(False)
     for name in taken:
         rows = rows.with_columns(
             pl.when(lacking[name]).then(pl.lit(getattr(flat, name))).otherwise(name).alias(name)

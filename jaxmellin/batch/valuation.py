@@ -1,43 +1,35 @@
 """Value a table of options, whose rows may be of any style."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
-from typing import Any
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
+import polars as pl
 
-from jaxmellin.contracts import American, Bermudan, Contract, Digital, European, Perpetual, Power
-from jaxmellin.engines import table
+from jaxmellin.contracts import Contract
+from jaxmellin.engines.engine import Request
+from jaxmellin.engines.selection import refusal, row_for, styles
 from jaxmellin.engines.settings import Accuracy, Method
+from jaxmellin.files.cells.nouns import column_for
 from jaxmellin.files.markets.curves import average
 from jaxmellin.files.markets.dividends import Cash
+from jaxmellin.kinds import Flag, Kind, Number
 from jaxmellin.market import AnyMarket, Curve, Futures, Market
 from jaxmellin.models.base import Model
-from jaxmellin.record import column_names
+from jaxmellin.record import Record, column_names, domains, kinds_of
 from jaxmellin.runtime.contexts import has_x64
 from jaxmellin.status import Status
 from jaxmellin.verbs.check import reasons
 from jaxmellin.verbs.greeks import greeks
-from jaxmellin.verbs.implied_vol import implied_vol
+from jaxmellin.verbs.implied_vol import Invertible, implied_vol
 from jaxmellin.verbs.inputs import prepare
 from jaxmellin.verbs.price import price
 from jaxmellin.verbs.warning import quietly
 
-STYLES: dict[str, type[Contract]] = {
-    "european": European,
-    "american": American,
-    "bermudan": Bermudan,
-    "perpetual": Perpetual,
-    "digital": Digital,
-    "power": Power,
-}
 GREEKS = ("delta", "gamma", "theta", "vega", "rho", "dividend_rho")
 _MESSAGES = np.array([code.message if code else None for code in Status], object)
-
-Columns = Mapping[str, np.ndarray]
-_Nouns = Callable[[np.ndarray], tuple[Any, AnyMarket, Any]]
-_MARKS = ("on_futures", "on_rate", "on_dividend_yield", "on_vol")
+_Noun = TypeVar("_Noun", bound=Record)
 
 
 @dataclass(frozen=True)
@@ -52,18 +44,15 @@ class Valuation:
 
     def refusal(self, contract: type[Contract], **market: bool) -> str | None:
         """Why a class of contract cannot be valued at all, in some kind of market."""
-        if self.implied and contract in (Perpetual, Power):
-            return "perpetual and power options have no implied vol"
-        return self._refusal(contract, self.method_for(contract), **market)
+        if self.implied and not issubclass(contract, Invertible):
+            return f"{contract.__name__.lower()} options have no implied vol"
+        return refusal(
+            Request(contract, self.model, self.method_for(contract), self.accuracy, **market)
+        )
 
     def method_for(self, contract: type[Contract]) -> Method | None:
         """The method, if it prices this class of contract. A book may mix in others."""
-        return None if self._refusal(contract, self.method) else self.method
-
-    def _refusal(
-        self, contract: type[Contract], method: Method | None, **market: bool
-    ) -> str | None:
-        return table.refusal(table.Request(contract, self.model, method, self.accuracy, **market))
+        return self.method if row_for(Request(contract, self.model, self.method)) else None
 
     @property
     def outputs(self) -> tuple[str, ...]:
@@ -75,87 +64,88 @@ class Valuation:
         return ("price", *GREEKS, *(by_parameter if by_parameter[1:] else ()))
 
 
-def value_book(
-    request: Valuation, columns: Columns, curves: Mapping[str, Curve]
-) -> tuple[dict[str, np.ndarray], np.ndarray]:
-    """Each output, and each row's problem: None, or why its numbers are NaN.
+def value_book(request: Valuation, rows: pl.DataFrame, curves: Mapping[str, Curve]) -> pl.DataFrame:
+    """Each row's outputs, and its `status`: "ok", or why its numbers are null.
 
-    `columns` has `style` as a place in `STYLES` or else -1, and an array for each field of the
-    contracts, the market and the model. It may have the lists of dividends, and some of `_MARKS`.
+    `rows` has `style`, `problem`, and a column for each field of the contracts, the market and the
+    model. It may have the lists of dividends, `on_futures`, and for each of the `curves` a column
+    such as `on_rate` that marks the rows which use it. Rows that are alike in those are one call.
     """
-    styles = columns["style"]
     dtype = np.float64 if has_x64() else np.float32  # which prints no digits that it lacks
-    results = {name: np.full(len(styles), np.nan, dtype) for name in request.outputs}
-    problem = np.full(len(styles), None)
-    marks: dict[str, Any] = {name: columns[name] for name in _MARKS if name in columns}
-    if "amounts" in columns:
-        marks["pays"] = columns["amounts"].any(axis=1) & ~marks.get("on_futures", np.False_)
-        marks["scales"] = columns["fractions"].any(axis=1) & ~marks.get("on_futures", np.False_)
-    groups = styles + sum(
-        len(STYLES) * 2**k * (styles >= 0) * x for k, x in enumerate(marks.values())
-    )
-    for group in np.unique(groups[groups >= 0]):
-        rows = np.flatnonzero(groups == group)
-        kind, own = [*STYLES.values()][styles[rows[0]]], {n for n, x in marks.items() if x[rows[0]]}
-        used = {name: curve for name, curve in curves.items() if f"on_{name}" in own}
-        market = {"dividends": "pays" in own, "fractions": "scales" in own, "curves": bool(used)}
-        if refusal := request.refusal(kind, **market):
-            problem[rows] = refusal
+    results = np.full((len(request.outputs), len(rows)), np.nan, dtype)
+    problem = np.full(len(rows), None)
+    marks = rows.select("style", pl.col("^on_.*$"), is_read=pl.col("problem").is_null())
+    for name in {"amounts", "fractions"} & set(rows.columns):
+        marks = marks.with_columns(pl.Series(name, np.asarray(rows[name].to_numpy().any(axis=1))))
+    groups = marks.with_row_index().filter("is_read").group_by(marks.columns, maintain_order=True)
+    for key, members in groups:
+        mark, places = dict(zip(marks.columns, key, strict=True)), members["index"].to_numpy()
+        contract, on_futures = styles()[mark["style"]], mark.get("on_futures", False)
+        cash, fractions = (bool(mark.get(n) and not on_futures) for n in ("amounts", "fractions"))
+        used = {name: curve for name, curve in curves.items() if mark.get(f"on_{name}")}
+        if why := request.refusal(contract, cash=cash, fractions=fractions, curves=bool(used)):
+            problem[places] = why
             continue
+        group = _Group(request, contract, used, on_futures, cash or fractions)
         with quietly():
             work = _invert if request.implied else _value
-            values, problem[rows] = work(
-                request, partial(_nouns, request, kind, columns, used, own), rows
-            )
-        for name, column in zip(request.outputs, values, strict=True):
-            results[name][rows] = column
-    return results, problem
+            results[:, places], problem[places] = work(group, rows[places])
+    status = rows["problem"].fill_null(pl.Series(problem.tolist(), dtype=pl.String)).fill_null("ok")
+    numbers = pl.DataFrame(dict(zip(request.outputs, results, strict=True)), nan_to_null=True)
+    return numbers.with_columns(status=status)
 
 
-def _nouns(
-    request: Valuation,
-    kind: Any,
-    columns: Columns,
-    curves: Mapping[str, Curve],
-    marks: set[str],
-    rows: np.ndarray,
-) -> tuple[Any, AnyMarket, Any]:
-    """The contract, the market, and the model or else the prices."""
+class _Group(NamedTuple):
+    """What the rows of one call have in common."""
 
-    def field(name: str) -> Any:
-        values = columns[name][rows]
-        if (curve := curves.get(name)) is None:
+    request: Valuation
+    contract: type[Contract]
+    curves: Mapping[str, Curve]
+    on_futures: bool
+    has_dividends: bool
+
+    def noun(self, noun: type[_Noun], rows: pl.DataFrame) -> _Noun:
+        """A contract or a model, whose fields are the rows' columns."""
+        return noun(
+            **{name: self._field(name, kind, rows) for name, kind in kinds_of(noun).items()}
+        )
+
+    def market(self, rows: pl.DataFrame) -> AnyMarket:
+        """The rows' market, with any curves and dividends."""
+        spot, rate, dividend_yield = (self._field(*pair, rows) for pair in domains(Market).items())
+        if self.on_futures:
+            return Futures(spot, rate)
+        paid = Cash(*(rows[n].to_numpy() for n in Cash._fields)) if self.has_dividends else None
+        return Market(spot, rate, dividend_yield, paid.noun() if paid else None)
+
+    def _field(self, name: str, kind: Kind, rows: pl.DataFrame) -> Any:
+        cells = rows[column_for(name, kind)]
+        values = (cells == kind.words[0] if isinstance(kind, Flag) else cells).to_numpy()
+        if (
+            not isinstance(kind, Number)
+            or not kind.curve
+            or (curve := self.curves.get(name)) is None
+        ):
             return values
         # A borrow has moved the row's average, and so moves the whole curve.
-        shift = values - np.nan_to_num(
-            average(curve, columns["expiry"][rows], is_vol=name == "vol")
-        )
+        shift = values - np.nan_to_num(average(curve, rows["expiry"].to_numpy(), kind.curve))
         return (
             Curve(curve.times, curve.values + shift[:, None]) if abs(shift).max() > 1e-12 else curve
         )
 
-    dates = [columns["exercise_times"][rows]] if kind is Bermudan else []
-    contract = kind(*map(field, column_names(kind)), *dates)
-    third = (
-        field("price")
-        if request.implied
-        else request.model(*map(field, column_names(request.model)))
-    )
-    if "on_futures" in marks:
-        return contract, Futures(field("spot"), field("rate")), third
-    paid = Cash(*(columns[n][rows] for n in Cash._fields)) if marks & {"pays", "scales"} else None
-    spot, rate, dividend_yield = map(field, column_names(Market))
-    return contract, Market(spot, rate, dividend_yield, paid.noun() if paid else None), third
 
-
-def _invert(request: Valuation, nouns: _Nouns, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    found = implied_vol(*nouns(rows), accuracy=request.accuracy, devices="all")
+def _invert(group: _Group, rows: pl.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    nouns = cast(Invertible, group.noun(group.contract, rows)), group.market(rows)
+    found = implied_vol(*nouns, rows["price"], accuracy=group.request.accuracy, devices="all")
     return np.asarray(found.vol)[None], _MESSAGES[np.asarray(found.status)]
 
 
-def _value(request: Valuation, nouns: _Nouns, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    kind = type(nouns(rows[:1])[0])
-    accuracy, method = request.accuracy, request.method_for(kind)
+def _value(group: _Group, rows: pl.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    def nouns(rows: pl.DataFrame) -> tuple[Contract, AnyMarket, Model]:
+        return group.noun(group.contract, rows), group.market(rows), group.noun(request.model, rows)
+
+    request = group.request
+    accuracy, method = request.accuracy, request.method_for(group.contract)
     if request.greeks:
         result = greeks(*nouns(rows), accuracy=accuracy, method=method, devices="all")
         values = vars(result) | {f"d_{name}": x for name, x in vars(result.model).items()}
@@ -165,6 +155,6 @@ def _value(request: Valuation, nouns: _Nouns, rows: np.ndarray) -> tuple[np.ndar
     failed = ~np.isfinite(stacked).all(axis=0)
     why = np.where(failed, "the result overflows", np.array(None))
     if (refused := np.isnan(stacked[0])).any():
-        why[refused] = reasons(*prepare(*nouns(rows[refused]), accuracy, method))
+        why[refused] = reasons(*prepare(*nouns(rows.filter(refused)), accuracy, method))
     stacked[:, failed] = np.nan
     return stacked, why

@@ -8,14 +8,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxmellin.models.base import Model
-from jaxmellin.models.heston import Heston, variances
+from jaxmellin.models.base import Model, dynamics_of
+from jaxmellin.models.dynamics import VarianceFields
 from jaxmellin.models.sum import field_named, parts_of
 from jaxmellin.numerics.guards import ratio
-from jaxmellin.record import Values, domains
+from jaxmellin.record import Numbers, domains
 from jaxmellin.runtime.kernel import is_traced, namespace
 
-Bounds = Mapping[str, tuple[Values | None, Values | None]]
+Bounds = Mapping[str, tuple[Numbers | None, Numbers | None]]
 
 _FAR = 25.0  # coordinates are cut off here, where a parameter is as good as at its bound
 
@@ -40,13 +40,13 @@ def by_field(model: type[Model], given: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def make_box(
-    model: type[Model], fixed: Mapping[str, Values], bounds: Bounds, feller: bool, dtype: type
+    model: type[Model], fixed: Mapping[str, Numbers], bounds: Bounds, feller: bool, dtype: type
 ) -> Box:
     """The box for a class of model, or an error that names what is wrong with the request."""
     known, fixed, bounds = domains(model), by_field(model, fixed), by_field(model, bounds)
     if unknown := sorted({*fixed, *bounds} - set(known)):
         raise ValueError(f"{model.__name__} has {', '.join(known)}, but no {unknown[0]!r}")
-    if feller and not variances(model):
+    if feller and not dynamics_of(model).variances:
         raise ValueError(f"the Feller condition is for Heston and Bates, not {model.__name__}")
     ends: dict[str, tuple[Any, Any]] = {}
     for name, domain in known.items():
@@ -67,8 +67,8 @@ def make_box(
             within = f", and within {bounds[name]}" if name in fixed and name in bounds else ""
             raise ValueError(f"{name} cannot {asked}: {domain.rule(name)}{within}")
     xp = namespace(ends)
-    for own in (part.own(ends) for part in variances(model) if feller and xp is np):
-        if own["xi"][0] ** 2 > 2 * own["kappa"][1] * own["theta"][1]:
+    for v in dynamics_of(model).variances if feller and xp is np else ():
+        if ends[v.xi][0] ** 2 > 2 * ends[v.kappa][1] * ends[v.theta][1]:
             raise ValueError("no kappa, theta and xi in these bounds meet the Feller condition")
     lows, highs = (xp.asarray(side, dtype) for side in zip(*ends.values(), strict=True))
     return Box(lows, highs, xp.asarray(feller))
@@ -116,12 +116,13 @@ def _in_turn(
     low, high = (dict(zip(known, side, strict=True)) for side in box[:2])
     values: dict[str, Array] = {}
     for part in parts_of(model):
-        for name, domain in domains(part.kind).items():
+        for name, domain in domains(part.model).items():
             ends = part.own(low | values), part.own(high | values)
             least, most = (end[name] for end in ends)
-            if issubclass(part.kind, Heston):
-                least, most = _feller(name, *ends, box.feller)
-            allowed = part.kind._interval(name, *ends)
+            for variance in dynamics_of(part.model).variances:
+                if name in variance:
+                    least, most = _feller(variance, name, *ends, box.feller)
+            allowed = part.model._fit.interval(name, *ends)
             least, most = (jnp.clip(end, least, most) for end in allowed)
             scale = max(2 * abs(domain.typical), 0.2)
             values[part.prefix + name] = place(len(values), least, most, scale)
@@ -129,16 +130,16 @@ def _in_turn(
 
 
 def _feller(
-    name: str, low: dict[str, Array], high: dict[str, Array], imposed: Array
+    v: VarianceFields, name: str, low: dict[str, Array], high: dict[str, Array], imposed: Array
 ) -> tuple[Array, Array]:
     """ξ² ≤ 2κθ, with a margin for rounding."""
     least, most = low[name], high[name]
     twice = 2 - 16 * float(np.finfo(least.dtype).eps)
-    if name in ("kappa", "theta"):
-        other = high["theta" if name == "kappa" else "kappa"]
+    if name in (v.kappa, v.theta):
+        other = high[v.theta if name == v.kappa else v.kappa]
         bounded = imposed & (other > 0) & jnp.isfinite(other)
-        least = jnp.clip(ratio(low["xi"] ** 2 / twice, other, bounded, 0), least, most)
-    if name == "xi":
-        limit = jnp.sqrt(jnp.maximum(twice * high["kappa"] * high["theta"], 1e-30))
+        least = jnp.clip(ratio(low[v.xi] ** 2 / twice, other, bounded, 0), least, most)
+    if name == v.xi:
+        limit = jnp.sqrt(jnp.maximum(twice * high[v.kappa] * high[v.theta], 1e-30))
         most = jnp.where(imposed, jnp.clip(limit, least, most), most)
     return least, most

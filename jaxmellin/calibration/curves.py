@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from jaxmellin.market import Curve, Market
-from jaxmellin.record import Values
+from jaxmellin.record import Numbers
 from jaxmellin.runtime.kernel import namespace
 
 
@@ -21,7 +21,7 @@ class Curves:
     forwards: np.ndarray
     discounts: np.ndarray
 
-    def market(self, expiry: Values = None) -> Market:
+    def market(self, expiry: Numbers | None = None) -> Market:
         """The market with these forwards and discount factors: flat for each `expiry`, or whole."""
         if expiry is None:
             # One more pillar keeps the averages constant beyond the end, as they are by expiry.

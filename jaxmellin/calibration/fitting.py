@@ -14,8 +14,7 @@ from jaxmellin.calibration.objective import QuoteTable, VolQuotes, is_converged
 from jaxmellin.calibration.ordering import order
 from jaxmellin.calibration.search import Plan, Screen, Search, optimum
 from jaxmellin.calibration.uncertainty import standard_errors
-from jaxmellin.models.heston import variances
-from jaxmellin.models.sum import Sum
+from jaxmellin.models.base import dynamics_of
 from jaxmellin.record import domains, fields
 from jaxmellin.runtime.direct import run_whole
 from jaxmellin.runtime.kernel import bind, namespace
@@ -47,7 +46,7 @@ def fitted(search: Search, box: Box, surface: VolQuotes, plan: Plan) -> tuple[Fi
     valid = xp.stack([domain.holds(x) for domain, x in zip(known, first, strict=True)])
     chosen, alone = starts.choose(model, surface)
     chosen = xp.where(used.any(), chosen, typical)
-    if issubclass(model, Sum):
+    if search.objective.is_sum:
         plan = plan._replace(screen=Screen(starts.sample(surface), xp.append(False, alone)))
     plan = plan._replace(starts=xp.vstack([xp.where(valid, first, typical[0]), chosen]))
 
@@ -79,8 +78,10 @@ def _fit(
     stuck = ~is_converged(best, count, search.objective.slack) | jnp.isnan(found.residuals).any()
     faults = [Fault(count == 0, Status.NO_QUOTES), Fault(unsound, Status.INVALID_MODEL)]
     status = status_codes([*faults, Fault(stuck, Status.NOT_CONVERGED)], ())
-    factors = (part.own(fields(model)) for part in variances(type(model)))
-    feller = jnp.asarray([2 * x["kappa"] * x["theta"] >= x["xi"] ** 2 for x in factors], bool).all()
+    x, variances = fields(model), dynamics_of(type(model)).variances
+    feller = jnp.asarray(
+        [2 * x[v.kappa] * x[v.theta] >= x[v.xi] ** 2 for v in variances], bool
+    ).all()
     places = order(type(model), box, best.parameters)
     parameters, errors = found.evaluation.parameters[places], standard_errors(best, count, box)
     return Fitted(parameters, errors[places], found.residuals, found.steps, status, feller)

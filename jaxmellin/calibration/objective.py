@@ -15,7 +15,7 @@ from jaxmellin.engines.engine import Engine
 from jaxmellin.engines.implied import black
 from jaxmellin.market import Market
 from jaxmellin.models.base import Model
-from jaxmellin.models.sum import Sum
+from jaxmellin.models.sum import parts_of
 from jaxmellin.numerics import linear
 from jaxmellin.numerics.fusion import stored
 from jaxmellin.numerics.guards import by_precision
@@ -81,12 +81,17 @@ class Objective(NamedTuple):
     model: type[Model]
 
     @property
+    def is_sum(self) -> bool:
+        """Whether the model has several parts."""
+        return len(parts_of(self.model)) > 1
+
+    @property
     def slack(self) -> float:
         """The share of the loss that is not worth gaining. A sum's has long, flat valleys."""
-        return 1e-4 if issubclass(self.model, Sum) else 0.0
+        return 1e-4 if self.is_sum else 0.0
 
     def _kernel(self) -> Kernel:
-        return Kernel(bind(_residual, self), 0, 1, _SUM_BLOCK if self.slack else _BLOCK, ())
+        return Kernel(bind(_residual, self), 0, 1, _SUM_BLOCK if self.is_sum else _BLOCK, ())
 
     def residuals(self, parameters: Array, surface: VolQuotes) -> Array:
         """Each quote's error in vol; NaN where the model has no price."""

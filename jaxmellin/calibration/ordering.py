@@ -7,9 +7,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxmellin.calibration.constraints import Box
-from jaxmellin.models.base import Model
-from jaxmellin.models.bates import Bates
-from jaxmellin.models.heston import Heston
+from jaxmellin.models.base import Model, dynamics_of
+from jaxmellin.models.dynamics import Increments
 from jaxmellin.models.sum import parts_of
 from jaxmellin.record import column_names
 
@@ -32,14 +31,17 @@ def order(model: type[Model], box: Box, parameters: Array) -> Array:
 def _like_factors(model: type[Model]) -> list[list[list[int]]]:
     """Groups of factors that can change places: each is its parameters' places, its speed first.
 
-    Bates's variance and its jumps are independent, so they are two factors.
+    A declared variance is independent of the rest of its part, as under Bates, so they are two.
     """
-    groups, every, variance = defaultdict(list), column_names(model), column_names(Heston)
-    for kind, prefix in parts_of(model):
-        own = {kind: column_names(kind)}
-        if kind is Bates:
-            own = {Heston: variance, Bates: own[Bates][len(variance) :]}
-        for group, names in own.items():
-            ranked = sorted(names, key=lambda name: (name != "kappa", name != "jump_rate"))
+    groups, every = defaultdict[type[Model] | None, list[list[int]]](list), column_names(model)
+    for part, prefix in parts_of(model):
+        increments, variances = dynamics_of(part)
+        apart = variances if increments < Increments.INDEPENDENT else ()
+        rest = [name for name in column_names(part) if not any(name in v for v in apart)]
+        factors = [(None, list(v), v.kappa) for v in apart] + [
+            (part, rest, part._fit.speed)
+        ] * bool(rest)
+        for group, names, speed in factors:
+            ranked = sorted(names, key=lambda name: name != speed)
             groups[group].append([every.index(prefix + name) for name in ranked])
     return list(groups.values())

@@ -6,8 +6,8 @@ import numpy as np
 from jax import Array
 
 from jaxmellin.calibration.objective import VolQuotes
-from jaxmellin.models.base import Model, Start, VolSummary
-from jaxmellin.models.heston import Heston
+from jaxmellin.models.base import Model, dynamics_of
+from jaxmellin.models.hints import Start, VolSummary
 from jaxmellin.models.sum import Part, parts_of
 from jaxmellin.record import domains
 from jaxmellin.runtime.kernel import namespace
@@ -29,7 +29,7 @@ class Starts(NamedTuple):
 def choose(model: type[Model], surface: VolQuotes) -> Starts:
     """A few starts. What the quotes don't suggest is `typical`."""
     vols, parts = _summary(surface), parts_of(model)
-    starts, alone = model._starts(vols), []
+    starts, alone = model._fit.starts(vols), []
     if len(parts) > 1:
         starts, alone = _blends(parts, vols), _solos(parts, vols)
     known = domains(model).items()
@@ -40,16 +40,17 @@ def choose(model: type[Model], surface: VolQuotes) -> Starts:
 
 def _blends(parts: tuple[Part, ...], vols: VolSummary) -> list[Start]:
     """The parts share the variance, and take turns at their own starts."""
-    factors = [part for part in parts if issubclass(part.kind, Heston)]
+    factors = [part for part in parts if dynamics_of(part.model).variances]
     blends = []
     for turn in range(_BLENDS):
         blend: Start = {}
         for place, part in enumerate(parts):
-            own = part.kind._starts(vols)
+            own = part.model._fit.starts(vols)
             start = own[(turn + place) % len(own)]
             if part in factors and len(factors) > 1:
                 kappa, xi = _SPEEDS[min(factors.index(part), 1)]
-                start = start | {"kappa": kappa / (1 + turn // 2), "xi": xi * vols.level}
+                names = dynamics_of(part.model).variances[0]
+                start = start | {names.kappa: kappa / (1 + turn // 2), names.xi: xi * vols.level}
             share = 1 / len(parts)
             if 0 < len(factors) < len(parts):  # which then carry most of it
                 share = 0.8 / len(factors) if part in factors else 0.2
@@ -60,17 +61,18 @@ def _blends(parts: tuple[Part, ...], vols: VolSummary) -> list[Start]:
 
 def _solos(parts: tuple[Part, ...], vols: VolSummary) -> list[Start]:
     """Each class of part's own starts, so that a sum fits no worse than it."""
-    traces = [_scaled(part, part.kind._starts(vols)[0], _TRACE) for part in parts]
+    traces = [_scaled(part, part.model._fit.starts(vols)[0], _TRACE) for part in parts]
     silent = {name: x for trace in traces for name, x in trace.items()}
-    distinct = {part.kind: part for part in reversed(parts)}.values()
-    return [silent | _scaled(p, start, 1) for p in distinct for start in p.kind._starts(vols)]
+    distinct = {part.model: part for part in reversed(parts)}.values()
+    return [silent | _scaled(p, start, 1) for p in distinct for start in p.model._fit.starts(vols)]
 
 
 def _scaled(part: Part, start: Start, share: float) -> Start:
     """Every field of a part, for a share of the start's variance."""
     return {
-        part.prefix + name: start.get(name, domain.typical) * share ** part.kind._sizes.get(name, 0)
-        for name, domain in domains(part.kind).items()
+        part.prefix + name: start.get(name, domain.typical)
+        * share ** part.model._fit.variance_powers.get(name, 0)
+        for name, domain in domains(part.model).items()
     }
 
 

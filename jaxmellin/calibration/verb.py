@@ -19,37 +19,38 @@ from jaxmellin.calibration.search import Plan, Search
 from jaxmellin.contracts import European, Vanilla
 from jaxmellin.engines.closed_form import reduction
 from jaxmellin.engines.closed_form.european import unit_put_price
+from jaxmellin.engines.engine import Request
 from jaxmellin.engines.forward import flat_market, pays_cash
-from jaxmellin.engines.mellin.method import MellinContour
+from jaxmellin.engines.mellin.engine import MellinContour
+from jaxmellin.engines.selection import select
 from jaxmellin.engines.settings import Accuracy
-from jaxmellin.engines.table import Request, select
+from jaxmellin.kinds import Number
 from jaxmellin.market import AnyMarket
-from jaxmellin.models.base import Model
-from jaxmellin.models.heston import variances
+from jaxmellin.models.base import VOL, Model, dynamics_of
 from jaxmellin.numerics.fusion import stored
-from jaxmellin.record import Record, Values, bounded, domains, fields
+from jaxmellin.record import Field, Numbers, Record, declare, domains, fields, kinds_of
 from jaxmellin.runtime.kernel import BlockSize, Kernel, bind, is_traced, namespace
 from jaxmellin.runtime.rows import over_rows
 from jaxmellin.status import Fault, Status
-from jaxmellin.verbs.inputs import Call, Form, read
+from jaxmellin.verbs.inputs import Call, Form, read, require
 from jaxmellin.verbs.screening import screen_fields, status_codes, warn_of_statuses
 from jaxmellin.verbs.warning import warn
 
 
 class _Quotes(Record):
-    vol: Values = bounded(Status.INVALID_VOL, low=0, typical=0.2)
-    weight: Values = bounded(Status.INVALID_WEIGHT, low=0)
+    vol: Field[Numbers] = declare(VOL)
+    weight: Field[Numbers] = declare(Number(Status.INVALID_WEIGHT, low=0))
 
 
 def calibrate(
     start: Model | type[Model],
     contract: Vanilla,
     market: AnyMarket,
-    vols: Values,
+    vols: Numbers,
     *,
-    weights: Values | None = None,
+    weights: Numbers | None = None,
     optimizer: Any = None,
-    fixed: Mapping[str, Values] | Collection[str] = (),
+    fixed: Mapping[str, Numbers] | Collection[str] = (),
     bounds: Bounds | None = None,
     feller: bool = False,
     max_steps: int | None = None,
@@ -84,6 +85,8 @@ def calibrate(
     model = start if isinstance(start, type) else type(start)
     if not issubclass(model, Model) or not domains(model):
         raise TypeError(f"start must be a model or a class of model such as Heston, not {start!r}")
+    if domains(model).keys() != kinds_of(model).keys():
+        raise TypeError(f"calibrate fits models whose parameters are numbers, not {model.__name__}")
     if optimizer is not None and not (hasattr(optimizer, "init") and hasattr(optimizer, "update")):
         raise TypeError(f"optimizer must be None or such as optax.adam(0.05), not {optimizer!r}")
     if max_steps is None:
@@ -91,10 +94,11 @@ def calibrate(
     if not isinstance(max_steps, numbers.Integral) or max_steps < 0:
         raise ValueError(f"max_steps must be a whole number from 0 up, not {max_steps!r}")
     quotes = _Quotes(vols, 1.0 if weights is None else weights)
-    call = read(contract, market, quotes, accuracy, Vanilla)
+    require("contract", contract, Vanilla)
+    call = read(contract, market, quotes, accuracy)
     is_early = not isinstance(contract, European)
     request = call.request(model, accuracy, MellinContour())
-    if request.dividends and not is_early:
+    if request.cash and not is_early:
         raise TypeError("a fit needs only forwards: put the cash dividends into dividend_yield")
     if is_early:
         select(call.request(model, accuracy, None))  # which refuses before any work is done
@@ -106,10 +110,9 @@ def calibrate(
     search = Search(Objective(engine, model), optimizer)
     steps = np.int32(min(int(max_steps), 10**9))
 
-    def fit(start: Model | type[Model], vols: Values) -> Calibration:
-        return _fit(
-            search, box, steps, start, read(contract, market, replace(quotes, vol=vols), accuracy)
-        )
+    def fit(start: Model | type[Model], vols: Numbers) -> Calibration:
+        again = read(contract, market, replace(quotes, vol=vols), accuracy)
+        return _fit(search, box, steps, start, again)
 
     found = _fit(search, box, steps, start, call)
     if is_early:
@@ -136,7 +139,9 @@ def _fit(
         _check_unit(VolQuotes(*columns))
     fit, rmse = fitted(search, box, VolQuotes(*(x.ravel() for x in columns)), plan)
     found = model(*fit.parameters), rmse, fit.residuals.reshape(call.shape), fit.steps, fit.status
-    return Calibration(*found, model(*fit.errors), fit.feller if variances(model) else None)
+    return Calibration(
+        *found, model(*fit.errors), fit.feller if dynamics_of(model).variances else None
+    )
 
 
 def _check_unit(surface: VolQuotes) -> None:
@@ -150,14 +155,14 @@ def _check_unit(surface: VolQuotes) -> None:
 
 
 def _fixed_values(
-    model: type[Model], fixed: Mapping[str, Values] | Collection[str], given: Mapping[str, Values]
-) -> Mapping[str, Values]:
+    model: type[Model], fixed: Mapping[str, Numbers] | Collection[str], given: Mapping[str, Numbers]
+) -> Mapping[str, Numbers]:
     if isinstance(fixed, Mapping):
         return fixed
     if fixed and not given:
         raise ValueError('with a class as the start, fixed needs values, as in {"kappa": 2.0}')
     names = by_field(model, dict.fromkeys([fixed] if isinstance(fixed, str) else fixed))
-    return {name: given.get(name) for name in names}
+    return {name: given.get(name, np.nan) for name in names}
 
 
 def _quoted(form: Form, *columns: Array) -> list[Array]:

@@ -99,7 +99,7 @@ def read_chain(
 
     The keywords are the flags of `jaxmellin calibrate`; `dividends` and `curve` are tables too.
     `columns` maps our names to the file's. A file that can't be used raises a `ValueError`,
-    which names the flag that it needs: `--spot` there means `spot=` here.
+    which names the keyword that it needs.
 
     >>> import jaxmellin as jm
     >>> table = {"strike": [90, 100, 110], "expiry": [0.5] * 3, "vol": [0.24, 0.2, 0.0]}
@@ -111,7 +111,7 @@ def read_chain(
     flags = given(quote_date=date, spot=spot, rate=rate, dividend_yield=dividend_yield)
     flags |= given(style=style, underlying=underlying, expiry=expiry)
     notes: list[str] = []
-    calendar = None if dividends is None else read_dividends(dividends, dialect, notes)
+    calendar = read_dividends(dividends, dialect, notes)
     curves = read_curves(curve, dialect, notes)
     table = read_whole(path, header_score, dialect, notes, MOST_QUOTES)
     return _clean(parse_listing(table, flags, calendar, curves, dialect, notes), windows)

@@ -17,6 +17,7 @@ from jaxmellin.cli.implied_vol import implied_vol
 from jaxmellin.cli.price import price
 from jaxmellin.cli.remarks import tell
 from jaxmellin.files.errors import FileError
+from jaxmellin.spelling import spelled_by
 
 
 class _Commands(TyperGroup):
@@ -27,8 +28,19 @@ class _Commands(TyperGroup):
 
 
 app = typer.Typer(cls=_Commands, add_completion=False, pretty_exceptions_enable=False)
+_FLAGS = {"type", "set"}  # and each command's parameters
 for command in (price, implied_vol, calibrate, boundary, doctor):
     app.command()(command)
+    _FLAGS |= command.__annotations__.keys()
+
+
+def _as_flag(name: str, value: str | None) -> str:
+    """A setting as the command line spells it. What has no flag of its own is given by --set."""
+    flag = f"--{name.replace('_', '-')}" if name in _FLAGS else f"--set {name}"
+    flag = {"columns": "--column", "output": "-o"}.get(name, flag)
+    if value == "None":
+        return f"no {flag}"
+    return flag if value is None else f"{flag} {value!r}" if " " in value else f"{flag} {value}"
 
 
 def _print_version(asked: bool) -> None:
@@ -60,7 +72,8 @@ def main() -> None:
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
     try:
-        app(prog_name="jaxmellin")
+        with spelled_by(_as_flag):
+            app(prog_name="jaxmellin")
     except (FileError, OSError) as error:
         tell(f"error: {error}")
         # Whatever is still buffered would fail again at exit, with a traceback.

@@ -66,7 +66,7 @@ def calibrate(
     It reads most vendors' downloads, and plain tables of prices or implied vols. A flag for the market overrides the file and put-call parity.
     """  # noqa: E501 (the help keeps line breaks)
     note = options.start(context, precision, "standard")
-    from jaxmellin.cli.constraints import requests
+    from jaxmellin.cli.parameters import requests
     from jaxmellin.files.markets import fits
     from jaxmellin.files.writing import output
     from jaxmellin.reports import comparison
@@ -108,14 +108,15 @@ def calibrate(
 
 
 def _fit(chain: "jm.Chain", weights: Any, request: tuple[Any, dict[str, Any]]) -> "Entry":
-    from jaxmellin.engines import table
+    from jaxmellin.engines.engine import Request
+    from jaxmellin.engines.selection import refusal
     from jaxmellin.models.names import name_of
     from jaxmellin.reports.comparison import Entry
     from jaxmellin.verbs.warning import quietly
 
     began, (start, constraints) = time.perf_counter(), request
     kind = start if isinstance(start, type) else type(start)
-    why = table.refusal(table.Request(jm.American, kind, None, "standard"))
+    why = refusal(Request(jm.American, kind))
     contract, market = (
         chain.american if chain.american and not why else (chain.contract, chain.market)
     )

@@ -8,16 +8,19 @@ from typing import Annotated
 import typer
 
 import jaxmellin as jm
-from jaxmellin.batch.parsing import parse_method, parse_parameters
+from jaxmellin._exports import PUBLIC, hyphenated
+from jaxmellin.batch.parsing import assignment, parse_method
 from jaxmellin.cli import options
 from jaxmellin.cli.options import METHOD_HELP, column, option
 from jaxmellin.cli.remarks import tell
-from jaxmellin.files.dialect import Dialect, flag, given
+from jaxmellin.files.dialect import Dialect, given
 from jaxmellin.files.errors import FileError
 from jaxmellin.models.names import model_named
+from jaxmellin.spelling import setting
 
 _parameter = partial(option, panel="In place of a column of model parameters")
 _hosts = partial(option, panel="For a Parquet book on several hosts")
+_STYLES = sorted(hyphenated(name) for name, home in PUBLIC.items() if home.endswith(".contracts"))
 _MODEL = options.model("Its parameters are columns, or from --set.", "black-scholes")
 _BOOK = typer.Argument(
     help="A CSV, Excel or Parquet file, a Parquet folder, or - for standard input."
@@ -39,9 +42,7 @@ def price(
     dividends: options.DividendsPath = None,
     curve: options.CurvePaths = None,
     kind: options.Type = None,
-    style: Annotated[
-        str | None, column("american, european, bermudan, perpetual, digital or power.")
-    ] = None,
+    style: Annotated[str | None, column(f"{', '.join(_STYLES)}.")] = None,
     spot: options.Spot = None,
     strike: options.Strike = None,
     expiry: options.Expiry = None,
@@ -101,15 +102,19 @@ def price(
         from jaxmellin.batch.pricing import Pricer, model_of
         from jaxmellin.batch.valuation import Valuation
         from jaxmellin.cli.display import deliver, progress, report
+        from jaxmellin.cli.parameters import parse_parameters
+        from jaxmellin.files.cells.nouns import contract_columns
         from jaxmellin.files.writing.output import check_apart, check_destination
 
         saved = jm.load_fit(fit) if fit else None
-        ruled_out = (
-            [*map(flag, own)] + ["--set"] * bool(settings) + ["--dividends"] * bool(dividends)
-        )
-        name = model_of(saved, model, ruled_out + ["--curve"] * bool(curve))
+        terms = {
+            name: x for name, x in map(assignment, settings or []) if name in contract_columns()
+        }
+        settings = [text for text in settings or [] if assignment(text)[0] not in terms]
+        others = given(set=settings or None, dividends=dividends, curve=curve or None)
+        name = model_of(saved, model, [*map(setting, own | others)])
         check_apart(out, fit, "the fit")
-        flags |= parse_parameters(name, settings or [], own, dialect)
+        flags |= terms | parse_parameters(name, settings, own, dialect)
         job = Job(
             book, out, flags, dialect, accuracy, escape_formulas, dividends, underlying, curve or ()
         )
@@ -117,7 +122,7 @@ def price(
         chosen = parse_method(method) if method else None
         pricer = Pricer(job, Valuation(model_named(name), accuracy, greeks, chosen), saved, method)
 
-        with job.opened(pricer.layout.header_score) as source:
+        with job.opened(pricer.spec.header_score) as source:
             if across or parts:
                 folder, valued = pricer.share(source, fit, *place)
                 with progress(valued, sum(map(len, folder.to_write))) as batches:

@@ -1,22 +1,83 @@
-"""What an engine is."""
+"""What an engine is, and what is asked of one."""
 
+import operator
 from collections.abc import Callable
+from functools import partial, reduce
 from typing import NamedTuple
 
-from jax import Array
+import jax
 
-from jaxmellin.runtime.kernel import BlockSize
+from jaxmellin.contracts import Contract
+from jaxmellin.engines.settings import Accuracy, Method
+from jaxmellin.market import Market
+from jaxmellin.models.base import Model
+from jaxmellin.numerics.shapes import Rows
+from jaxmellin.runtime.kernel import BlockSize, bind
 from jaxmellin.status import Fault
+
+Nouns = tuple[Contract, Market, Model]
+Slopes = Callable[..., tuple[Rows, Nouns]]
+FORMULA_BLOCK = BlockSize(512, blocks=32, single=True)  # for rows that take nanoseconds
+GRID_BLOCK = BlockSize(128)  # for rows that take a grid or a tree each
+
+
+class Request(NamedTuple):
+    """All that decides which engine serves a call, and how it is built."""
+
+    contract: type[Contract]
+    model: type[Model]
+    method: Method | None = None
+    accuracy: Accuracy = "standard"
+    cash: bool = False  # whether the dividends have amounts
+    fractions: bool = False  # whether they have fractions
+    curves: bool = False
+    negative_rates: bool = False  # whether a row may have both a negative rate and yield
+
+    @property
+    def is_flat(self) -> bool:
+        """Whether the market stays the same through an option's life."""
+        return not (self.cash or self.fractions or self.curves)
 
 
 class Engine(NamedTuple):
     """Pure functions of (contract, market, model), whose fields are one block of valid rows.
 
-    They are differentiated in forward mode only. A row that has expired should cost little.
+    They are differentiated in forward mode, or in reverse if a noun has a `Shared` field. A row
+    that has expired should cost little, since a block is padded with such rows.
+
+    Attributes:
+        price: Gives each row's price.
+        faults: Gives the valid rows that the engine cannot value.
+        block_size: How many rows it takes at once on a CPU.
+        region: Gives the two edges of the exercise region, if the contract has one.
+        may_fail: Whether `price` can also give NaN, for want of convergence.
     """
 
-    price: Callable[..., Array]
-    faults: Callable[..., list[Fault]]  # valid rows that it cannot value
+    price: Callable[..., Rows]
+    faults: Callable[..., list[Fault]]
     block_size: BlockSize
-    region: Callable[..., tuple[Array, Array]] | None = None  # the edges of the exercise region
-    may_fail: bool = False  # whether `price` can also give NaN, for want of convergence
+    region: Callable[..., tuple[Rows, Rows]] | None = None
+    may_fail: bool = False
+
+    def with_slopes(self, slopes: Slopes) -> "Engine":
+        """This engine, differentiated by its own means, such as an adjoint solve.
+
+        Args:
+            slopes: Takes the nouns, and gives the price and the same nouns with each row's
+                derivative in place of each number. Flags stay as they are. Gamma and higher
+                derivatives come from differentiating it forward.
+        """
+        return self._replace(price=bind(_price_by_slopes, self.price, slopes))
+
+
+def _price_by_slopes(price: Callable[..., Rows], slopes: Slopes, *nouns: object) -> Rows:
+    ruled = jax.custom_jvp(price)
+    ruled.defjvp(partial(_slopes_jvp, slopes))
+    return ruled(*nouns)
+
+
+def _slopes_jvp(slopes: Slopes, nouns: Nouns, tangents: Nouns) -> tuple[Rows, Rows]:
+    value, found = slopes(*nouns)
+    pairs = zip(jax.tree.leaves(found), jax.tree.leaves(tangents), strict=True)
+    terms = (slope * step for slope, step in pairs if step.dtype == value.dtype)
+    return value, reduce(operator.add, (x.reshape(-1, len(value)).sum(axis=0) for x in terms))

@@ -1,23 +1,25 @@
 """The spot's path when nothing is random, and the flat market with the same forward."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import NamedTuple, TypeVar, cast
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxmellin.contracts import Bermudan, Contract, EuropeanStyle, Vanilla
+from jaxmellin.contracts import Bermudan, CallOrPut, Option
 from jaxmellin.engines.closed_form.symmetry import as_put
 from jaxmellin.engines.engine import Engine
-from jaxmellin.engines.terms import Steps, average, steps
+from jaxmellin.engines.terms import DateList, Steps, average, schedule_of, steps
 from jaxmellin.market import Market, discount
 from jaxmellin.models.base import Model
-from jaxmellin.record import fields
+from jaxmellin.record import domains
 from jaxmellin.runtime.kernel import bind
 from jaxmellin.status import Fault, Status
 
-Dated = Vanilla | EuropeanStyle
+_Option = TypeVar("_Option", bound=Option)
+_Model = TypeVar("_Model", bound=Model)
 
 
 class ForwardPath(NamedTuple):
@@ -33,14 +35,14 @@ class ForwardPath(NamedTuple):
     dates: Array  # of a Bermudan's exercise, before its expiry
 
     @classmethod
-    def of(cls, contract: Dated, market: Market) -> "ForwardPath":
+    def of(cls, contract: Option, market: Market) -> "ForwardPath":
         """On its ex-date a spot is quoted without the dividend.
 
         So one today is already out of the spot, and one on the day of expiry lowers the payoff.
         """
         expiry, none = contract.expiry[None], jnp.zeros((0, len(market.spot)), market.spot.dtype)
         times, amounts, fractions, dates = none, none, None, none
-        if paid := market.dividends:
+        if paid := schedule_of(market):
             within = (paid.times > 0) & (paid.times <= expiry) & (market.spot[None] > 0)
             counts = within & (paid.amounts > 0)
             amounts = jnp.where(counts, paid.amounts, 0)
@@ -49,7 +51,7 @@ class ForwardPath(NamedTuple):
                 counts |= fractions > 0
             times = jnp.where(counts, paid.times + paid.delay[None], 0)
         if isinstance(contract, Bermudan):
-            given, delay = contract.times.times, contract.times.delay
+            given, delay = vars(cast(DateList, contract.times)).values()
             dates = jnp.where((given > 0) & (given < expiry), given + delay[None], 0)
         curves = steps(market.rate), steps(market.dividend_yield)
         return cls(market.spot, *curves, contract.expiry, times, amounts, fractions, dates)
@@ -88,7 +90,7 @@ class ForwardPath(NamedTuple):
         )
 
 
-def flat_market(contract: Dated, market: Market, *, escrowed: bool = False) -> Market:
+def flat_market(contract: Option, market: Market, *, escrowed: bool = False) -> Market:
     """With the averages up to expiry. Cash dividends are left out, or taken from the spot."""
     spot, expiry = market.spot, contract.expiry
     if market.dividends:
@@ -97,23 +99,24 @@ def flat_market(contract: Dated, market: Market, *, escrowed: bool = False) -> M
     return Market(spot, average(market.rate, expiry), average(market.dividend_yield, expiry))
 
 
-def flattened(contract: Dated, market: Market, model: Any) -> tuple[Any, Market, Any]:
+def flattened(contract: _Option, market: Market, model: _Model) -> tuple[_Option, Market, _Model]:
     """Nouns without curves or dividends, which are exact for a European option without cash."""
     return contract, flat_market(contract, market), averaged(model, contract.expiry)
 
 
-def averaged(model: Any, time: Array) -> Any:
-    """The model with its average up to a time in place of any curve of vols."""
-    return type(model)(**{name: average(x, time, 2) for name, x in fields(model).items()})
+def averaged(model: _Model, time: Array) -> _Model:
+    """The model with its average up to a time in place of any curve."""
+    curves = ((name, kind.curve) for name, kind in domains(type(model)).items() if kind.curve)
+    return replace(model, **{n: average(getattr(model, n), time, how) for n, how in curves})
 
 
-def rates_today(contract: Contract, market: Market) -> tuple[Array, Array]:
+def rates_today(contract: CallOrPut, market: Market) -> tuple[Array, Array]:
     """The instantaneous rate and yield of the contract's put."""
-    now = (steps(field).levels[0] for field in (market.rate, market.dividend_yield))
-    return as_put(contract, Market(market.spot, *now))[2:]
+    rate, dividend_yield = (steps(x).levels[0] for x in (market.rate, market.dividend_yield))
+    return as_put(contract, Market(market.spot, rate, dividend_yield))[2:]
 
 
-def pays_cash(contract: Dated, market: Market) -> Array:
+def pays_cash(contract: Option, market: Market) -> Array:
     """The rows in which some cash dividend counts."""
     return (ForwardPath.of(contract, market).amounts > 0).any(axis=0)
 
@@ -126,12 +129,12 @@ def averaging(engine: Engine) -> Engine:
     )
 
 
-def _price(price: Callable[..., Array], contract: Dated, market: Market, model: Model) -> Array:
+def _price(price: Callable[..., Array], contract: Option, market: Market, model: Model) -> Array:
     return price(*flattened(contract, market, model))
 
 
 def _faults(
-    faults: Callable[..., list[Fault]], contract: Dated, market: Market, model: Model
+    faults: Callable[..., list[Fault]], contract: Option, market: Market, model: Model
 ) -> list[Fault]:
     detail = "with this contract, model and method, dividends can be fractions but not cash"
     cash = Fault(pays_cash(contract, market), Status.OUTSIDE_METHOD, ("expiry",), detail)

@@ -6,12 +6,14 @@ one derivative and not one for each entry; a curve's `shift` does the same for r
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar, cast
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxmellin.kinds import Averaging
+from jaxmellin.market import Market
 from jaxmellin.numerics.guards import clip_value, ratio
 from jaxmellin.record import Record
 
@@ -68,13 +70,13 @@ class Pillars(Record):
         """Which entries."""
         return _places(self.times) < self.count[None]
 
-    def rises(self, power: int) -> tuple[Array, Array]:
+    def rises(self, power: Averaging) -> tuple[Array, Array]:
         """From each pillar's predecessor: of the time, and of the integral of values to a power."""
         totals = (self.values + self.shift[None]) ** power * self.times
         return self.times - _previous(self.times), totals - _previous(totals)
 
 
-class Schedule(Record):
+class DividendList(Record):
     """`Dividends`."""
 
     times: Array
@@ -83,15 +85,20 @@ class Schedule(Record):
     delay: Any
 
 
-class Dates(Record):
+class DateList(Record):
     """The times of a `Bermudan`."""
 
     times: Array
     delay: Any
 
 
-def steps(field: Array | Pillars, power: int = 1) -> Steps:
-    """The instantaneous rate; or with `power` 2, from a vol, the instantaneous variance."""
+def schedule_of(market: Market) -> DividendList | None:
+    """The dividends of a market that has reached an engine."""
+    return cast(DividendList | None, market.dividends)
+
+
+def steps(field: Array | Pillars, power: Averaging = Averaging.RATE) -> Steps:
+    """The instantaneous rate; or from a vol, the instantaneous variance."""
     if not isinstance(field, Pillars):
         return Steps(jnp.zeros_like(field)[None], field[None] ** power)
     width, rise = field.rises(power)
@@ -102,17 +109,21 @@ def steps(field: Array | Pillars, power: int = 1) -> Steps:
     levels = jnp.concatenate([first[None], levels[1:]])
     ends = jnp.where(field.times > 0, field.times + field.delay[None], 0)
     starts = jnp.where(field.used, _previous(ends), _NEVER)
-    return Steps(starts, clip_value(levels, 0.0, jnp.inf) if power == 2 else levels)
+    return Steps(
+        starts, clip_value(levels, 0.0, jnp.inf) if power == Averaging.VARIANCE else levels
+    )
 
 
-def average(field: Array | Pillars, expiry: Array, power: int = 1) -> Array:
+def average(field: Array | Pillars, expiry: Array, power: Averaging = Averaging.RATE) -> Array:
     """The number that gives a European option the same price."""
     if not isinstance(field, Pillars):
         return field
     curve = steps(field, power)
     mean = ratio(curve.integral(expiry), expiry, expiry > 0, 0)
     mean = jnp.where(expiry > 0, mean, curve.levels[0])
-    return mean if power == 1 else jnp.where(mean > 0, jnp.sqrt(jnp.where(mean > 0, mean, 1)), 0)
+    if power == Averaging.RATE:
+        return mean
+    return jnp.where(mean > 0, jnp.sqrt(jnp.where(mean > 0, mean, 1)), 0)
 
 
 def delays(tree: Any) -> list[Array]:
@@ -140,7 +151,7 @@ def as_leaves(tree: _Tree) -> tuple[list[Array], Callable[[Sequence[Array]], _Tr
 
 
 def _is_list(node: object) -> bool:
-    return isinstance(node, Pillars | Schedule | Dates)
+    return isinstance(node, Pillars | DividendList | DateList)
 
 
 def _places(entries: Array) -> Array:

@@ -4,16 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, Literal
 
-from jaxmellin.files.errors import FileError, quoted
+from jaxmellin.files.errors import SettingError, quoted
+from jaxmellin.spelling import name_column, setting
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
 DecimalMark = Literal["point", "comma"]
 Unit = Literal["decimal", "percent"]
-
-# A model's other parameters have only --set, so a new model adds nothing here.
-_OWN_FLAGS = {"type", "style", "spot", "strike", "expiry", "rate", "dividend_yield", "power", "vol"}
-_OWN_FLAGS |= {"v0", "kappa", "theta", "xi", "rho", "sigma", "nu"}
-_OWN_FLAGS |= {"jump_rate", "jump_mean", "jump_vol", "exercise_dates"}
 
 
 @dataclass(frozen=True)
@@ -43,7 +39,10 @@ class Dialect:
 def _pair(text: str) -> tuple[str, str]:
     ours, sign, theirs = text.partition("=")
     if not sign:
-        raise FileError(f"--column must be OURS=THEIRS, such as strike=Basis, not {quoted(text)}")
+        raise SettingError(
+            f"{setting('columns')} must be like {name_column('strike', 'Basis')}, "
+            f"not {quoted(text)}"
+        )
     ours = ours.strip().lower().replace("-", "_")
     return {"date": "quote_date", "implied_vol": "vol"}.get(ours, ours), theirs.strip()
 
@@ -57,13 +56,6 @@ class Clues:
     orders: dict[bool, set[str]] = field(default_factory=dict)
     sas: bool | None = None  # whether counts of days are from 1960, once some have been seen
     excess: dict[str, int] = field(default_factory=dict)  # large cells less small, by column
-
-
-def flag(name: str) -> str:
-    """The flag that stands in for a column."""
-    if name == "quote_date":
-        return "--date"
-    return f"--{name.replace('_', '-')}" if name in _OWN_FLAGS else f"--set {name}"
 
 
 def given(**flags: object) -> dict[str, str]:

@@ -6,7 +6,11 @@ from pathlib import Path
 
 
 class FileError(ValueError):
-    """One line that names the cause and, where there is one, the flag that settles it."""
+    """One line that names the cause and, where there is one, the setting that settles it."""
+
+
+class SettingError(FileError):
+    """About a setting, or the file that it names, and not about the file that is being read."""
 
 
 class AmbiguityError(FileError):
@@ -18,9 +22,10 @@ def reading(source: Path) -> Iterator[None]:
     """Put the file's name before its errors."""
     try:
         yield
+    except SettingError:
+        raise
     except FileError as error:
-        other = str(error).startswith(("cannot write", "--"))
-        raise FileError(str(error) if other else f"{source}: {error}") from None
+        raise FileError(f"{source}: {error}") from None
 
 
 def quoted(cell: object) -> str:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import copy_context
 from typing import TypeVar
 
 Batch = TypeVar("Batch")
@@ -10,11 +11,11 @@ Batch = TypeVar("Batch")
 
 def ahead(batches: Iterable[Batch]) -> Iterator[Batch]:
     """The batches in order, each made on another thread while the one before is in use."""
-    source = iter(batches)
+    source, context = iter(batches), copy_context()
     with ThreadPoolExecutor(1) as thread:
-        coming = thread.submit(next, source, None)
+        coming = thread.submit(context.run, lambda: next(source, None))
         while (batch := coming.result()) is not None:
-            coming = thread.submit(next, source, None)
+            coming = thread.submit(context.run, lambda: next(source, None))
             yield batch
 
 
@@ -29,7 +30,7 @@ def behind(write: Callable[[Batch], None]) -> Iterator[Callable[[Batch], None]]:
 
     def submit(batch: Batch) -> None:
         wait()
-        pending.append(thread.submit(write, batch))
+        pending.append(thread.submit(copy_context().run, write, batch))
 
     with ThreadPoolExecutor(1) as thread:
         yield submit

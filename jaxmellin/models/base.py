@@ -1,46 +1,46 @@
 """What every model provides."""
 
-import dataclasses
 import math
 from abc import ABCMeta
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, dataclass_transform
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, ClassVar, Self, dataclass_transform
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxmellin.numerics.guards import by_precision
+from jaxmellin.kinds import Kind, Number
+from jaxmellin.models.dynamics import Dynamics, Increments
+from jaxmellin.models.hints import ContourHints, FitHints, Interval
 from jaxmellin.numerics.pairs import Pair
-from jaxmellin.record import Domain, Record, Values, bounded, fields
+from jaxmellin.numerics.shapes import Complexes, Reals
+from jaxmellin.record import Flags, Numbers, Record, declare, fields
+from jaxmellin.runtime.kernel import cached
 from jaxmellin.status import Fault, Status
+
+VOL = Number(Status.INVALID_VOL, low=0, typical=0.2, unit="vol")
 
 
 def parameter(low: float = -math.inf, high: float = math.inf, *, typical: float) -> Any:
-    """Declare a model's field, valid from `low` to `high` inclusive.
+    """Declare a field of a model of your own. See `Model` for an example.
 
-    `typical` is any ordinary valid value. It stands in for a bad one, so that a bad row
-    spoils no other row's gradient.
+    Args:
+        low: The least valid value. A row outside the bounds has the status `INVALID_MODEL`.
+        high: The largest valid value.
+        typical: Any ordinary valid value. It stands in for a bad one, so that a bad row spoils no
+            other row's gradient, and `calibrate` starts from it.
+
+    Returns:
+        A dataclass field, to assign in the body of the class.
+
+    >>> import jaxmellin as jm
+    >>> jm.parameter(low=0, typical=-1)
+    Traceback (most recent call last):
+    ValueError: typical=-1 must lie between low=0 and high=inf
     """
     if not low <= typical <= high:
         raise ValueError(f"typical={typical} must lie between low={low} and high={high}")
-    return dataclasses.field(metadata={"domain": Domain(low, high, typical, Status.INVALID_MODEL)})
-
-
-class VolSummary(NamedTuple):
-    """A surface's vols near the money at its shortest and longest expiry, and its skew's sign."""
-
-    short: Array
-    long: Array
-    lean: Array
-
-    @property
-    def level(self) -> Array:
-        """A vol for the whole."""
-        return 0.5 * (self.short + self.long)
-
-
-Start = dict[str, Values]
-Ends = dict[str, Array]
+    return declare(Number(low=low, high=high, typical=typical))
 
 
 class ModelType(ABCMeta):  # so that a user's model can be an ABC too
@@ -52,24 +52,38 @@ class ModelType(ABCMeta):  # so that a user's model can be an ABC too
         return added(cls, other) if isinstance(other, ModelType) else NotImplemented
 
 
-@dataclass_transform(frozen_default=True, eq_default=False, field_specifiers=(parameter, bounded))
+@dataclass_transform(eq_default=False, field_specifiers=(parameter, declare))
 class Model(Record, metaclass=ModelType):
-    """The base of all models. A subclass declares its fields and defines `log_moment`.
+    """The base of all models: the law of the spot at each expiry, as its Mellin transform.
 
-    It becomes a frozen dataclass and a pytree. If some moments are infinite, it defines `strip`.
+    A subclass declares its fields with `parameter` and defines `log_moment`, and `strip` if some
+    moments are infinite. It becomes a frozen dataclass and a pytree. Prices follow by inverting
+    the transform, as in Frontczak (2010).
+
+    Attributes:
+        independent_increments: Set it to True in the class if the log spot has them, though
+            `log_moment` is not a function of z times one of time. Early exercise needs them. A
+            subclass that overrides `log_moment` must set it again.
+
+    >>> import jaxmellin as jm
+    >>> class Lognormal(jm.Model):
+    ...     vol: float = jm.parameter(low=0, typical=0.2)
+    ...
+    ...     def log_moment(self, z, expiry):
+    ...         return z * (z - 1) * (self.vol**2 * expiry / 2).astype(z.dtype)
+    >>> call, market = jm.European(100.0, 1.0, True), jm.Market(100.0, 0.05)
+    >>> print(f"{jm.price(call, market, Lognormal(vol=0.2)):.4f}")
+    10.4506
     """
 
-    # Vouches for them, where the log moment is not a function of z times one of time.
     independent_increments: ClassVar[bool] = False
-    # Whether the transform is known to have one scale. Mixtures, such as rare jumps, can hide a
-    # small part that converges slowly, so by default the quadrature is checked more strictly.
-    _smooth: ClassVar[bool] = False
-    # The powers of a factor by which to multiply fields, for that factor of the variance.
-    _sizes: ClassVar[dict[str, float]] = {"vol": 0.5}
+    _dynamics: ClassVar[Dynamics] = Dynamics(Increments.UNDECLARED)  # read it by `dynamics_of`
+    _contour: ClassVar[ContourHints] = ContourHints()  # read it by `contour_hints`
+    _fit: ClassVar[FitHints] = FitHints()
 
     if TYPE_CHECKING:  # a model that came from a fit has the parameters of some subclass
 
-        def __getattr__(self, name: str) -> Values: ...
+        def __getattr__(self, name: str) -> Array: ...
 
     def __add__(self, other: "Model") -> "Model":
         """The `Sum` in which the two are independent factors of the log return."""
@@ -77,7 +91,7 @@ class Model(Record, metaclass=ModelType):
 
         return Sum([self, other]) if isinstance(other, Model) else NotImplemented
 
-    def log_moment(self, z: Array, expiry: Array) -> Array:
+    def log_moment(self, z: Complexes, expiry: Reals) -> Complexes:
         """ln E[(S/F)^z] for complex z, where S is the spot at `expiry` and F its forward.
 
         It is 0 at z = 0 and z = 1. It must broadcast, and for Im z > 0 it must continue
@@ -86,12 +100,19 @@ class Model(Record, metaclass=ModelType):
         """
         raise NotImplementedError(f"{type(self).__name__} must define log_moment(z, expiry)")
 
-    def strip(self, expiry: Values) -> tuple[Values, Values]:
+    def strip(self, expiry: Reals | float) -> Interval:
         """The open interval of real z in which the moment is finite. By default, all z."""
         return -math.inf, math.inf
 
-    def critical_abscissa(self, expiry: Values, is_call: Values) -> Array:
-        """c* of Frontczak (2010): a put's contour lies in (0, c*), and a call's in (1, c*).
+    def critical_abscissa(self, expiry: Numbers, is_call: Flags) -> Array:
+        """c* of Frontczak (2010), the edge of the strip in which a contour can lie.
+
+        Args:
+            expiry: In years.
+            is_call: A call's contour lies in (1, c*), and a put's in (0, c*).
+
+        Returns:
+            c*, in the broadcast shape of the arguments and the fields.
 
         >>> import jaxmellin as jm
         >>> model = jm.Heston(v0=0.09, kappa=3.0, theta=0.12, xi=0.2, rho=-0.5)
@@ -103,7 +124,7 @@ class Model(Record, metaclass=ModelType):
             low, high = _strip(type(self)(**arrays), _floats(expiry))
             return jnp.where(jnp.asarray(is_call), high, -low)
 
-    def shift_vol(self, shift: Array) -> Self:
+    def shift_vol(self, shift: Reals) -> Self:
         """The model with its volatility raised by `shift`, which defines vega.
 
         By default the volatility is the first field.
@@ -111,53 +132,65 @@ class Model(Record, metaclass=ModelType):
         name, value = next(iter(fields(self).items()))
         return type(self)(**fields(self) | {name: value + shift})
 
-    def _rough_strip(self, expiry: Array) -> tuple[Values, Values]:
-        """`strip` to three digits, which is enough to place a contour."""
-        return self.strip(expiry)
-
-    def _outline(self, expiry: Array) -> tuple[Array, Array]:
-        """Roughly the variance of ln S, and the k₀ of M(z) ~ exp(z k₀) far from the real axis.
-
-        A contour must lean right for log strikes above k₀, and left for those below.
-        """
-        far = by_precision(expiry, 1e12, 1e7)
-        heights = jnp.stack([jnp.zeros_like(expiry), jnp.full_like(expiry, far)])
-        points = Pair(jnp.full_like(heights, 0.5), heights).join()
-        values = jax.vmap(self.log_moment, (0, None))(points, expiry)
-        return -8 * values[0].real, values[1].imag / far
-
-    def _ripple(self, z: Pair, expiry: Array) -> Array | float:
-        """How far Re `log_moment` may lie below its envelope, if the transform can revive."""
-        return 0.0
-
-    def _faults(self, expiry: Array) -> list[Fault]:
-        """Rows whose parameters are each valid, but not together."""
+    def _faults(self, expiry: Reals) -> list[Fault]:
+        """The rows whose parameters are each valid, but not together."""
         drift = self.log_moment(Pair.of(jnp.ones_like(expiry)).join(), expiry)
         detail = "the model's log_moment must be 0 at z = 1, or the forward is not the mean"
         return [Fault(~(abs(drift) < 1e-5), Status.INVALID_MODEL, tuple(fields(self)), detail)]
 
     @classmethod
-    def _starts(cls, vols: VolSummary) -> list[Start]:
-        """For a fit. The fields that they leave out start at `typical`."""
-        return [{"vol": vols.level}]
-
-    @classmethod
-    def _interval(cls, name: str, low: Ends, high: Ends) -> tuple[Values, Values]:
-        """Where a fit may put a field and avoid `_faults`. The earlier ones are points by now."""
-        return -math.inf, math.inf
+    def _kinds(cls) -> dict[str, Kind]:
+        """Another `log_moment` may use a field in a way that a curve's average does not serve."""
+        kinds = super()._kinds()
+        if not is_overridden(cls, "_dynamics"):
+            return kinds
+        return {n: replace(k, curve=None) if isinstance(k, Number) else k for n, k in kinds.items()}
 
 
-def raised(size: Array, variance: Array, shift: Array) -> Array:
-    """The size for a vol that is higher by `shift`, given the variance of a unit of size."""
+def is_overridden(model: type[Model], declaration: str, method: str = "log_moment") -> bool:
+    """Whether a class attribute was declared for another `method` than the model now has."""
+    owner = next(base for base in model.__mro__ if declaration in vars(base))
+    theirs = getattr(owner, method, None)
+    is_written = theirs not in (None, Model.log_moment) and not hasattr(
+        theirs, "__isabstractmethod__"
+    )
+    return is_written and theirs is not getattr(model, method)
+
+
+@cached
+def dynamics_of(model: type[Model]) -> Dynamics:
+    """What a class of model declares of its paths.
+
+    Overriding `log_moment` voids an inherited declaration. The fields of an inherited variance are
+    still named, so that an engine can test whether all that was added to it is independent.
+    """
+    increments, variances = model._dynamics
+    if is_overridden(model, "_dynamics"):
+        increments = max(increments, Increments.UNDECLARED)
+    if model.independent_increments and not is_overridden(model, "independent_increments"):
+        increments = min(increments, Increments.INDEPENDENT)
+    return Dynamics(increments, variances)
+
+
+def contour_hints(model: type[Model]) -> ContourHints:
+    """A class's hints, less those that a subclass's own formulas have made untrue."""
+    if is_overridden(model, "_contour"):
+        return ContourHints(ripple=model._contour.ripple)  # which only makes the engine go further
+    has_own_strip = is_overridden(model, "_contour", "strip")
+    return model._contour._replace(quick_strip=None) if has_own_strip else model._contour
+
+
+def with_higher_vol(size: Reals, variance: Reals, shift: Reals) -> Reals:
+    """For a model whose yearly variance is `size · variance`: the size at a vol `shift` higher."""
     step = shift / jnp.sqrt(variance)
     return size + step * (2 * jnp.sqrt(size) + step)
 
 
 @jax.jit
-def _strip(model: Model, expiry: Array) -> tuple[Values, Values]:
+def _strip(model: Model, expiry: Reals) -> Interval:
     return model.strip(expiry)
 
 
-def _floats(values: Values) -> Array:
+def _floats(values: Numbers) -> Array:
     array = jnp.asarray(values)
     return array if jnp.issubdtype(array.dtype, jnp.floating) else array.astype(float)

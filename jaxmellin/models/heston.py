@@ -1,38 +1,66 @@
 """Heston's stochastic volatility model."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Self
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxmellin.models.base import Model, Start, VolSummary, parameter
-from jaxmellin.models.sum import Part, parts_of
+from jaxmellin.models.base import Model, parameter
+from jaxmellin.models.dynamics import Dynamics, Increments, VarianceFields
+from jaxmellin.models.hints import ContourHints, FitHints, Start, VolSummary
 from jaxmellin.numerics import elementary, pairs
 from jaxmellin.numerics.guards import by_precision, ratio
 from jaxmellin.numerics.pairs import Pair
 from jaxmellin.numerics.roots import bisect, implicit
-from jaxmellin.record import Values, fields
+from jaxmellin.numerics.shapes import Complexes, Reals
+from jaxmellin.record import Field, Numbers
 from jaxmellin.status import Fault
 
 
-class Heston(Model):
-    """The variance starts at `v0` and follows dv = kappa (theta - v) dt + xi √v dW.
+def _starts(vols: VolSummary) -> list[Start]:
+    variances: Start = {"v0": vols.short**2, "theta": vols.long**2, "rho": 0.5 * vols.skew}
+    return [variances | {"kappa": k, "xi": x * vols.level} for k, x in ((2, 3), (6, 8))]
 
-    `rho` is the correlation of dW with the spot's noise. Vega is per unit of √v0.
+
+def _asymptote(model: "Heston", expiry: Reals) -> tuple[Reals, Reals]:
+    variance = (model.v0 + model.theta * jnp.minimum(model.kappa * expiry, 1)) * expiry
+    turns = model.xi * expiry > by_precision(expiry, 1e-12, 1e-7)  # or it stays Gaussian
+    total = model.v0 + model.kappa * model.theta * expiry
+    return variance, ratio(-model.rho * total, model.xi, turns, 0)
+
+
+class Heston(Model):
+    """A stochastic variance, dv = kappa (theta - v) dt + xi √v dW (Heston 1993).
+
+    The Feller condition is not required. Vega is per unit of √v0.
+
+    Args:
+        v0: Today's variance.
+        kappa: The speed of mean reversion, a year.
+        theta: The long-run variance.
+        xi: The vol of the variance.
+        rho: The correlation of dW with the spot's noise, from -1 to 1.
+
+    >>> import jaxmellin as jm
+    >>> model = jm.Heston(v0=0.04, kappa=1.5, theta=0.05, xi=0.7, rho=-0.7)
+    >>> print(f"{jm.price(jm.European(100.0, 1.0, True), jm.Market(100.0, 0.05), model):.4f}")
+    10.1324
     """
 
-    v0: Values = parameter(0, typical=0.04)
-    kappa: Values = parameter(0, typical=1.5)
-    theta: Values = parameter(0, typical=0.04)
-    xi: Values = parameter(0, typical=0.5)
-    rho: Values = parameter(-1, 1, typical=-0.5)
+    v0: Field[Numbers] = parameter(0, typical=0.04)
+    kappa: Field[Numbers] = parameter(0, typical=1.5)
+    theta: Field[Numbers] = parameter(0, typical=0.04)
+    xi: Field[Numbers] = parameter(0, typical=0.5)
+    rho: Field[Numbers] = parameter(-1, 1, typical=-0.5)
 
-    _smooth = True
-    _sizes = {"v0": 1, "theta": 1}
+    _dynamics = Dynamics(Increments.NONE, (VarianceFields(),))
+    _contour = ContourHints(True, lambda model, expiry: model._strip(expiry, steps=16), _asymptote)
+    _fit = FitHints(_starts, variance_powers={"v0": 1, "theta": 1}, speed="kappa")
 
-    def log_moment(self, z: Array, expiry: Array) -> Array:
+    def log_moment(self, z: Complexes, expiry: Reals) -> Complexes:
         """ln H + a₀Gv₀ of Frontczak (2010), (6.44) and (6.46), at ω = -z.
 
         As printed, (6.46) crosses the logarithm's branch cut. With β = κ - ρξz, a = z(z - 1),
@@ -58,22 +86,11 @@ class Heston(Model):
         reverting = m * (lag * expiry + span * w.log_ratio()[1]) * (self.kappa * self.theta)
         return (a * span * (0.5 * self.v0) / (w + 1) + reverting).stored().join()
 
-    def strip(self, expiry: Values) -> tuple[Array, Array]:
+    def strip(self, expiry: Reals | float) -> tuple[Array, Array]:
         """The first roots of (6.54) on either side: the moments that explode at `expiry`."""
         return self._strip(expiry, steps=48)
 
-    def _rough_strip(self, expiry: Array) -> tuple[Array, Array]:
-        return self._strip(expiry, steps=16)
-
-    def _outline(self, expiry: Array) -> tuple[Array, Array]:
-        if type(self).log_moment is not Heston.log_moment:
-            return super()._outline(expiry)
-        variance = (self.v0 + self.theta * jnp.minimum(self.kappa * expiry, 1)) * expiry
-        turns = self.xi * expiry > by_precision(expiry, 1e-12, 1e-7)  # or it stays Gaussian
-        total = self.v0 + self.kappa * self.theta * expiry
-        return variance, ratio(-self.rho * total, self.xi, turns, 0)
-
-    def _strip(self, expiry: Values, steps: int) -> tuple[Array, Array]:
+    def _strip(self, expiry: Reals | float, steps: int) -> tuple[Array, Array]:
         values = jnp.broadcast_arrays(expiry, self.kappa, self.xi, self.rho)
         fixed = jax.lax.stop_gradient(both := [value[None] for value in values])
         start = jnp.full((2, *values[0].shape), -_FAR, values[0].dtype)
@@ -82,23 +99,12 @@ class Heston(Model):
         edges = implicit(_lateness, _moment(jnp.where(never, 0, log_gap)), both)
         return jnp.where(never[0], -jnp.inf, edges[0]), jnp.where(never[1], jnp.inf, edges[1])
 
-    def shift_vol(self, shift: Array) -> Self:
+    def shift_vol(self, shift: Reals) -> Self:
         """Raise √v0."""
-        v0 = self.v0 + shift * (2 * jnp.sqrt(self.v0) + shift)
-        return type(self)(**fields(self) | {"v0": v0})
+        return replace(self, v0=self.v0 + shift * (2 * jnp.sqrt(self.v0) + shift))
 
-    def _faults(self, expiry: Array) -> list[Fault]:
+    def _faults(self, expiry: Reals) -> list[Fault]:
         return []
-
-    @classmethod
-    def _starts(cls, vols: VolSummary) -> list[Start]:
-        variances = {"v0": vols.short**2, "theta": vols.long**2, "rho": 0.5 * vols.lean}
-        return [variances | {"kappa": k, "xi": x * vols.level} for k, x in ((2, 3), (6, 8))]
-
-
-def variances(model: type[Model]) -> list[Part]:
-    """The parts that are Heston's, with or without jumps."""
-    return [part for part in parts_of(model) if issubclass(part.kind, Heston)]
 
 
 _FAR = 30.0  # an edge is sought from exp(-30) to exp(30) outside [0, 1]

@@ -28,10 +28,10 @@ def model_named(name: str) -> "type[jm.Model]":
     return reduce(add, (getattr(jm, MODELS[part]) for part in tidy_name(name).split("+")))
 
 
-def name_of(kind: "type[jm.Model]") -> str | None:
+def name_of(model: "type[jm.Model]") -> str | None:
     """A class's name; None if it is or has a user's own."""
     from jaxmellin.models.sum import parts_of
 
     known = {model_named(name): name for name in MODELS}
-    names = [known.get(part.kind, "") for part in parts_of(kind)]
+    names = [known.get(part.model, "") for part in parts_of(model)]
     return "+".join(names) if all(names) else None

@@ -3,34 +3,34 @@
 import dataclasses
 import operator
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable, Mapping
 from functools import cache, reduce
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, TypeVar, cast
 
 import jax.numpy as jnp
-from jax import Array
 
 from jaxmellin._exports import hyphenated
-from jaxmellin.models.base import Model, ModelType
+from jaxmellin.models.base import Model, ModelType, dynamics_of
+from jaxmellin.models.dynamics import Dynamics, Increments, VarianceFields
+from jaxmellin.models.hints import Interval
 from jaxmellin.numerics.pairs import Pair
-from jaxmellin.record import Values, column_names, fields
+from jaxmellin.numerics.shapes import Complexes, Reals
+from jaxmellin.record import Numbers, declare, fields, kinds_of
+from jaxmellin.runtime import store
 from jaxmellin.status import Fault
+
+_T = TypeVar("_T")
 
 
 class Part(NamedTuple):
-    """A class of model within another, whose fields have its names after a prefix."""
+    """A class of model within a sum, whose fields have the part's own names after a prefix."""
 
-    kind: type[Model]
+    model: type[Model]
     prefix: str
 
-    @property
-    def names(self) -> list[str]:
-        """Its fields, as the whole names them."""
-        return [self.prefix + name for name in column_names(self.kind)]
-
-    def own(self, values: dict[str, Any]) -> dict[str, Any]:
-        """Its share of the whole's values, under its own names."""
-        return {name: values[self.prefix + name] for name in column_names(self.kind)}
+    def own(self, values: Mapping[str, _T]) -> dict[str, _T]:
+        """The part's share of values for the sum's fields, under the part's own names."""
+        return {name: values[self.prefix + name] for name in kinds_of(self.model)}
 
 
 class _SumType(ModelType):
@@ -39,10 +39,14 @@ class _SumType(ModelType):
 
 
 class Sum(Model, metaclass=_SumType):
-    """Independent factors of the log return: `a + b`, or `Sum([a, b])`.
+    """Models that are independent factors of the log return: `a + b`, or `Sum([a, b])`.
 
-    Each sum of classes is a subclass, whose fields are those of its `parts` after a prefix. So it
-    is flat, like any other model. Vega raises the vol of every part.
+    The log moment is the sum of the parts'. Each sum of classes is a subclass, whose fields are
+    those of its parts after a prefix, so it is flat like any other model. Vega raises the vol of
+    every part. `Heston + Heston` is the model of Christoffersen, Heston and Jacobs (2009).
+
+    Args:
+        parts: Any models. One that is itself a sum gives its own parts.
 
     >>> import jaxmellin as jm
     >>> model = jm.BlackScholes(0.1) + jm.NIG(alpha=15.0, beta=-5.0, delta=0.5)
@@ -60,95 +64,90 @@ class Sum(Model, metaclass=_SumType):
     def parts(self) -> tuple[Model, ...]:
         """The models that were added, in order. None is itself a sum."""
         values = fields(self)
-        return tuple(part.kind(**part.own(values)) for part in self._parts)
+        return tuple(part.model(**part.own(values)) for part in self._parts)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Sum, (self.parts,)
 
-    def log_moment(self, z: Array, expiry: Array) -> Array:
+    def log_moment(self, z: Complexes, expiry: Reals) -> Complexes:
         """The sum of the parts'."""
-        return self._total(lambda part: Pair.of(part.log_moment(z, expiry))).join()
+        return reduce(operator.add, (Pair.of(x.log_moment(z, expiry)) for x in self.parts)).join()
 
-    def strip(self, expiry: Values) -> tuple[Values, Values]:
+    def strip(self, expiry: Reals | float) -> Interval:
         """What the parts' strips have in common."""
-        return _common(part.strip(expiry) for part in self.parts)
+        return common_strip(part.strip(expiry) for part in self.parts)
 
-    def shift_vol(self, shift: Array) -> Self:
+    def shift_vol(self, shift: Reals) -> Self:
         """Raise each part's vol."""
-        moved: Any = _joined(part.shift_vol(shift) for part in self.parts)
-        return moved
+        return cast(Self, _joined(part.shift_vol(shift) for part in self.parts))
 
-    def _rough_strip(self, expiry: Array) -> tuple[Values, Values]:
-        return _common(part._rough_strip(expiry) for part in self.parts)
-
-    def _outline(self, expiry: Array) -> tuple[Array, Array]:
-        variance, pivot = self._total(lambda part: jnp.stack(part._outline(expiry)))
-        return variance, pivot
-
-    def _ripple(self, z: Pair, expiry: Array) -> Array | float:
-        return self._total(lambda part: part._ripple(z, expiry))
-
-    def _faults(self, expiry: Array) -> list[Fault]:
+    def _faults(self, expiry: Reals) -> list[Fault]:
         return [
             dataclasses.replace(fault, fields=tuple(part.prefix + name for name in fault.fields))
             for part, model in zip(self._parts, self.parts, strict=True)
             for fault in model._faults(expiry)
         ]
 
-    def _total(self, function: Callable[[Model], Any]) -> Any:
-        return reduce(operator.add, map(function, self.parts))
+
+def parts_of(model: type[Model]) -> tuple[Part, ...]:
+    """The parts of a class of sum. A model with formulas of its own is its own one part."""
+    if issubclass(model, Sum) and (model.log_moment, model.strip) == (Sum.log_moment, Sum.strip):
+        return model._parts
+    return (Part(model, ""),)
 
 
-def parts_of(kind: type[Model]) -> tuple[Part, ...]:
-    """Those of a sum; any other model is its own one part."""
-    return kind._parts if issubclass(kind, Sum) else (Part(kind, ""),)
+def split(model: Model) -> list[Model]:
+    """The models that `parts_of` names."""
+    return [part.model(**part.own(fields(model))) for part in parts_of(type(model))]
 
 
-def added(*kinds: type[Model]) -> type[Model]:
+def added(*models: type[Model]) -> type[Model]:
     """The class of the sums of such models."""
-    return _subclass(tuple(part.kind for kind in kinds for part in parts_of(kind)))
+    return _subclass(tuple(part.model for model in models for part in parts_of(model)))
 
 
-def field_named(kind: type[Model], name: str) -> str:
+def field_named(model: type[Model], name: str) -> str:
     """The field for `heston.kappa`, or for `kappa` if one part has it. Else the name as it is."""
-    if (plain := re.sub("[-.]", "_", name)) in column_names(kind):
+    if (plain := re.sub("[-.]", "_", name)) in kinds_of(model):
         return plain
-    if not issubclass(kind, Sum):
-        return (
-            own if (own := plain.removeprefix(f"{_label(kind)}_")) in column_names(kind) else name
-        )
-    found = [part.prefix + plain for part in parts_of(kind) if plain in column_names(part.kind)]
+    if not issubclass(model, Sum):
+        return own if (own := plain.removeprefix(f"{_label(model)}_")) in kinds_of(model) else name
+    found = [part.prefix + plain for part in parts_of(model) if plain in kinds_of(part.model)]
     if len(found) > 1:
         raise ValueError(f"several parts have {name}; name one, as {' or '.join(found)}")
     return found[0] if found else name
 
 
-def _label(kind: type[Model]) -> str:
-    return hyphenated(kind.__name__).replace("-", "_")
+def _label(model: type[Model]) -> str:
+    return hyphenated(model.__name__).replace("-", "_")
 
 
 @cache
-def _subclass(kinds: tuple[type[Model], ...]) -> type[Model]:
-    labels = [*map(_label, kinds)]
+def _subclass(models: tuple[type[Model], ...]) -> type[Model]:
+    labels = [*map(_label, models)]
     numbers = [
         labels[: k + 1].count(x) if labels.count(x) > 1 else "" for k, x in enumerate(labels)
     ]
-    parts = tuple(map(Part, kinds, map("{}{}_".format, labels, numbers)))
-    declared = {
-        part.prefix + field.name: dataclasses.field(metadata=field.metadata)
-        for part in parts
-        for field in dataclasses.fields(part.kind)
-    }
+    parts = tuple(map(Part, models, map("{}{}_".format, labels, numbers)))
+    declared = {p.prefix + n: declare(k) for p in parts for n, k in kinds_of(p.model).items()}
+    each = [dynamics_of(part.model) for part in parts]
+    variances = tuple(
+        VarianceFields(*(part.prefix + name for name in names))
+        for part, dynamics in zip(parts, each, strict=True)
+        for names in dynamics.variances
+    )
+    increments = max(Increments.STATIONARY, *(dynamics.increments for dynamics in each))
     # A kept program is known by its model's name only if all the code behind that name is ours.
-    foreign = (kind.__module__ for kind in kinds if not kind.__module__.startswith("jaxmellin."))
+    foreign = (model.__module__ for model in models if not store.spell(model))
     namespace = {
-        "__annotations__": dict.fromkeys(declared, Values),
+        "__annotations__": dict.fromkeys(declared, Numbers),
         "__module__": next(foreign, __name__),
-        "__qualname__": " + ".join(kind.__qualname__ for kind in kinds),
+        "__qualname__": " + ".join(model.__qualname__ for model in models),
         "_parts": parts,
+        "_dynamics": Dynamics(increments, variances),
     }
-    subclass: Any = _SumType(" + ".join(k.__name__ for k in kinds), (Sum,), namespace | declared)
-    return subclass
+    name = " + ".join(model.__name__ for model in models)
+    return cast(type[Model], _SumType(name, (Sum,), namespace | declared))
 
 
 def _joined(parts: Iterable[Model]) -> Model:
@@ -158,6 +157,7 @@ def _joined(parts: Iterable[Model]) -> Model:
     return added(*map(type, models))(*(x for model in models for x in fields(model).values()))
 
 
-def _common(strips: Iterable[tuple[Values, Values]]) -> tuple[Values, Values]:
+def common_strip(strips: Iterable[Interval]) -> Interval:
+    """The interval that lies within each of some strips."""
     lows, highs = zip(*strips, strict=True)
     return reduce(jnp.maximum, lows), reduce(jnp.minimum, highs)

@@ -6,38 +6,37 @@ its own, and is stored.
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.extend.core import Primitive
-from jax.interpreters import ad, batching, mlir
+
+from jaxmellin.numerics import jax_extensions as extend
 
 Elementwise = Callable[..., Array]
 
 
 def operation(
     on_cpu: Elementwise, elsewhere: Elementwise | None, *rules: Elementwise | None
-) -> Primitive:
+) -> extend.Primitive:
     """A function of arrays of one shape, as one step of a trace that is expanded only for XLA.
 
     `rules` take a tangent, the result and the arguments, and give each argument's part of the
     derivative.
     """
-    primitive = Primitive(on_cpu.__name__.strip("_"))
-    primitive.def_impl(lambda *arrays: on_cpu(*map(jnp.asarray, arrays)))
-    primitive.def_abstract_eval(lambda x, *_: x)
-    ad.defjvp2(primitive, *rules)
-    batching.primitive_batchers[primitive] = partial(_batched, primitive)
-    mlir.register_lowering(primitive, mlir.lower_fun(elsewhere or on_cpu, multiple_results=False))
-    mlir.register_lowering(primitive, mlir.lower_fun(on_cpu, multiple_results=False), "cpu")
+
+    def eager(*arrays: Array) -> Array:
+        return on_cpu(*map(jnp.asarray, arrays))
+
+    def batched(arrays: Sequence[Array], axes: Sequence[int | None]) -> tuple[Array, int]:
+        size = next(x.shape[axis] for x, axis in zip(arrays, axes, strict=True) if axis is not None)
+        return primitive.bind(*map(partial(extend.bdim_at_front, size=size), arrays, axes)), 0
+
+    name = on_cpu.__name__.strip("_")
+    lowerings = (extend.lower_fun(f, multiple_results=False) for f in (on_cpu, elsewhere or on_cpu))
+    primitive = extend.new_primitive(name, eager, lambda x, *_: x, batched, *lowerings)
+    extend.defjvp2(primitive, *rules)
     return primitive
-
-
-def _batched(primitive: Primitive, arrays: Sequence[Array], axes: Any) -> tuple[Array, int]:
-    size = next(x.shape[axis] for x, axis in zip(arrays, axes, strict=True) if axis is not None)
-    return primitive.bind(*map(partial(batching.bdim_at_front, size=size), arrays, axes)), 0
 
 
 def _stored(x: Array) -> Array:
@@ -50,7 +49,7 @@ def _reciprocal(x: Array) -> Array:
 
 
 _STORED = operation(_stored, lambda x: x, None)
-ad.deflinear2(_STORED, lambda cotangent, _: [stored(cotangent)])
+extend.deflinear2(_STORED, lambda cotangent, _: [stored(cotangent)])
 _RECIPROCAL = operation(_reciprocal, None, lambda step, r, _: -r * (r * step))
 
 

@@ -29,9 +29,9 @@ _MEANINGS = {
     "one-sided": "A bid without an ask, or an ask without a bid.",
     "crossed": "The bid is above the ask.",
     "duplicate": "The same contract has another quote that is at least as tight.",
-    "outside the expiry window": "See --min-days and --max-days.",
+    "outside the expiry window": "Nearer or further than the expiries that were asked for.",
     "in the money": "Used for put-call parity only.",
-    "outside the moneyness window": "See --min-moneyness and --max-moneyness.",
+    "outside the moneyness window": "Further from the forward than was asked for.",
     "arbitrage": "No vol gives the price, or a spread or butterfly could be had for a credit.",
 }
 

@@ -21,30 +21,33 @@ from jaxmellin.runtime.devices import Where
 from jaxmellin.runtime.kernel import BlockSize, Column, Kernel, bind, is_traced
 from jaxmellin.runtime.programs import Signature
 
+Results = Sequence[Any]  # arrays of NumPy's or of JAX's, whichever spares a copy
 _ALIGNMENT = 64  # bytes, at which JAX reads a NumPy array in place
 
 
 def plan(
-    kernel: Kernel, columns: int, dtype: DTypeLike, where: Where
+    kernel: Kernel, columns: int, dtype: DTypeLike, where: Where, shared: Sequence[Column]
 ) -> tuple[programs.Program, BlockSize, list[Signature]]:
     """The function to compile, how to feed it, and its signature for many rows and then for one."""
-    block_size, lanes = (
-        kernel.block_size if where[0].platform == "cpu" else BlockSize(WIDE_BLOCK),
-        len(where),
-    )
-    many = Signature(
-        (((lanes, columns, block_size.blocks * block_size.block), dtype), ((lanes,), np.int32))
-    )
+    size = kernel.block_size if where[0].platform == "cpu" else BlockSize(WIDE_BLOCK)
+    lanes, whole = len(where), [((len(where), *np.shape(x)), dtype) for x in shared]
+    buffer = (lanes, columns, size.blocks * size.block), dtype
+    signatures = [Signature((buffer, ((lanes,), np.int32), *whole))]
     # The program for one row is compiled with the other, so that no later call has to wait.
-    one = (
-        [Signature((((columns,), dtype),), brief=True)] if block_size.single and lanes == 1 else []
-    )
-    return bind(_program, kernel.function, block_size.block), block_size, [many, *one]
+    if size.single and lanes == 1 and not shared:
+        signatures.append(Signature((((columns,), dtype),), brief=True))
+    return bind(_program, kernel.function, size.block), size, signatures
 
 
-def run(kernel: Kernel, columns: Sequence[Column], dtype: DTypeLike, where: Where) -> Sequence[Any]:
+def run(
+    kernel: Kernel,
+    columns: Sequence[Column],
+    dtype: DTypeLike,
+    where: Where,
+    shared: Sequence[Column],
+) -> Results:
     """The kernel's results, each with the columns' broadcast shape."""
-    function, (block, _, _), signatures = plan(kernel, len(columns), dtype, where)
+    function, (block, _, _), signatures = plan(kernel, len(columns), dtype, where, shared)
     lanes, _, room = buffer = signatures[0].arguments[0][0]
     shapes = [getattr(x, "shape", ()) for x in columns]
     if len(signatures) > 1 and not any(shapes):
@@ -58,6 +61,7 @@ def run(kernel: Kernel, columns: Sequence[Column], dtype: DTypeLike, where: Wher
     flat = [_flat(np.asarray(x), shape, axes) for x in columns]
     results = _empty((kernel.flags + kernel.values, size), dtype)
     program = programs.get(function, where, *signatures)
+    whole = [np.stack([np.asarray(x, dtype)] * lanes) for x in shared]
     in_threads = where[0].platform == "cpu" and lanes == 1 and not contexts.is_eager()
     threads = max(min(devices.cores(), 4 * size // room), 1) if in_threads else 1
     # Equal shares, so that all cores and devices finish together.
@@ -72,7 +76,7 @@ def run(kernel: Kernel, columns: Sequence[Column], dtype: DTypeLike, where: Wher
             part[:, stop - start : count * block] = 0
             for row, x in zip(part[:, : stop - start], flat, strict=True):
                 row[:] = x[start:stop] if x.ndim else x
-        found = np.asarray(contexts.call(program, table, np.array(counts, np.int32))[0])
+        found = np.asarray(contexts.call(program, table, np.array(counts, np.int32), *whole)[0])
         for part, (start, stop) in zip(found, pairwise(ends), strict=True):
             results[:, start:stop] = part[:, : stop - start]
 
@@ -117,13 +121,17 @@ def _empty(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
 
 
 def _program(
-    function: Callable[..., Sequence[Array]], block: int, buffer: Array, count: Array | None = None
+    function: Callable[..., Sequence[Array]],
+    block: int,
+    buffer: Array,
+    count: Array | None = None,
+    *shared: Array,
 ) -> list[Array]:
     """One device's part of a call. Without a `count`, the buffer is one row."""
     if count is None:
         return [x[0] for x in function(*jnp.unstack(buffer[:, None]))]
 
     def one(rows: Array) -> tuple[Array, None]:
-        return jnp.stack(function(*jnp.unstack(rows))), None
+        return jnp.stack(function(*(x[0] for x in shared), *jnp.unstack(rows))), None
 
     return [first_blocks(one, block, count[0], buffer[0])[0][None]]

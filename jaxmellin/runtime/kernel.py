@@ -51,13 +51,16 @@ class Kernel(NamedTuple):
 
     Row i of a result depends on row i of the inputs alone. Forward mode must be able to enter the
     function. A block is filled up with rows of zeros, which should cost little.
+
+    Arrays that all rows share come whole, before the columns. Reverse mode must be able to enter
+    a function that takes any.
     """
 
     function: Callable[..., Sequence[Array]]  # gives the flags, and then the values
     flags: int  # results without a derivative
     values: int
     block_size: BlockSize
-    shared: tuple[int, ...]  # the inputs in which rows must agree, to share work
+    keys: tuple[int, ...]  # the columns in which rows must agree, to share work
 
     def with_slopes(self, moving: tuple[int, ...]) -> "Kernel":
         """This kernel, giving also all its values' slopes in each `moving` input in turn."""
@@ -69,7 +72,7 @@ class Kernel(NamedTuple):
 
     def axes(self, shapes: Sequence[tuple[int, ...]], rank: int) -> list[int]:
         """An order of the axes that makes neighbours of the rows that can share."""
-        varying = {-k for n in self.shared for k, size in enumerate(shapes[n][::-1], 1) if size > 1}
+        varying = {-k for n in self.keys for k, size in enumerate(shapes[n][::-1], 1) if size > 1}
         return sorted(range(rank), key=lambda axis: axis - rank not in varying)
 
 

@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.sharding import Mesh, NamedSharding, PartitionSpec, SingleDeviceSharding
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jax.typing import DTypeLike
 
 from jaxmellin.runtime import contexts, direct, programs
@@ -20,15 +20,23 @@ from jaxmellin.runtime.devices import ROWS, Where, spread_over
 from jaxmellin.runtime.kernel import Column, Kernel
 
 
-def run(kernel: Kernel, columns: Sequence[Column], dtype: DTypeLike, where: Where) -> list[Array]:
+def run(
+    kernel: Kernel,
+    columns: Sequence[Column],
+    dtype: DTypeLike,
+    where: Where,
+    shared: Sequence[Column],
+) -> list[Array]:
     """The kernel's results, each with the columns' broadcast shape."""
-    function, (block, blocks, _), signatures = direct.plan(kernel, len(columns), dtype, where)
+    function, (block, blocks, _), signatures = direct.plan(
+        kernel, len(columns), dtype, where, shared
+    )
     program, shapes = programs.get(function, where, *signatures), list(map(np.shape, columns))
     shape, lanes, room = np.broadcast_shapes(*shapes), len(where), block * blocks
     calls = max(-(-math.prod(shape) // (lanes * room)), 1)
     cut = calls, lanes, max(-(-math.prod(shape) // (calls * lanes)), 1)
     axes, mesh = tuple(kernel.axes(shapes, len(shape))), Mesh(np.array(where), (ROWS,))
-    alone = SingleDeviceSharding(where[0]) if lanes == 1 else None
+    alone = where[0] if lanes == 1 else None
     by_lane = alone or NamedSharding(mesh, PartitionSpec(ROWS))
 
     def feed() -> list[Array]:
@@ -36,7 +44,10 @@ def run(kernel: Kernel, columns: Sequence[Column], dtype: DTypeLike, where: Wher
         arrays = jax.device_put(known, [alone or spread_over(mesh, each) for each in shapes])
         counts = jax.device_put(np.full(lanes, -(-cut[2] // block), np.int32), by_lane)
         buffers = jax.device_put(_filled(arrays, dtype, axes, cut, room), by_lane)
-        found = [contexts.call(program, buffer, counts)[0] for buffer in buffers]
+        whole = jax.device_put(
+            [jnp.stack([jnp.asarray(x, dtype)] * lanes) for x in shared], by_lane
+        )
+        found = [contexts.call(program, buffer, counts, *whole)[0] for buffer in buffers]
         return _emptied(found, shape, axes, cut[2])
 
     return contexts.outside_any_mesh(feed)

@@ -3,6 +3,9 @@
 Known columns go to `direct`, or to `resident` if they are on an accelerator. Traced ones become one
 JAX primitive, whose kernel is traced only when the user's program is lowered: once, for one
 platform, with just the slopes that were asked for.
+
+Those slopes take a forward pass for each column. An array that all rows share may hold thousands
+of numbers, so a kernel that takes one is left open for JAX to differentiate in reverse.
 """
 
 from collections.abc import Sequence
@@ -14,11 +17,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.custom_derivatives import zero_from_primal
-from jax.extend.core import Primitive
-from jax.interpreters import batching, mlir
 from jax.sharding import Mesh, PartitionSpec
 from jax.typing import DTypeLike
 
+from jaxmellin.numerics.jax_extensions import lower_fun, new_primitive
 from jaxmellin.runtime import blocks, direct, programs, resident
 from jaxmellin.runtime.devices import ROWS, chosen, is_global, is_resident, moved, placed
 from jaxmellin.runtime.kernel import Column, Kernel, is_traced
@@ -26,20 +28,42 @@ from jaxmellin.runtime.rowwise import moving_in
 
 
 def over_rows(
-    kernel: Kernel, columns: Sequence[Column], dtype: DTypeLike, mesh: Mesh | None = None
-) -> Sequence[Any]:
+    kernel: Kernel,
+    columns: Sequence[Column],
+    dtype: DTypeLike,
+    mesh: Mesh | None = None,
+    shared: Sequence[Column] = (),
+) -> direct.Results:
     """The kernel's results for the broadcast of `columns`, which `placed` makes JAX arrays.
 
-    It composes with every transformation of JAX, to any order.
+    The `shared` arrays go whole to every block. It composes with every transformation of JAX, to
+    any order.
     """
-    arrays = [x for x in columns if type(x) not in (float, bool, np.ndarray)]
+    arrays = [x for x in (*columns, *shared) if type(x) not in (float, bool, np.ndarray)]
+    if shared and (is_traced(arrays) or any(map(is_global, arrays))):
+        return _reversible(
+            kernel, mesh, *([_typed(x, dtype) for x in xs] for xs in (shared, columns))
+        )
     if is_traced(arrays):
         return _differentiable(kernel, mesh, *(_typed(x, dtype) for x in columns))
     if any(map(is_global, arrays)):
         return _compiled(kernel, None, *(_typed(x, dtype) for x in columns))
     if is_resident(arrays):
-        return moved(resident.run(kernel, columns, dtype, chosen(arrays, mesh)), arrays, mesh)
-    return direct.run(kernel, columns, dtype, chosen(arrays, mesh))
+        return moved(
+            resident.run(kernel, columns, dtype, chosen(arrays, mesh), shared), arrays, mesh
+        )
+    return direct.run(kernel, columns, dtype, chosen(arrays, mesh), shared)
+
+
+@partial(jax.jit, static_argnums=(0, 1))
+def _reversible(
+    kernel: Kernel, mesh: Mesh | None, shared: list[Array], columns: list[Array]
+) -> list[Array]:
+    """The loop over blocks as plain JAX. Reverse mode recomputes a block, to keep memory flat."""
+    opened = kernel._replace(function=partial(jax.checkpoint(kernel.function), *shared))
+    like = jnp.zeros(np.broadcast_shapes(*(x.shape for x in columns)), columns[0].dtype)
+    with programs.tracing(wide=jax.default_backend() != "cpu", double=False):
+        return _in_trace(opened, mesh, like, *columns)
 
 
 def _typed(x: Column, dtype: DTypeLike) -> Any:
@@ -114,18 +138,19 @@ def _in_trace(kernel: Kernel, mesh: Mesh | None, like: Array, *columns: Array) -
     return [x[: like.size].reshape(shape).transpose(undo) for x in walk(*flat)]
 
 
-def _lowered(wide: bool, context: Any, *values: Any, kernel: Kernel, mesh: Mesh | None) -> Any:
+def _lowered(wide: bool, context: Any, *values: object, kernel: Kernel, mesh: Mesh | None) -> Any:
     # Within a user's `shard_map` the rows are local, and the kernel need not know of the mesh.
     plain = [jax.core.ShapedArray(x.shape, x.dtype) for x in context.avals_in]
     with programs.tracing(wide=wide, double=plain[0].dtype == np.float64):
-        lower = mlir.lower_fun(partial(_in_trace, kernel, mesh))
+        lower = lower_fun(partial(_in_trace, kernel, mesh))
         return lower(context.replace(avals_in=plain), *values)
 
 
-_primitive = Primitive("over_rows")
+_primitive = new_primitive(
+    "over_rows",
+    lambda _, *columns, **settings: _on_host(*columns, **settings),
+    lambda like, *_, kernel, mesh: [like] * (kernel.flags + kernel.values),
+    _batched,
+    *(partial(_lowered, wide) for wide in (False, True)),
+)
 _primitive.multiple_results = True
-_primitive.def_impl(lambda _, *columns, **settings: _on_host(*columns, **settings))
-_primitive.def_abstract_eval(lambda like, *_, kernel, mesh: [like] * (kernel.flags + kernel.values))
-batching.primitive_batchers[_primitive] = _batched
-mlir.register_lowering(_primitive, partial(_lowered, True))
-mlir.register_lowering(_primitive, partial(_lowered, False), "cpu")

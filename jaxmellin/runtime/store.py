@@ -19,13 +19,15 @@ import jax
 import jaxlib.version
 import numpy as np
 import platformdirs
-from jax.experimental import serialize_executable
 
+from jaxmellin.numerics.jax_extensions import deserialize_and_load, serialize
 from jaxmellin.runtime.devices import Where
 
 MOST_BYTES = 2**28
 _OURS = re.compile(r"[0-9a-f]{64}(\.[0-9a-f]{12})?")  # a program, or a draft of one
 _PACKAGE = Path(__file__).parents[1]
+# The layers above the verbs. No program holds their code, so an edit there discards none.
+_NOT_COMPILED = {"cli", "plots", "methods", "reports", "batch", "chains", "files", "__main__"}
 # Settings that cannot change a program.
 _IDLE = re.compile(r"cache|_log|traceback|debug_|dump|transfer_guard|pprint|collectives")
 
@@ -65,7 +67,7 @@ def load(path: Path, where: Where) -> Any:
                 return None
         code, inputs, outputs = pickle.loads(content)
         flat = jax.tree.structure(((0,) * inputs, {})), jax.tree.structure((0,) * outputs)
-        program = serialize_executable.deserialize_and_load(code, *flat, where[0].client, where)
+        program = deserialize_and_load(code, *flat, where[0].client, where)
     except Exception:  # whatever is wrong with the file, compiling again mends it
         return None
     with suppress(OSError):
@@ -77,7 +79,7 @@ def save(path: Path, program: Any) -> None:
     """Write the program whole or not at all, and drop those that have been idle longest."""
     draft = path.with_suffix(f".{secrets.token_hex(6)}")
     with suppress(OSError, ValueError, NotImplementedError, jax.errors.JaxRuntimeError):
-        code, inputs, outputs = serialize_executable.serialize(program)
+        code, inputs, outputs = serialize(program)
         content = pickle.dumps((code, inputs.num_leaves, outputs.num_leaves))
         _make_room(path.parent, len(content) + 32)
         try:
@@ -108,7 +110,10 @@ def _digest(path: Path, content: bytes) -> bytes:
 def spell(value: Any) -> str | None:
     """A text that stands for `value` in any process, or None if some of its code is not ours."""
     if isinstance(value, type | FunctionType):
-        ours = value.__module__.startswith("jaxmellin.") and "<" not in value.__qualname__
+        package, layer, *_ = f"{value.__module__}.".split(".")
+        ours = (
+            package == "jaxmellin" and layer not in _NOT_COMPILED and "<" not in value.__qualname__
+        )
         return f"{value.__module__}.{value.__qualname__}" if ours else None
     if value is None or isinstance(value, int | float | str | np.number):
         return repr(value)
@@ -144,7 +149,9 @@ def _installation() -> tuple[Any, ...]:
 
 def _stamps() -> list[tuple[Path, int, int]]:
     with suppress(OSError):
-        found = ((path, path.stat()) for path in sorted(_PACKAGE.rglob("*.py")))
+        layers = (path for path in _PACKAGE.iterdir() if path.stem not in _NOT_COMPILED)
+        paths = (path for top in layers for path in (top, *top.rglob("*")) if path.suffix == ".py")
+        found = ((path, path.stat()) for path in sorted(paths))
         return [(path, status.st_size, status.st_mtime_ns) for path, status in found]
     return []
 

@@ -36,7 +36,7 @@ def check(
     engine, call = prepare(contract, market, model, accuracy, method)
     # Only pricing a row shows whether it converges.
     screen = kernel(price_verb if engine.may_fail else None, engine.may_fail, engine, call.form)
-    codes = over_rows(screen, call.columns, call.dtype)[0]
+    codes = over_rows(screen, call.columns, call.dtype, None, call.shared)[0]
     return placed([in_place(_statuses, codes)], call.columns, None)[0]
 
 
@@ -46,8 +46,10 @@ def _statuses(_: ModuleType, codes: Array) -> Array:
 
 def reasons(engine: Engine, call: Call) -> np.ndarray:
     """For rows that a verb has left NaN, why. The words can say more than a status does."""
-    codes = over_rows(kernel(None, 0, engine, call.form), call.columns, call.dtype)[0]
+    codes = over_rows(
+        kernel(None, 0, engine, call.form), call.columns, call.dtype, None, call.shared
+    )[0]
     codes = np.asarray(codes)
-    faults = listed_faults(engine, call.form, len(call.columns), call.dtype)
+    faults = listed_faults(engine, call)
     places = np.where(codes > 0, codes // CODES, -1).astype(int)
     return np.array([fault.message for fault in faults], object)[places, ...]

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 from types import ModuleType
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar, cast
 
 import jax
 import jax.numpy as jnp
@@ -11,13 +11,14 @@ import numpy as np
 from jax import Array
 
 from jaxmellin.contracts import Contract
-from jaxmellin.engines.engine import Engine
+from jaxmellin.engines.engine import Engine, Nouns
 from jaxmellin.engines.settings import Accuracy, Method
 from jaxmellin.engines.terms import Pillars, delayed
+from jaxmellin.kinds import Time
 from jaxmellin.market import AnyMarket
 from jaxmellin.models.base import Model
 from jaxmellin.numerics.fusion import stored
-from jaxmellin.record import Record, fields
+from jaxmellin.record import Record, domains, fields, kinds_of
 from jaxmellin.runtime.devices import Devices
 from jaxmellin.runtime.kernel import in_place
 from jaxmellin.verbs.inputs import Inputs, prepare
@@ -92,14 +93,25 @@ def _as_one_rate(numpy: ModuleType, rho: Array, dividend_rho: Array) -> list[Arr
 
 def count_of(model: Model) -> int:
     """How many values `greeks_verb` gives."""
-    return _PLAIN + len(fields(model))
+    return _PLAIN + len(domains(type(model)))
 
 
-def assembled(model: Model, values: Sequence[Array]) -> Greeks:
-    """The `Greeks` that a verb's values stand for."""
-    by_model = dict(zip(fields(model), values[_PLAIN:], strict=False))
-    parts: list[Any] = [*values[:_PLAIN], type(model)(**by_model), *values[count_of(model) :]]
-    return Greeks(*parts)
+def assembled(model: Model, values: Sequence[Any]) -> Greeks:
+    """The `Greeks` that a verb's values stand for. A shared field of the model gets None."""
+    by_model = dict(zip(domains(type(model)), values[_PLAIN:], strict=False))
+    slopes = type(model)(**dict.fromkeys(fields(model)) | by_model)
+    names = [name for name in kinds_of(Greeks) if name != "model"]
+    others = zip(names, [*values[:_PLAIN], *values[count_of(model) :]], strict=False)
+    return Greeks(model=slopes, **dict(others))
+
+
+class _Shifts(NamedTuple):
+    """One number to add to every row, for each input that has a Greek but the spot."""
+
+    rate: Array
+    dividend_yield: Array
+    time: Array  # to the expiry, and to every other date
+    parameters: list[Array]
 
 
 def greeks_verb(engine: Engine, inputs: Inputs[Contract, Model]) -> list[Array]:
@@ -108,34 +120,44 @@ def greeks_verb(engine: Engine, inputs: Inputs[Contract, Model]) -> list[Array]:
     A row depends on one element of each field, so shifting a whole field by a scalar gives
     every row's own derivative in one forward pass.
     """
-    _, market, model = inputs
-    zero = jnp.zeros((), market.spot.dtype)
+    contract, market, model = inputs
+    zero, names = jnp.zeros((), market.spot.dtype), list(domains(type(model)))
 
-    def shifted_price(shifts: dict[str, Array]) -> Array:
-        nouns = (_shift(x, shifts, f"{name}.") for name, x in inputs._asdict().items())
-        # As time passes, every date comes closer just as the expiry does.
-        delay = jnp.broadcast_to(shifts["contract.expiry"], market.spot.shape)
-        return engine.price(*delayed(tuple(nouns), delay))
+    def shifted_price(spot: Array, shifts: _Shifts) -> Array:
+        moved = _shift(market, spot=spot, rate=shifts.rate, dividend_yield=shifts.dividend_yield)
+        nouns = contract, moved, _shift(model, **dict(zip(names, shifts.parameters, strict=True)))
+        return engine.price(*_postponed(nouns, shifts.time))
 
-    names = ["market.rate", "market.dividend_yield", "contract.expiry"]
-    names += [f"model.{name}" for name in fields(model)]
-    origin = dict.fromkeys(names, zero)
+    origin = _Shifts(zero, zero, zero, [zero] * len(names))
 
-    def first_order(spot_shift: Array) -> tuple[Array, Any]:
-        value, linear = jax.linearize(shifted_price, origin | {"market.spot": spot_shift})
+    def first_order(spot: Array) -> tuple[Array, tuple[Array, Callable[..., Array]]]:
+        value, linear = jax.linearize(shifted_price, spot, origin)
         # Not `linear` of zeros and a one: the mixed derivatives would be computed, to meet a 0.
-        return _slope(lambda step: linear(origin | {"market.spot": step}))(zero), (value, linear)
+        return _slope(lambda step: linear(step, origin))(zero), (value, linear)
 
     delta, gamma, (value, linear) = jax.jvp(first_order, (zero,), (zero + 1,), has_aux=True)
-    directions = dict(zip(names, np.eye(len(names), dtype=zero.dtype), strict=True))
-    stacked = jax.vmap(lambda shifts: linear(shifts | {"market.spot": zero}))(directions)
-    slopes = dict(zip(names, stored(stacked), strict=True))
-    by_model = {name: slopes[f"model.{name}"] for name in fields(model)}
-    per_vol = fields(_slope(model.shift_vol)(zero))
-    per_vol = {name: x.shift if isinstance(x, Pillars) else x for name, x in per_vol.items()}
-    vega = sum((by_model[name] * per_vol[name] for name in by_model), zero)
-    rhos = slopes["market.rate"], slopes["market.dividend_yield"]
-    return [value, delta, gamma, -slopes["contract.expiry"], vega, *rhos, *by_model.values()]
+    directions = jax.tree.unflatten(
+        jax.tree.structure(origin), np.eye(3 + len(names), dtype=zero.dtype)
+    )
+    rho, dividend_rho, by_time, *by_model = stored(jax.vmap(partial(linear, zero))(directions))
+    if len(names) < len(fields(model)):  # a shared field may move with the vol too
+        vega = _slope(lambda shift: engine.price(contract, market, model.shift_vol(shift)))(zero)
+    else:
+        moves = fields(_slope(model.shift_vol)(zero)).values()
+        per_vol = (x.shift if isinstance(x, Pillars) else x for x in moves)
+        vega = sum(map(jnp.multiply, by_model, per_vol), zero)
+    return [value, delta, gamma, -by_time, vega, rho, dividend_rho, *by_model]
+
+
+def _postponed(nouns: Nouns, delay: Array) -> Nouns:
+    """The nouns with every time that they hold later by `delay`."""
+    later = [
+        _shift(
+            noun, **{n: delay for n, kind in domains(type(noun)).items() if isinstance(kind, Time)}
+        )
+        for noun in nouns
+    ]
+    return delayed(cast(Nouns, later), jnp.broadcast_to(delay, nouns[1].spot.shape))
 
 
 def _with_second_order(engine: Engine, inputs: Inputs[Contract, Model]) -> list[Array]:
@@ -143,7 +165,7 @@ def _with_second_order(engine: Engine, inputs: Inputs[Contract, Model]) -> list[
     zero = jnp.zeros((), market.spot.dtype)
 
     def shifted_price(spot: Array, vol: Array) -> Array:
-        return engine.price(contract, _shift(market, {"spot": spot}), model.shift_vol(vol))
+        return engine.price(contract, _shift(market, spot=spot), model.shift_vol(vol))
 
     def vega(spot: Array, vol: Array) -> Any:
         return _slope(partial(shifted_price, spot))(vol)
@@ -152,10 +174,11 @@ def _with_second_order(engine: Engine, inputs: Inputs[Contract, Model]) -> list[
     return [*greeks_verb(engine, inputs), vanna, vomma]
 
 
-def _shift(record: _Record, shifts: dict[str, Array], prefix: str = "") -> _Record:
-    """The record with `shifts[prefix + name]` added to each field that has an entry."""
-    moved = {n: x + shifts[prefix + n] for n, x in fields(record).items() if prefix + n in shifts}
-    return type(record)(**fields(record) | moved)
+def _shift(record: _Record, /, **shifts: Array) -> _Record:
+    """The record with a shift added to each field that is named."""
+    return type(record)(
+        **{n: x + shifts[n] if n in shifts else x for n, x in fields(record).items()}
+    )
 
 
 def _slope(function: Callable[[Array], Any]) -> Callable[[Array], Any]:

@@ -14,20 +14,21 @@ from jaxmellin.engines.engine import Engine
 from jaxmellin.engines.forward import flat_market
 from jaxmellin.engines.implied import black, digital, secant
 from jaxmellin.engines.implied.bounds import price_range
+from jaxmellin.engines.selection import select
 from jaxmellin.engines.settings import Accuracy, Method
-from jaxmellin.engines.table import select
+from jaxmellin.kinds import Number
 from jaxmellin.market import AnyMarket
 from jaxmellin.models.black_scholes import BlackScholes
 from jaxmellin.numerics import normal
 from jaxmellin.numerics.fusion import stored
 from jaxmellin.numerics.guards import by_precision, ratio
 from jaxmellin.numerics.roots import implicit
-from jaxmellin.record import Record, Values, bounded
+from jaxmellin.record import Field, Numbers, Record, declare
 from jaxmellin.runtime.devices import Devices, mesh_of, placed
 from jaxmellin.runtime.kernel import BlockSize, Kernel, bind
 from jaxmellin.runtime.rows import over_rows
 from jaxmellin.status import Fault, Status
-from jaxmellin.verbs.inputs import Form, Inputs, read
+from jaxmellin.verbs.inputs import Form, Inputs, read, require
 from jaxmellin.verbs.screening import screen_fields, status_codes, warn_of_statuses
 
 
@@ -39,16 +40,17 @@ class ImpliedVol(NamedTuple):
 
 
 class _Quote(Record):
-    price: Values = bounded(Status.INVALID_PRICE, low=0)
+    price: Field[Numbers] = declare(Number(Status.INVALID_PRICE, low=0, shares_work=True))
 
 
+Invertible = Vanilla | Digital  # the contracts that have an implied vol
 _Inputs = Inputs[Vanilla, _Quote]
 
 
 def implied_vol(
-    contract: Vanilla | Digital,
+    contract: Invertible,
     market: AnyMarket,
-    price: Values,
+    price: Numbers,
     *,
     accuracy: Accuracy = "standard",
     method: Method | None = None,
@@ -65,13 +67,14 @@ def implied_vol(
     >>> print(f"{result.vol:.4f}", jm.Status(result.status).name)
     0.2000 OK
     """
-    call = read(contract, market, _Quote(price), accuracy, Vanilla | Digital)
-    engine = select(call.request(BlackScholes, accuracy, method))
+    require("contract", contract, Invertible)
+    call = read(contract, market, _Quote(price), accuracy)
+    engine = select(request := call.request(BlackScholes, accuracy, method))
     stages = tuple(dict.fromkeys([select(call.request(BlackScholes, "fast", None)), engine]))
-    if isinstance(contract, European) and method is None and not call.has_cash:
+    if isinstance(contract, European) and method is None and not request.cash:
         stages = ()
     solve, mesh = bind(_solve, engine, stages, call.form), mesh_of(devices)
-    kernel = Kernel(solve, 1, 1, BlockSize(*engine.block_size[:2]), call.form.shared)
+    kernel = Kernel(solve, 1, 1, BlockSize(*engine.block_size[:2]), call.form.keys)
     status, vol = over_rows(kernel, call.columns, call.dtype, mesh)
     warn_of_statuses(status, call, "have no implied vol and are NaN")
     return ImpliedVol(*placed([vol, status.astype(np.int32)], call.columns, mesh))

@@ -1,70 +1,84 @@
 """Turn a verb's arguments into columns of numbers, or raise an error that names the cause."""
 
+import operator
+from collections.abc import Callable
 from itertools import islice
 from numbers import Real
 from types import UnionType
-from typing import Any, Generic, NamedTuple, TypeVar, get_args
+from typing import Any, Generic, NamedTuple, TypeVar, cast, get_args
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxmellin.contracts import American, Bermudan, Contract
-from jaxmellin.engines.engine import Engine
+from jaxmellin.contracts import Contract
+from jaxmellin.engines.engine import Engine, Request
+from jaxmellin.engines.selection import row_for, select, styles
 from jaxmellin.engines.settings import ACCURACIES, Accuracy, Method
-from jaxmellin.engines.table import Request, refusal, select
+from jaxmellin.kinds import Dates, Flag, Kind, Number, Payments, Shared, Time
 from jaxmellin.market import AnyMarket, Curve, Dividends, Futures, Market
 from jaxmellin.models.base import Model
-from jaxmellin.models.black_scholes import BlackScholes
-from jaxmellin.models.sum import parts_of
-from jaxmellin.record import Record, Values, column_names, fields
+from jaxmellin.record import Numbers, Record, kinds_of
 from jaxmellin.runtime.contexts import has_x64
 from jaxmellin.runtime.kernel import Column, cached, is_remote
-from jaxmellin.verbs.lists import Listed, spread
+from jaxmellin.verbs.lists import ListShape, gather, spread
 from jaxmellin.verbs.warning import warn
 
-_ADVICE = {
-    "expiry": "; it is in years from today",
-    "times": "; they are in years from today",
-    "dividend_yield": "; cash dividends go in dividends=",
-}
-# Rows that differ only in these can share most of their work.
-_OWN = ("strike", "is_call", "spot", "price")
-
-_OF_MARKET = ("rate", "dividend_yield", "dividends")
-
-_Kinds = type | UnionType
 _Contract = TypeVar("_Contract", bound=Contract, covariant=True)
-_Third = TypeVar("_Third", bound=Record, covariant=True)
+_Model = TypeVar("_Model", bound=Record, covariant=True)
 
 
-class Inputs(NamedTuple, Generic[_Contract, _Third]):
+class Inputs(NamedTuple, Generic[_Contract, _Model]):
     """The three nouns, for one block of rows."""
 
     contract: _Contract
     market: Market
-    model: _Third  # or the quotes, for the verbs that find a model
+    model: _Model  # or the quotes, for the verbs that find a model
+
+
+class Slot(NamedTuple):
+    """A field of one of a call's nouns."""
+
+    noun: int  # 0 for the contract, 1 for the market and 2 for the model
+    name: str
+    kind: Kind
+
+
+@cached
+def slots(classes: tuple[type[Record], ...], *kinds: type[Kind]) -> list[Slot]:
+    """The fields of some classes of noun that are of one of these kinds, in order."""
+    every = (Slot(k, *pair) for k, noun in enumerate(classes) for pair in kinds_of(noun).items())
+    return [slot for slot in every if isinstance(slot.kind, kinds)]
 
 
 class Form(NamedTuple):
-    """What the columns of a call mean."""
+    """What a kernel's arguments mean: the shared fields, then the columns, then the lists'."""
 
-    kinds: tuple[type, ...]  # of the three nouns
-    names: tuple[str, ...]  # of their fields; the columns of the `lists` follow
-    shared: tuple[int, ...]
-    lists: tuple[Listed, ...]
+    classes: tuple[type[Record], ...]  # of the three nouns
+    lists: tuple[ListShape, ...]
 
-    def nouns(self, *columns: Array) -> Inputs[Any, Any]:
-        """The nouns that flat columns stand for."""
-        rest = iter(columns)
-        values = [dict[str, Any](zip(column_names(k), rest, strict=False)) for k in self.kinds]
-        values[0]["is_call"] = values[0]["is_call"] != 0
-        for each in self.lists:
-            own = values[{"times": 0, **dict.fromkeys(_OF_MARKET, 1)}.get(each.name, 2)]
-            entries = list(islice(rest, each.sides * each.room))
-            own[each.name] = each.noun(entries, own[each.name] if each.is_curve else None)
-        return Inputs(*(kind(**own) for kind, own in zip(self.kinds, values, strict=True)))
+    @property
+    def columns(self) -> list[Slot]:
+        """The fields that have one column each."""
+        return slots(self.classes, Number, Flag)
+
+    @property
+    def keys(self) -> tuple[int, ...]:
+        """The places of the columns in which rows must agree to share their work."""
+        kinds = enumerate(slot.kind for slot in self.columns)
+        return tuple(k for k, kind in kinds if isinstance(kind, Number) and not kind.shares_work)
+
+    def nouns(self, *arrays: Array) -> Inputs[Any, Any]:
+        """The nouns that a kernel's arguments stand for."""
+        rest, values = iter(arrays), [dict[str, Any]() for _ in self.classes]
+        for noun, name, kind in (*slots(self.classes, Shared), *self.columns):
+            values[noun][name] = next(rest) != 0 if isinstance(kind, Flag) else next(rest)
+        for noun, name, sides, room in self.lists:
+            kind, entries = kinds_of(self.classes[noun])[name], list(islice(rest, sides * room))
+            values[noun][name] = gather(kind, entries, sides, values[noun].get(name))
+        contract, market, model = (cls(**x) for cls, x in zip(self.classes, values, strict=True))
+        return Inputs(cast(Contract, contract), cast(Market, market), model)
 
 
 class Call(NamedTuple):
@@ -72,10 +86,11 @@ class Call(NamedTuple):
 
     form: Form
     columns: list[Column]
+    shared: list[Column]
     shape: tuple[int, ...]
     dtype: type[np.float32 | np.float64]
     on_futures: bool  # which stand here as a spot whose yield is the rate
-    has_cash: bool  # dividends; not if they have fractions, and amounts that are known to be 0
+    market: dict[str, bool]  # the fields of a `Request` that describe it
 
     def request(self, model: type[Model], accuracy: Accuracy, method: Method | None) -> Request:
         """What to ask the table, for these contracts under a class of model."""
@@ -83,25 +98,11 @@ class Call(NamedTuple):
             raise TypeError(f"method must be None or from jaxmellin.methods, not {method!r}")
         if self.dtype is np.float32 and accuracy == "high":
             accuracy = "standard"  # a finer grid only gathers more rounding error
-        contract, lists = self.form.kinds[0], self.form.lists
-        # Two boundaries take a negative rate and yield. Known to be absent, they compile nothing.
-        rates = (self.columns[self.form.names.index(name)] for name in ("rate", "dividend_yield"))
-        double = issubclass(contract, American) and not self.on_futures
-        double = double and all(map(_may_be_negative, rates))
-        asked = Request(contract, model, method, accuracy, self.has_cash, double)
-        if not lists:
-            return asked
-        fractions = any(each.name == "dividends" and each.sides > 2 for each in lists)
-        asked = asked._replace(fractions=fractions, curves=any(each.is_curve for each in lists))
+        contract = cast(type[Contract], self.form.classes[0])
+        asked = Request(contract, model, method, accuracy, **self.market)
         # Amounts that cannot be seen beside fractions are left to a status, where none can serve.
-        unseen = fractions and is_remote(self.columns[len(self.form.names) :])
-        return asked._replace(dividends=False) if unseen and refusal(asked) else asked
-
-
-def _may_be_negative(x: Column) -> bool:
-    if isinstance(x, float | int):
-        return x < 0
-    return is_remote([x]) or bool((np.asarray(x) < 0).any())
+        unseen = asked.fractions and is_remote(self.columns[len(self.form.columns) :])
+        return asked._replace(cash=False) if unseen and not row_for(asked) else asked
 
 
 def prepare(
@@ -114,82 +115,89 @@ def prepare(
     return select(call.request(type(model), accuracy, method)), call
 
 
-def read(
-    contract: Contract,
-    market: AnyMarket,
-    third: Record,
-    accuracy: Accuracy,
-    kinds: _Kinds = Contract,
-) -> Call:
-    """A contract of one of `kinds`, a market, and a model or quotes."""
-    _require("contract", contract, kinds)
-    _require("market", market, AnyMarket)
+def read(contract: Contract, market: AnyMarket, model: Record, accuracy: Accuracy) -> Call:
+    """Check a contract, a market, and a model or some quotes, and turn them into columns."""
+    if not isinstance(contract, Contract):
+        require("contract", contract, tuple(styles().values()))
+    require("market", market, AnyMarket)
     if accuracy not in ACCURACIES:
         raise ValueError(f"accuracy must be 'fast', 'standard' or 'high', not {accuracy!r}")
     on_futures = isinstance(market, Futures)
-    market = (
-        Market(market.price, market.rate, market.rate) if isinstance(market, Futures) else market
-    )
-    nouns = contract, market, third
-    form = _form(type(contract), type(market), type(third))
-    given = [getattr(noun, name) for noun in nouns for name in column_names(type(noun))]
-    lists = _lists(nouns, form.names, given)
-    arrays = {name: {k: as_column(k, x) for k, x in own.items()} for name, own in lists.items()}
-    spreads = [spread(name, sides) for name, sides in arrays.items()]
-    for each, count, _ in spreads:
-        if each.is_curve:
-            given[form.names.index(each.name)] = count
-    columns = list(map(as_column, form.names, given))
-    spreads = [x for x in spreads if x[1] or x[0].name != "dividends"]  # an empty schedule is none
-    listed = [column for *_, each in spreads for column in each]
+    if isinstance(market, Futures):
+        market = Market(market.price, market.rate, market.rate)
+    nouns = contract, market, model
+    classes = type(contract), type(market), type(model)
+    values = {(k, n): getattr(nouns[k], n) for k, n, _ in slots(classes, Number, Flag, Shared)}
+    given, lists, listed, named = list(values.values()), [], [], list[tuple[str, Column]]()
+    for noun, name, kind in slots(classes, Number, Dates, Payments):
+        if raw := _sides(name, kind, getattr(nouns[noun], name)):
+            sides = {side: as_column(side, *pair) for side, pair in raw.items()}
+            values[noun, name], room, entries = spread(name, kind, sides)  # the count of entries
+            given += [x for _, x in raw.values()]
+            if values[noun, name] or not isinstance(kind, Payments):  # an empty schedule is none
+                lists.append(ListShape(noun, name, len(sides), room))
+                listed += entries
+                named += sides.items()
+    form = Form(classes, tuple(lists))
+    columns = [as_column(name, kind, values[k, name]) for k, name, kind in form.columns]
+    shared = [as_column(name, kind, values[k, name]) for k, name, kind in slots(classes, Shared)]
     shapes = {x.shape for x in (*columns, *listed) if not isinstance(x, float | int)}
     try:
         shape = np.broadcast_shapes(*shapes) if shapes else ()
     except ValueError:
-        named = [*zip(form.names, columns, strict=True)]
-        named += [pair for sides in arrays.values() for pair in sides.items()]
+        named[:0] = zip((slot.name for slot in form.columns), columns, strict=True)
         words = ", ".join(f"{name} {np.shape(x)}" for name, x in named if np.shape(x))
         raise ValueError(f"these shapes do not broadcast: {words}") from None
-    has_cash = any(each.name == "dividends" for each, *_ in spreads)
-    if has_cash and "fractions" in (paid := arrays["dividends"]):
-        has_cash = is_remote([paid["amounts"]]) or bool(np.any(np.asarray(paid["amounts"]) != 0))
-    if spreads:
-        form = form._replace(lists=tuple(each for each, *_ in spreads))
-    dtype = _dtype(given + [x for sides in lists.values() for x in sides.values()], accuracy)
-    return Call(form, columns + listed, shape, dtype, on_futures, has_cash)
+    dtype, described = _dtype(given, accuracy), _describe(form, market, on_futures)
+    return Call(form, columns + listed, shared, shape, dtype, on_futures, described)
 
 
-@cached
-def _form(*kinds: type) -> Form:
-    names = tuple(name for kind in kinds for name in column_names(kind))
-    return Form(kinds, names, tuple(k for k, name in enumerate(names) if name not in _OWN), ())
+def _sides(name: str, kind: Kind, value: Any) -> dict[str, tuple[Kind, Numbers]]:
+    """The kind and the value of each array of a field that has a list a row; else nothing."""
+    if isinstance(kind, Dates):
+        return {name: (Time(), value)}
+    if isinstance(kind, Payments) and value is not None:
+        require(name, value, Dividends)
+    elif not isinstance(value, Curve):
+        return {}
+    elif not (isinstance(kind, Number) and kind.curve):
+        raise TypeError(f"a Curve can be a rate, a yield or BlackScholes's vol, but not {name}")
+    sides = [(side, (own, getattr(value, side))) for side, own in kinds_of(type(value)).items()]
+    return dict(sides[:2] if getattr(value, "fractions", None) is None else sides)
 
 
-def _lists(nouns: Any, names: tuple[str, ...], given: list[Values]) -> dict[str, dict[str, Values]]:
-    """The sides of each field that has a list for each row."""
-    contract, market, third = nouns
-    found = {name: fields(x) for name, x in zip(names, given, strict=True) if type(x) is Curve}
-    parts = parts_of(type(third)) if isinstance(third, Model) else ()
-    allowed = [*_OF_MARKET, *(f"{prefix}vol" for kind, prefix in parts if kind is BlackScholes)]
-    if wrong := [name for name in found if name not in allowed]:
-        raise TypeError(f"a Curve can be a rate, a yield or BlackScholes's vol, but not {wrong[0]}")
-    if market.dividends is not None:
-        _require("dividends", market.dividends, Dividends)
-        found["dividends"] = fields(market.dividends)
-        if found["dividends"]["fractions"] is None:
-            del found["dividends"]["fractions"]
-    if isinstance(contract, Bermudan):
-        found["times"] = {"times": contract.times}
+def _describe(form: Form, market: Market, on_futures: bool) -> dict[str, bool]:
+    """The fields of a `Request` that tell which engines can serve a market."""
+    # Two boundaries take a negative rate and yield. Known to be absent, they compile nothing.
+    is_negative = (_may_be(operator.lt, x) for x in (market.rate, market.dividend_yield))
+    found = {"negative_rates": not on_futures and all(is_negative)}
+    for noun, name, *_ in form.lists:
+        kind = kinds_of(form.classes[noun])[name]
+        if isinstance(kind, Number):
+            found["curves"] = True
+        elif isinstance(kind, Payments) and (paid := market.dividends):
+            found["fractions"] = paid.fractions is not None
+            found["cash"] = not found["fractions"] or _may_be(operator.ne, paid.amounts)
     return found
 
 
-def _require(name: str, value: object, kinds: _Kinds) -> None:
-    if not isinstance(value, kinds):
-        names = " or ".join(kind.__name__ for kind in get_args(kinds) or (kinds,))
+def _may_be(compare: Callable[[Any, int], Any], value: Numbers | Curve) -> bool:
+    """Whether some number compares so with 0, or might, since it cannot be seen. No curve does."""
+    if isinstance(value, float | int | Curve):
+        return not isinstance(value, Curve) and compare(value, 0)
+    column = as_column("", Number(), value)
+    return is_remote([column]) or bool(compare(np.asarray(column), 0).any())
+
+
+def require(name: str, value: object, classes: type | UnionType | tuple[type, ...]) -> None:
+    """Raise a `TypeError` that lists the classes, unless the argument `name` is of one."""
+    if not isinstance(value, classes):
+        each = classes if isinstance(classes, tuple) else get_args(classes) or (classes,)
+        names = " or ".join(cls.__name__ for cls in each)
         raise TypeError(f"{name} must be {names}, not {type(value).__name__}")
 
 
-def _dtype(values: list[Values], accuracy: Accuracy) -> type[np.float32 | np.float64]:
+def _dtype(values: list[Numbers], accuracy: Accuracy) -> type[np.float32 | np.float64]:
     """float32 if x64 is off, or if the typed floats are all that narrow; else float64."""
     arrays = [v for v in values if type(v) not in (float, bool, int)]
     typed = {v.dtype for v in arrays if isinstance(v, np.ndarray | np.generic)}
@@ -208,9 +216,10 @@ _FLOAT32 = (
 )
 
 
-def as_column(name: str, value: Values) -> Column:
+def as_column(name: str, kind: Kind, value: Numbers) -> Column:
     """One field as a number or an array. The runtime gives it the call's dtype."""
-    if type(value) in ((bool,) if name == "is_call" else (float, int)):
+    is_flag = isinstance(kind, Flag)
+    if isinstance(value, float | int) and type(value) in ((bool,) if is_flag else (float, int)):
         return value
     try:
         try:
@@ -219,12 +228,14 @@ def as_column(name: str, value: Values) -> Column:
             array = jnp.asarray(value)
     except ValueError as error:
         raise ValueError(f"{name} is not a rectangular array of numbers") from error
-    if name == "is_call":
+    if is_flag:
         # Numbers are refused because -1, a common code for a put, would read as true.
         if array.dtype != np.bool_ and array.size:
-            raise TypeError(f"is_call must be boolean, not {array.dtype}")
+            raise TypeError(f"{name} must be boolean, not {array.dtype}")
     elif array.dtype.kind not in "iuf" and not jnp.issubdtype(array.dtype, jnp.floating):
         items = np.ravel(array) if array.dtype == object else ()
         found = next((type(x).__name__ for x in items if not isinstance(x, Real)), array.dtype)
-        raise TypeError(f"{name} must hold real numbers, not {found}{_ADVICE.get(name, '')}")
+        advice = "; it is in years from today" * isinstance(kind, Time)
+        advice += "; cash dividends go in dividends=" * isinstance(value, Dividends)
+        raise TypeError(f"{name} must hold real numbers, not {found}{advice}")
     return array

@@ -7,9 +7,10 @@ from jax import Array
 
 from jaxmellin.contracts import Contract
 from jaxmellin.engines.settings import Accuracy, Method
+from jaxmellin.kinds import Number
 from jaxmellin.market import AnyMarket
 from jaxmellin.models.base import Model
-from jaxmellin.record import Values
+from jaxmellin.record import Numbers
 from jaxmellin.runtime.devices import Devices, mesh_of, placed
 from jaxmellin.runtime.kernel import in_place
 from jaxmellin.runtime.rows import over_rows
@@ -22,7 +23,7 @@ def portfolio(
     contract: Contract,
     market: AnyMarket,
     model: Model,
-    quantity: Values = 1.0,
+    quantity: Numbers = 1.0,
     *,
     accuracy: Accuracy = "standard",
     method: Method | None = None,
@@ -39,14 +40,14 @@ def portfolio(
     4.8771 1.0000
     """
     engine, call = prepare(contract, market, model, accuracy, method)
-    held = as_column("quantity", quantity)
+    held = as_column("quantity", Number(), quantity)
     try:
         np.broadcast_shapes(np.shape(held), call.shape)
     except ValueError:
         clash = f"quantity {np.shape(held)} does not broadcast with the rows {call.shape}"
         raise ValueError(clash) from None
     each = kernel(greeks_verb, count_of(model), engine, call.form)
-    rows = over_rows(each, call.columns, call.dtype, mesh_of(devices))
+    rows = over_rows(each, call.columns, call.dtype, mesh_of(devices), call.shared)
     held = held if isinstance(held, Array) else np.asarray(held, call.dtype)
     codes, totals = in_place(_totals, held, *rows)
     warn_of_faults(codes, engine, call)

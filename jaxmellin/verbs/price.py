@@ -1,17 +1,17 @@
 """The verbs `price`, `exercise_boundary` and `exercise_region`."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 
-from jaxmellin.contracts import Contract
+from jaxmellin.contracts import CallOrPut, Contract
 from jaxmellin.engines.american.limits import has_two_boundaries
 from jaxmellin.engines.engine import Engine
 from jaxmellin.engines.forward import rates_today
+from jaxmellin.engines.selection import select
 from jaxmellin.engines.settings import Accuracy, Method
-from jaxmellin.engines.table import select
 from jaxmellin.market import AnyMarket, Market
 from jaxmellin.models.base import Model
 from jaxmellin.runtime.devices import Devices
@@ -76,12 +76,12 @@ def prepare_boundary(
 ) -> tuple[Engine, Call]:
     """`prepare`, refusing the rows whose exercise region has two edges."""
     call = prepare(contract, market, model, accuracy, method)[1]
-    engine = select(call.request(type(model), accuracy, method)._replace(two_boundaries=False))
+    engine = select(call.request(type(model), accuracy, method)._replace(negative_rates=False))
     return _with_region(engine)._replace(faults=bind(_refusing_two_edges, engine.faults)), call
 
 
 def _refusing_two_edges(
-    faults: Callable[..., list[Fault]], contract: Contract, market: Market, model: Model
+    faults: Callable[..., list[Fault]], contract: CallOrPut, market: Market, model: Model
 ) -> list[Fault]:
     double = has_two_boundaries(*rates_today(contract, market))
     refused = Fault(double, Status.DOUBLE_BOUNDARY, ("rate", "dividend_yield"))
@@ -128,7 +128,7 @@ def _with_region(engine: Engine) -> Engine:
     return engine
 
 
-def _boundary_verb(engine: Engine, inputs: Inputs[Contract, Model]) -> list[Array]:
+def _boundary_verb(engine: Engine, inputs: Inputs[Any, Model]) -> list[Array]:
     return [jnp.where(inputs.contract.is_call, *_region_verb(engine, inputs))]
 
 

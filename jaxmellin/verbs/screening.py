@@ -15,9 +15,10 @@ from jax import Array
 
 from jaxmellin.contracts import Contract
 from jaxmellin.engines.engine import Engine
+from jaxmellin.kinds import Domain, Number, Shared
 from jaxmellin.models.base import Model
 from jaxmellin.numerics.fusion import stored
-from jaxmellin.record import Record, domains, fields
+from jaxmellin.record import fields, kinds_of
 from jaxmellin.runtime.devices import Devices, is_global, mesh_of, placed
 from jaxmellin.runtime.kernel import BlockSize, Column, Kernel, bind, cached, in_place, is_traced
 from jaxmellin.runtime.rows import over_rows
@@ -41,7 +42,7 @@ def run(
 ) -> list[Array]:
     """Apply a verb to the good rows. Bad rows get NaN and, outside a trace, one warning."""
     mesh, guarded = mesh_of(devices), kernel(verb, values, engine, call.form)
-    codes, *results = over_rows(guarded, call.columns, call.dtype, mesh)
+    codes, *results = over_rows(guarded, call.columns, call.dtype, mesh, call.shared)
     warn_of_faults(codes, engine, call)
     return placed(finish(results) if finish else results, call.columns, mesh)
 
@@ -55,7 +56,7 @@ def price_verb(engine: Engine, inputs: Inputs[Contract, Model]) -> list[Array]:
 def kernel(verb: Verb | None, values: int, engine: Engine, form: Form) -> Kernel:
     """The codes, and the verb's `values` with NaN in the bad rows. Without a verb, just codes."""
     block_size = engine.block_size if verb is price_verb else BlockSize(*engine.block_size[:2])
-    return Kernel(bind(_guarded, verb, engine, form), 1, values, block_size, form.shared)
+    return Kernel(bind(_guarded, verb, engine, form), 1, values, block_size, form.keys)
 
 
 def _guarded(verb: Verb | None, engine: Engine, form: Form, *columns: Array) -> list[Array]:
@@ -64,7 +65,7 @@ def _guarded(verb: Verb | None, engine: Engine, form: Form, *columns: Array) -> 
     results = list(map(stored, verb(engine, safe))) if verb else []
     if results:
         faults.append(_unforeseen(engine, jnp.isnan(results[0])))
-    codes = stored(status_codes(faults, columns[0].shape, CODES).astype(columns[0].dtype))
+    codes = stored(status_codes(faults, columns[-1].shape, CODES).astype(columns[-1].dtype))
     return [codes, *(jnp.where(codes > 0, jnp.nan, x) for x in results)]
 
 
@@ -84,15 +85,15 @@ def screen_fields(inputs: Inputs[Any, Any]) -> tuple[Inputs[Any, Any], list[Faul
     faults, records = [], list[Any]()
     for record in inputs:
         values = fields(record)
-        known = domains(record)
-        for name, value in values.items():
-            if isinstance(value, Record):
-                values[name], broken = lists.screen(value, known.get(name))
+        for name, kind in kinds_of(type(record)).items():
+            if isinstance(value := values[name], lists.EntryList):
+                values[name], broken = lists.screen(value, kind)
                 faults += [Fault(rows, status, ("strike", "expiry")) for rows, status in broken]
-            elif domain := known.get(name):
-                valid = domain.holds(value)
-                faults.append(Fault(~valid, domain.status, (name,), domain.rule(name)))
-                values[name] = jnp.where(valid, value, domain.typical)
+            elif isinstance(kind, Domain):
+                valid = kind.holds(value)
+                rows = ~valid.all() if isinstance(kind, Shared) else ~valid
+                faults.append(Fault(rows, kind.status, (name,), kind.rule(name)))
+                values[name] = jnp.where(valid, value, kind.typical)
         records.append(type(record)(**values))
     return Inputs(*records), faults
 
@@ -105,10 +106,17 @@ def status_codes(faults: list[Fault], shape: tuple[int, ...], per_place: int = 0
     return codes
 
 
+def listed_faults(engine: Engine, call: Call) -> list[Fault]:
+    """The faults that a call's codes refer to, without their rows."""
+    shapes = *map(np.shape, call.shared), *[(1,)] * len(call.columns)
+    return _listed_faults(engine, call.form, shapes, call.dtype)
+
+
 @cached
-def listed_faults(engine: Engine, form: Form, columns: int, dtype: type) -> list[Fault]:
-    """The faults that codes refer to, without their rows."""
-    like = [jax.ShapeDtypeStruct((1,), dtype)] * columns
+def _listed_faults(
+    engine: Engine, form: Form, shapes: tuple[tuple[int, ...], ...], dtype: type
+) -> list[Fault]:
+    like = [jax.ShapeDtypeStruct(shape, dtype) for shape in shapes]
     faults = jax.eval_shape(lambda *row: _screen(engine, form, *row)[1], *like)
     return [*faults, _unforeseen(engine, None)]
 
@@ -118,7 +126,7 @@ def _first_code(codes: Column, call: Call) -> int:
     if isinstance(codes, np.ndarray) and not np.count_nonzero(codes):
         return 0
     # Under `grad` the codes can be known while the columns are not.
-    if is_traced([codes, *call.columns]) or is_global(codes) or is_quiet.get():
+    if is_traced([codes, *call.columns, *call.shared]) or is_global(codes) or is_quiet.get():
         return 0
     return int(jax.device_get(in_place(_at_first, codes, codes)[0])) if np.size(codes) else 0
 
@@ -133,22 +141,28 @@ def _at_first(numpy: ModuleType, codes: Array, *columns: Array) -> list[Array]:
 def warn_of_faults(codes: Column, engine: Engine, call: Call) -> None:
     """Outside a trace, warn once, naming the first bad row."""
     if code := _first_code(codes, call):
-        fault = listed_faults(engine, call.form, len(call.columns), call.dtype)[code // CODES]
+        fault = listed_faults(engine, call)[code // CODES]
         text = _first_bad_row(codes, "cannot be valued and are NaN", call, fault.fields)
         warn(f"{text}: {fault.message}. jaxmellin.check gives every row's status.")
 
 
 def warn_of_statuses(statuses: Column, call: Call, outcome: str) -> None:
-    """The same, for a verb whose kernel gives plain statuses."""
+    """Outside a trace, warn once of the first bad row of a kernel that gives plain statuses."""
     if code := _first_code(statuses, call):
-        text = _first_bad_row(statuses, outcome, call, set(call.form.names) - {"is_call"})
+        text = _first_bad_row(statuses, outcome, call, None)
         warn(f"{text}: {Status(code).message}.")
 
 
-def _first_bad_row(codes: Column, outcome: str, call: Call, names: Container[str]) -> str:
-    curves = {each.name for each in call.form.lists}
-    pairs = zip(call.form.names, call.columns, strict=False)
-    named = {name: x for name, x in pairs if name in names and name not in curves}
+def _first_bad_row(codes: Column, outcome: str, call: Call, names: Container[str] | None) -> str:
+    """In words, with the values of the fields in `names`, or else of all that are numbers."""
+    curves = {each[:2] for each in call.form.lists}
+    named = {
+        name: x
+        for (noun, name, kind), x in zip(call.form.columns, call.columns, strict=False)
+        if isinstance(kind, Number)
+        and (noun, name) not in curves
+        and (names is None or name in names)
+    }
     *values, place, count = jax.device_get(in_place(_at_first, codes, *named.values()))
     index = tuple(map(int, np.unravel_index(place, np.shape(codes))))
     shown = (f"{name} = {call.dtype(x)}" for name, x in zip(named, values, strict=True))

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from jaxmellin.files.errors import FileError
+from jaxmellin.files.errors import FileError, SettingError
+from jaxmellin.spelling import name_column, setting
 
 KEPT = pl.col("dropped").is_null()
 _FEWEST_DAYS, _MOST_DAYS = 7, 1830
@@ -26,7 +27,11 @@ class Windows:
         for name in ("days", "moneyness"):
             low, high = getattr(self, f"min_{name}"), getattr(self, f"max_{name}")
             if not 0 <= (low or 0) <= (np.inf if high is None else high):
-                raise FileError(f"--min-{name} and --max-{name} must be from 0 up, and in order")
+                raise SettingError(f"{_ends(name)} must be from 0 up, and in order")
+
+
+def _ends(window: str) -> str:
+    return f"{setting(f'min_{window}')} and {setting(f'max_{window}')}"
 
 
 def drop(rows: pl.DataFrame, reason: str, condition: pl.Expr | pl.Series) -> pl.DataFrame:
@@ -44,9 +49,9 @@ def require_some(rows: pl.DataFrame) -> pl.DataFrame:
     if (kept := rows.filter(KEPT)).is_empty():
         found = counts(rows)
         advice = {
-            "expired": "; check --date",
-            "outside the expiry window": "; see --min-days and --max-days",
-            "outside the moneyness window": "; see --min-moneyness and --max-moneyness",
+            "expired": f"; check {setting('date')}",
+            "outside the expiry window": f"; see {_ends('days')}",
+            "outside the moneyness window": f"; see {_ends('moneyness')}",
             "unreadable": f"; the first is so because {rows['problem'].drop_nulls().first()!s}",
         }
         listed = ", ".join(f"{count:,} {reason}" for reason, count in found.items())
@@ -68,7 +73,7 @@ def drop_unusable(rows: pl.DataFrame, notes: list[str]) -> pl.DataFrame:
     if count := (rows["dropped"] == "duplicate").sum():
         notes.append(
             f"{count:,} quotes repeat a contract, whose tightest was kept; if the file joins "
-            "snapshots, name their column with --column quote_date=HEADER"
+            f"snapshots, name their column with {name_column('quote_date')}"
         )
     return rows
 

@@ -11,7 +11,7 @@ from jaxmellin.engines.settings import Accuracy
 from jaxmellin.files.markets.dividends import Cash
 from jaxmellin.market import AnyMarket, Futures, Market
 from jaxmellin.models.black_scholes import BlackScholes
-from jaxmellin.record import Values
+from jaxmellin.record import Numbers
 from jaxmellin.verbs.implied_vol import implied_vol
 from jaxmellin.verbs.price import price
 from jaxmellin.verbs.warning import quietly
@@ -58,14 +58,14 @@ class Carry(NamedTuple):
 
 
 @quietly()
-def prices(contract: Vanilla, market: AnyMarket, vol: Values, accuracy: Accuracy) -> np.ndarray:
+def prices(contract: Vanilla, market: AnyMarket, vol: Numbers, accuracy: Accuracy) -> np.ndarray:
     """Black-Scholes prices. The chain has its own account of the rows that are NaN."""
     return np.asarray(price(contract, market, BlackScholes(vol), accuracy=accuracy))
 
 
 @quietly()
 def implied_vols(
-    contract: Vanilla, market: AnyMarket, quote: Values, at: Accuracy
+    contract: Vanilla, market: AnyMarket, quote: Numbers, at: Accuracy
 ) -> Sequence[Any]:
     """Likewise implied vols, and their statuses."""
     return list(map(np.asarray, implied_vol(contract, market, quote, accuracy=at)))

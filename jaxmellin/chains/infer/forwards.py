@@ -10,6 +10,7 @@ from jaxmellin.calibration.curves import Curves
 from jaxmellin.chains.infer import exercise, parity, sanity
 from jaxmellin.chains.parse.listing import MARKET, Listing
 from jaxmellin.files.errors import FileError
+from jaxmellin.spelling import setting
 
 _SOON = 15 / 365  # an expiry this near says more about the spot than a vendor's last price does
 _MOST_SWEEPS = 15
@@ -107,7 +108,9 @@ def _solve(
     has = np.isfinite(forwards)
     if not has.any():
         forwards, has = cash.net(spot, expiry, rate) / discounts, ~has
-        notes.append("no calls and puts share a strike, so the yield is 0 (see --dividend-yield)")
+        notes.append(
+            f"no calls and puts share a strike, so the yield is 0 (see {setting('dividend_yield')})"
+        )
     elif count := int(np.isfinite(fitted[np.isnan(stated)]).sum()):
         notes.append(f"inferred {count} of {len(expiry)} forwards from put-call parity")
 
@@ -120,7 +123,9 @@ def _solve(
         implied = _spot_behind(expiry[has], worth, known.dividend_yield[has][0])
     if np.isnan(spot):
         spot = implied
-        notes.append(f"inferred a spot of {spot:.6g} from the nearest forwards (see --spot)")
+        notes.append(
+            f"inferred a spot of {spot:.6g} from the nearest forwards (see {setting('spot')})"
+        )
     if np.isfinite(known.dividend_yield).any() and np.isnan(stated).all():
         return _solve(known._replace(spot=np.full_like(expiry, spot)), pairs, listing, notes)
     if not has.all():
@@ -139,9 +144,9 @@ def _rates(
     given = np.isfinite(known.rate)
     fits = [(0.0, 0.0) if given[k] else parity.fit_discount(p) for k, p in enumerate(pairs)]
     log_discounts, errors = np.array(fits).T
-    missing = ["--rate"] * bool(np.isinf(errors).all())
+    missing = [setting("rate")] * bool(np.isinf(errors).all())
     if np.isnan(spot) and np.isnan(known.forward).all() and not any(len(p.gap) for p in pairs):
-        missing.insert(0, "--spot")
+        missing.insert(0, setting("spot"))
     if missing:
         raise FileError(
             "too few calls and puts share a strike for put-call parity to give the market; "
@@ -149,7 +154,7 @@ def _rates(
         )
     if given.all():
         return known.rate
-    notes.append("inferred the discount factors from put-call parity (see --rate)")
+    notes.append(f"inferred the discount factors from put-call parity (see {setting('rate')})")
     rates = np.where(given, known.rate, -log_discounts / known.expiry)
     # Errors in the value of early exercise are alike across strikes, so no scatter shows them.
     return parity.smooth_rates(known.expiry, rates, errors * (4 if american else 1))

@@ -5,6 +5,7 @@ import polars as pl
 
 from jaxmellin.chains.parse.listing import Listing
 from jaxmellin.files.errors import FileError
+from jaxmellin.spelling import name_column, setting
 
 # How far a column may vary within an expiry: the first two in logs.
 _LEEWAY = {"spot": 0.02, "forward": 0.02, "rate": 0.002, "dividend_yield": 0.002}
@@ -44,7 +45,7 @@ def check_forwards(
     if (abs(np.log(fitted / spot)) > 1.5 + expiry).any():
         raise FileError(
             f"the quotes imply forwards near {np.nanmedian(fitted):.6g}, far from the spot of "
-            f"{spot:.6g}; see --spot"
+            f"{spot:.6g}; see {setting('spot')}"
         )
     with np.errstate(invalid="ignore"):
         misses = abs(np.log(stated / fitted)) / (0.01 + 0.02 * expiry)
@@ -54,6 +55,7 @@ def check_forwards(
         if "dividend_yield" not in listing.flags:
             raise FileError(
                 f"the file's forward or dividend column gives {clash}; "
-                "pass --dividend-yield, or leave the column out, as in --column forward="
+                f"pass {setting('dividend_yield')}, or leave the column out, "
+                f"as in {name_column('forward', '')}"
             )
         notes.append(f"the flags give {clash}")

@@ -14,6 +14,7 @@ from jaxmellin.files.cells.reader import ColumnReader
 from jaxmellin.files.cells.units import number_in
 from jaxmellin.files.errors import FileError
 from jaxmellin.files.table import Table
+from jaxmellin.spelling import name_column, setting
 
 _NUMBER = r"\d[\d.,' /-]*(?:e[+-]?\d+)?"
 _LABEL = re.compile(
@@ -53,7 +54,9 @@ class VolMatrix(Layout):
         if _are_expiries(down) or _are_expiries(across):
             upright = _are_expiries(down)
         elif columns.header_score(["expiry", "days", "strike"], [corner]) != 1:
-            raise FileError("the matrix has no tenors or dates; for years, pass --column expiry=1")
+            raise FileError(
+                f"the matrix has no tenors or dates; for years, pass {name_column('expiry', '1')}"
+            )
         else:
             upright = not columns.header_score(["strike"], [corner])
         order = pl.int_range(count * len(down), eager=True)
@@ -73,7 +76,7 @@ class VolMatrix(Layout):
         values = parsed["vol"].values.drop_nulls()
         if self.dialect.vol_unit or 2 * (values > 3).sum() <= len(values):
             return "implied_vol"
-        self.notes.append("the vols were read as percentages (see --vol-unit)")
+        self.notes.append(f"the vols were read as percentages (see {setting('vol_unit')})")
         return "implied_vol (%)"
 
     def restate(self, rows: pl.DataFrame, reader: ColumnReader) -> pl.DataFrame:

@@ -9,6 +9,7 @@ from jaxmellin.chains.parse import titles
 from jaxmellin.files.cells import times
 from jaxmellin.files.cells.dates import parse_moments
 from jaxmellin.files.dialect import Clues, DateOrder
+from jaxmellin.spelling import setting
 
 OPEN, CLOSE = time(9, 30), time(16)
 _DAY = rf"(?:[a-z]{{3,9}},? )?{titles.DATE}|\d{{1,2}}\. ?[a-z]+ \d{{4}}"
@@ -28,7 +29,7 @@ def quote_time(stamp: datetime, notes: list[str], source: str = "the download") 
     if source != "the download" or moment.date() != stamp.date():
         notes.append(
             f"took {moment:%Y-%m-%d} as the quote date, from {source} on {stamp:%a %Y-%m-%d %H:%M} "
-            "in New York (see --date)"
+            f"in New York (see {setting('date')})"
         )
     return moment
 

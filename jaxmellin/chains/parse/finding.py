@@ -10,9 +10,10 @@ from jaxmellin.chains.layouts.base import Layout
 from jaxmellin.chains.parse import straddles, symbols, titles
 from jaxmellin.files.books import carry
 from jaxmellin.files.cells import columns
-from jaxmellin.files.cells.numbers import Numbers
+from jaxmellin.files.cells.numbers import ParsedNumbers
 from jaxmellin.files.cells.reader import ColumnReader
-from jaxmellin.files.errors import FileError, quoted
+from jaxmellin.files.errors import FileError, SettingError, quoted
+from jaxmellin.spelling import name_column, setting
 
 QuoteKind = Literal["quotes", "prices", "vols"]
 VALUES: dict[QuoteKind, list[str]] = {
@@ -72,12 +73,15 @@ def find(layout: Layout, given: Mapping[str, str]) -> Found:
     wanted = [name for name in wanted if not any(name in each for each in beaten.values())]
     positions = columns.find_columns(header, wanted, (), notes)
     if "expiry" in given and (at is not None or {"expiry", "days"} & positions.keys()):
-        raise FileError("--expiry is for a file without expiries; to choose some, see --max-days")
+        raise SettingError(
+            f"{setting('expiry')} is for a file without expiries; to choose some, "
+            f"see {setting('max_days')}"
+        )
 
     reader = ColumnReader(table, positions, layout.dialect, [])
     reader.add_stand_ins({name: text for name, text in given.items() if name != "underlying"})
     if "spot" in given and not 0 < float(reader.stand_ins["spot"]) < float("inf"):
-        raise FileError(f"--spot must be positive, not {quoted(given['spot'])}")
+        raise SettingError(f"{setting('spot')} must be positive, not {quoted(given['spot'])}")
     named = symbols.parse(blank if at is None else table.cells[:, at], notation)
     return Found(
         dataclasses.replace(reader, notes=notes), kind, named, names, roots, at is not None
@@ -108,7 +112,7 @@ def _kind(header: list[str], *, has_symbols: bool) -> QuoteKind:
     if not kinds or (kinds[0] == "prices" and has("bid") != has("ask")):
         missing += [name for name in ("bid", "ask") if not has(name)]
     if missing:
-        flags = " ".join(f"--column {name}=HEADER" for name in missing)
+        flags = " ".join(name_column(name) for name in missing)
         instead = " (or price, or vol)" * (not kinds)
         raise FileError(
             f"no column for {', '.join(missing)}{instead}; name the file's with {flags}"
@@ -116,7 +120,7 @@ def _kind(header: list[str], *, has_symbols: bool) -> QuoteKind:
     return kinds[0]
 
 
-def quotes(found: Found, numbers: Mapping[str, Numbers]) -> pl.DataFrame:
+def quotes(found: Found, numbers: Mapping[str, ParsedNumbers]) -> pl.DataFrame:
     """Each row's market, `bid`, `ask`, `vol`, `strike`, `is_call` and `days`."""
     reader, kind, named = found[:3]
     rows = carry.read(reader, numbers)

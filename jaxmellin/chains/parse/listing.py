@@ -12,11 +12,12 @@ from jaxmellin.chains.parse import finding, snapshots, strikes, timing, underlyi
 from jaxmellin.chains.parse.finding import Found, QuoteKind
 from jaxmellin.files.books import carry
 from jaxmellin.files.cells.renaming import renamed
-from jaxmellin.files.dialect import Dialect, flag
-from jaxmellin.files.errors import FileError
+from jaxmellin.files.dialect import Dialect
+from jaxmellin.files.errors import FileError, SettingError
 from jaxmellin.files.markets.curves import CurveFiles, average
 from jaxmellin.files.markets.dividends import NO_CASH, Calendar, Cash
 from jaxmellin.files.table import Table
+from jaxmellin.spelling import name_column, setting
 
 MARKET = ("spot", "forward", "rate", "dividend_yield")
 MOST_QUOTES = 1_000_000  # rows, since a chain is held whole
@@ -65,7 +66,10 @@ def parse_listing(
     asked = timing.asked_for(reader, layout)
     has_expiry = found.has_symbols or reader.has("expiry") or reader.has("days")
     if not has_expiry and not timing.supply_expiry(reader, layout, asked):
-        needs.append("the file does not give the expiry; pass --expiry, or --column expiry=HEADER")
+        needs.append(
+            f"the file does not give the expiry; pass {setting('expiry')}, "
+            f"or {name_column('expiry')}"
+        )
     stated = timing.read_column(reader, layout, "expiry", named["date"])
     dates = stated.dt.date().fill_null(named["date"])
     numbers = reader.numbers([*finding.NUMERIC, *finding.VALUES[kind]], dates.is_not_null())
@@ -77,7 +81,7 @@ def parse_listing(
     from_flag = asked is not None and (not stamps.count() or choice.moment == asked)
     moment = timing.quote_moment(reader, layout, choice.moment, rows, from_flag)
     if moment is None and (dates.count() or not (has_expiry or reader.has("expiry"))):
-        needs.append("the file does not give the quote date; pass --date")
+        needs.append(f"the file does not give the quote date; pass {setting('date')}")
     timed = choice.moment is not None and choice.moment.time() != time()
     schedule = timing.Settlement(moment, dates, timing.hours(reader, layout, rows, stated, timed))
     rows = rows.with_columns(expiry=schedule.years(reader, numbers))
@@ -175,9 +179,11 @@ def _on_curves(
 ) -> pl.DataFrame:
     """Like a flag, a curve overrides the file."""
     if "vol" in curves.pillars:
-        raise FileError("--curve has vols, but a chain takes only rates and yields from it")
+        raise SettingError(
+            f"{setting('curve')} has vols, but a chain takes only rates and yields from it"
+        )
     if twice := curves.pillars.keys() & given.keys():
-        raise FileError(f"{flag(min(twice))} and --curve both give {min(twice)}")
+        raise SettingError(f"{setting(min(twice))} and {setting('curve')} both give {min(twice)}")
     if needs:  # which may be for the date
         return rows.with_columns(**dict.fromkeys(curves.pillars, 0.0))
     expiry = rows["expiry"].to_numpy()
@@ -186,7 +192,7 @@ def _on_curves(
 
 
 def _is_american(rows: pl.DataFrame, found: Found, layout: Layout, needs: list[str]) -> bool:
-    kept, advice = rows["dropped"].is_null(), "pass --style american or european"
+    kept, advice = rows["dropped"].is_null(), f"pass {setting('style', 'american')} or european"
     if found.reader.has("style"):
         styles = set(found.reader.words("style").filter(kept).drop_nulls())
         if len(styles) != 1 or not styles <= {"american", "european"}:
@@ -196,7 +202,9 @@ def _is_american(rows: pl.DataFrame, found: Found, layout: Layout, needs: list[s
     if (american := layout.is_american(roots)) is None:
         needs.append(f"the file does not give the style; {advice}")
     elif american and not roots:
-        layout.notes.append("the file names no underlying, so see --style if it is an index")
+        layout.notes.append(
+            f"the file names no underlying, so see {setting('style')} if it is an index"
+        )
     return bool(american)
 
 
@@ -205,8 +213,8 @@ def _market_needs(kept: pl.DataFrame, *, sure: bool) -> list[str]:
     sides = kept.filter(pl.col("bid") > 0).group_by("expiry_date", "term", "strike")
     if not sure or kept.is_empty() or (sides.agg(pl.n_unique("is_call"))["is_call"] > 1).any():
         return []
-    flags = ["--spot"] * (not kept["spot"].count() + kept["forward"].count())
-    flags += ["--rate"] * (not kept["rate"].count())
+    flags = [setting("spot")] * (not kept["spot"].count() + kept["forward"].count())
+    flags += [setting("rate")] * (not kept["rate"].count())
     cause = "no call and put share a strike, so put-call parity cannot give the market"
     cause = "a table of vols does not imply its market" if kept["vol"].count() else cause
     return [f"{cause}; pass {' and '.join(flags)}"] if flags else []

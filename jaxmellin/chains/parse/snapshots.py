@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import polars as pl
 
-from jaxmellin.files.errors import FileError
+from jaxmellin.files.errors import SettingError
+from jaxmellin.spelling import setting
 
 _GAP = timedelta(seconds=30)  # between snapshots, at least
 _GRACE = timedelta(seconds=59.999)
@@ -38,11 +39,14 @@ def choose(
     if known[-1] - known[0] < timedelta(hours=1) and not repeats(contracts, stamps).any():
         days = days[-1:]  # one download can straddle a midnight
     if asked and asked.date() not in days:
-        raise FileError(
-            f"--date {asked.date()} is not in the file, whose quotes are of {_listed(days)}"
+        raise SettingError(
+            f"{setting('date')} {asked.date()} is not in the file, "
+            f"whose quotes are of {_listed(days)}"
         )
     if days[1:] and not asked:
-        needs.append(f"the file has quotes of {len(days)} dates ({_listed(days)}); pass --date")
+        needs.append(
+            f"the file has quotes of {len(days)} dates ({_listed(days)}); pass {setting('date')}"
+        )
     day = asked.date() if asked else days[-1]
     other_date = (stamps.dt.date() != day).fill_null(True) if days[1:] else none
     stamps = stamps.set(other_date, None)
@@ -65,14 +69,16 @@ def _within_day(
     )
     shown = _listed([f"{a:%H:%M}" + f" to {b:%H:%M}" * (b - a > _GRACE) for a, b in spans])
     if asked is None and known[-1] - known[0] >= _GAP:
-        example = f"--date '{known[-1]:%Y-%m-%d %H:%M}'"
+        example = setting("date", f"{known[-1]:%Y-%m-%d %H:%M}")
         needs.append(
             f"the file quotes contracts at several times ({shown}); pass one, as in {example}"
         )
     moment = asked or known[-1]
     near = [(a, b) for a, b in spans if a - _GRACE <= moment <= b]
     if not near:
-        raise FileError(f"--date {moment:%H:%M:%S} is not among the file's times: {shown}")
+        raise SettingError(
+            f"{setting('date')} {moment:%H:%M:%S} is not among the file's times: {shown}"
+        )
     first, last = near[0]
     inside = stamps.set(~stamps.is_between(first, last).fill_null(False), None)
     if repeats(contracts, inside).any():

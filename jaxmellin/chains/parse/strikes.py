@@ -3,6 +3,8 @@
 import numpy as np
 import polars as pl
 
+from jaxmellin.spelling import setting
+
 
 def in_money(rows: pl.DataFrame, notes: list[str]) -> pl.Series:
     """The `strike` of quotes that may have it in thousandths. It goes by the kept ones."""
@@ -20,7 +22,9 @@ def in_money(rows: pl.DataFrame, notes: list[str]) -> pl.Series:
         scaled = np.median(slopes) < 0.0012
     else:
         scaled = np.median(kept["strike"]) > 10_000
-        notes.append("neither a spot nor the prices show the unit of the strikes; see --spot")
+        notes.append(
+            f"neither a spot nor the prices show the unit of the strikes; see {setting('spot')}"
+        )
     if not scaled:
         return strike
     notes.append("the strikes were read as thousandths")

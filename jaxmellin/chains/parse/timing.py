@@ -13,10 +13,11 @@ from jaxmellin.chains.parse.underlyings import MORNING_ROOTS
 from jaxmellin.files.books import expiries
 from jaxmellin.files.cells import columns, times
 from jaxmellin.files.cells.dates import holds_dates, parse_moments
-from jaxmellin.files.cells.numbers import Numbers
+from jaxmellin.files.cells.numbers import ParsedNumbers
 from jaxmellin.files.cells.reader import ColumnReader
 from jaxmellin.files.dialect import Clues
 from jaxmellin.files.errors import FileError, quoted
+from jaxmellin.spelling import name_column, setting
 
 
 class Settlement(NamedTuple):
@@ -26,13 +27,15 @@ class Settlement(NamedTuple):
     dates: pl.Series
     hours: pl.Series  # from the midnight that begins that date
 
-    def years(self, reader: ColumnReader, numbers: Mapping[str, Numbers]) -> pl.Series:
+    def years(self, reader: ColumnReader, numbers: Mapping[str, ParsedNumbers]) -> pl.Series:
         """Years to expiry, from dates where there are any."""
         undated = self.dates.is_null()
         if reader.has("expiry"):
             years = expiries.from_numbers(reader, numbers["expiry"], undated)
             if expiries.look_like_days(years):
-                raise FileError("the expiries look like days, not years; pass --column days=HEADER")
+                raise FileError(
+                    f"the expiries look like days, not years; pass {name_column('days')}"
+                )
         elif "days" in reader.positions:
             years = expiries.from_days(reader, numbers["days"], undated)
         else:
@@ -48,7 +51,9 @@ class Settlement(NamedTuple):
         """Years to each dividend, which leaves the spot at that hour."""
         if self.moment is None:
             if entries["date"].is_not_null().any():
-                raise FileError("the dividends have dates, but the quotes have none; pass --date")
+                raise FileError(
+                    f"the dividends have dates, but the quotes have none; pass {setting('date')}"
+                )
             return entries["years"]
         hour = clock.hour_of(goes_ex)
         return clock.years_until(self.moment, entries["date"], hour).fill_null(entries["years"])
@@ -75,7 +80,9 @@ def supply_expiry(reader: ColumnReader, layout: Layout, asked: datetime | None) 
     if len(days) != 1 or (asked and not found[days[0]] and days[0] <= asked.date()):
         return False
     reader.stand_ins["expiry"] = str(days[0])
-    reader.notes.append(f"took {days[0]} as the expiry, from the file's name (see --expiry)")
+    reader.notes.append(
+        f"took {days[0]} as the expiry, from the file's name (see {setting('expiry')})"
+    )
     return True
 
 
@@ -174,7 +181,7 @@ def _inferred(reader: ColumnReader, layout: Layout, rows: pl.DataFrame) -> datet
     sources["the file's name"] = earlier[0] if len(earlier) == 1 else None
     for source, day in sources.items():
         if day:
-            notes.append(f"took {day} as the quote date, from {source} (see --date)")
+            notes.append(f"took {day} as the quote date, from {source} (see {setting('date')})")
             return datetime.combine(day, layout.quoted_at)
     return None
 
@@ -201,7 +208,9 @@ def hours(
     own = own.set((own == 0).fill_null(False) | (not timed), None)
     if timed and not flag and layout.assumes_hour and (own.is_null() & roots.is_null()).any():
         assumed = times.spelled(3600 * closes, layout.zone)
-        reader.notes.append(f"expiries without a time were taken at {assumed} (see --expiry-time)")
+        reader.notes.append(
+            f"expiries without a time were taken at {assumed} (see {setting('expiry_time')})"
+        )
     return own.fill_null(usual)
 
 

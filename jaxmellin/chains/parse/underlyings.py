@@ -3,7 +3,8 @@
 import polars as pl
 
 from jaxmellin.files.cells import columns
-from jaxmellin.files.errors import FileError, listed, quoted
+from jaxmellin.files.errors import SettingError, listed, quoted
+from jaxmellin.spelling import setting
 
 _SECTORS = "SIXB SIXC SIXE SIXI SIXM SIXR SIXRE SIXT SIXU SIXV SIXY"
 _AT_THE_CLOSE = "XSP XEO XND NQX MRUT NANOS MXEA MXEF MXACW MXUSA MXWLD"
@@ -40,8 +41,12 @@ def others(
         name = columns.underlying_name(chosen)
         name = EUROPEAN_ROOTS.get(name, name)
         if name not in names:
-            raise FileError(f"--underlying {quoted(chosen)} is not among {listed(names)}")
+            raise SettingError(
+                f"{setting('underlying')} {quoted(chosen)} is not among {listed(names)}"
+            )
         return (family != name).fill_null(False)
     if names[1:] and needs is not None:
-        needs.append(f"the file has several underlyings ({listed(names)}); pass --underlying")
+        needs.append(
+            f"the file has several underlyings ({listed(names)}); pass {setting('underlying')}"
+        )
     return family.is_null() & False

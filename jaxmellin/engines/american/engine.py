@@ -1,6 +1,7 @@
 """American calls and puts: reduce each to a unit put, solve that, and handle the limits."""
 
 from collections.abc import Callable
+from typing import cast
 
 import jax
 import jax.numpy as jnp
@@ -13,10 +14,12 @@ from jaxmellin.engines.american.unit_put import Boundary, UnitPut
 from jaxmellin.engines.closed_form import european
 from jaxmellin.engines.closed_form.european import put_price, total_vol
 from jaxmellin.engines.closed_form.symmetry import as_put, exercised_spots
+from jaxmellin.engines.engine import Engine, Request
 from jaxmellin.market import Market
 from jaxmellin.models.black_scholes import BlackScholes
 from jaxmellin.numerics.guards import by_precision, clip_value, ratio
 from jaxmellin.runtime.blocks import width
+from jaxmellin.runtime.kernel import BlockSize, bind
 from jaxmellin.runtime.sharing import Stages, map_shared
 from jaxmellin.status import Fault, Status
 
@@ -131,3 +134,12 @@ def _solve(
     with jax.numpy_rank_promotion("allow"):
         values = map_shared(stages, [*parameters, call.astype(log_spot.dtype)], log_spot, needed)
     return tuple(jnp.where(needed, value, 0) for value in values)
+
+
+def engine(request: Request) -> Engine:
+    """The engine for the request's `BoundaryMethod`."""
+    method = cast(BoundaryMethod, request.method)
+    edges = bind(region, method)
+    return Engine(
+        bind(price, method), bind(faults, method), BlockSize(4096), edges, method._may_fail
+    )

@@ -31,7 +31,7 @@ from jaxmellin.numerics.quadrature import Constants, gauss_jacobi
 _NODE_WEIGHT = 8
 
 # The price of that weight is a polynomial that swings widely near z = 0. So it is held constant
-# below `CollocationMesh.floor`, and the equations at times below this one interpolate locally instead.
+# below the mesh's `floor`, and the equations at times below this one interpolate locally instead.
 _EARLY = 0.002
 
 
@@ -48,7 +48,7 @@ class CollocationMesh(NamedTuple):
 
 @cache
 def collocation_mesh(nodes: int, points: int) -> CollocationMesh:
-    """The grid with `nodes` unknowns and `points` quadrature points for each."""
+    """The mesh with `nodes` unknowns and `points` quadrature points for each."""
     z = np.append(gauss_jacobi(nodes - 1, 1, _NODE_WEIGHT)[0], 1.0)
     time = z[:, None] ** 4
     # Both integrands are 1/√u times a smooth function of ξ = √(1 - u/τ), once N is centred on

@@ -11,7 +11,6 @@ from jax import Array
 from jaxmellin.engines.american.premium import premium
 from jaxmellin.engines.american.unit_put import Boundary, UnitPut
 from jaxmellin.engines.settings import Method
-from jaxmellin.runtime.kernel import BlockSize
 
 
 class BoundaryMethod(Method, internal=True):
@@ -19,7 +18,6 @@ class BoundaryMethod(Method, internal=True):
 
     _may_fail: ClassVar[bool] = True  # whether a row can come out NaN
     _range: ClassVar[str] = ""  # in words, what `_outside` refuses
-    _block_size: ClassVar[BlockSize] = BlockSize(block=4096)
 
     @property
     def _batches(self) -> tuple[int, int]:

@@ -5,6 +5,7 @@ from jax import Array
 
 from jaxmellin.contracts import American, European, EuropeanStyle
 from jaxmellin.engines.closed_form.symmetry import Put, as_put
+from jaxmellin.engines.engine import FORMULA_BLOCK, Engine, Request
 from jaxmellin.market import Market, discount, overflow
 from jaxmellin.models.black_scholes import BlackScholes
 from jaxmellin.numerics import normal
@@ -48,3 +49,8 @@ def faults(contract: EuropeanStyle | American, market: Market, model: BlackSchol
     """The rows whose numbers would overflow."""
     wild = model.vol**2 * contract.expiry > _MOST_VARIANCE
     return [overflow(market, contract.expiry), Fault(wild, Status.OUT_OF_RANGE, ("vol", "expiry"))]
+
+
+def engine(request: Request) -> Engine:
+    """The formula for European calls and puts."""
+    return Engine(price, faults, FORMULA_BLOCK)

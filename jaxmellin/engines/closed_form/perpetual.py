@@ -5,6 +5,7 @@ from jax import Array
 
 from jaxmellin.contracts import Perpetual
 from jaxmellin.engines.closed_form.symmetry import Put, as_put, exercised_spots
+from jaxmellin.engines.engine import FORMULA_BLOCK, Engine, Request
 from jaxmellin.market import Market
 from jaxmellin.models.black_scholes import BlackScholes
 from jaxmellin.numerics.guards import by_precision, ratio
@@ -72,3 +73,8 @@ def faults(contract: Perpetual, market: Market, model: BlackScholes) -> list[Fau
     put = as_put(contract, market)
     finite = reach(put.rate, put.dividend_yield, model.vol)[1] & (put.spot > 0)
     return [Fault((put.rate < 0) & ~finite, Status.UNBOUNDED, ("rate", "dividend_yield"))]
+
+
+def engine(request: Request) -> Engine:
+    """The formula for perpetual options."""
+    return Engine(price, faults, FORMULA_BLOCK, region)

@@ -5,6 +5,7 @@ from jax import Array
 
 from jaxmellin.contracts import Digital, Power
 from jaxmellin.engines.closed_form import european, reduction
+from jaxmellin.engines.engine import FORMULA_BLOCK, Engine, Request
 from jaxmellin.market import Market
 from jaxmellin.models.black_scholes import BlackScholes
 from jaxmellin.numerics import normal
@@ -37,3 +38,8 @@ def _log_growth(contract: Power | Digital, model: BlackScholes) -> Array:
     """ln E[(S/F)^n]."""
     power = contract.power if isinstance(contract, Power) else 1
     return 0.5 * power * (power - 1) * model.vol * model.vol * contract.expiry
+
+
+def engine(request: Request) -> Engine:
+    """The formula for power and digital options."""
+    return Engine(price, faults, FORMULA_BLOCK)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxmellin.contracts import Contract
+from jaxmellin.contracts import CallOrPut
 from jaxmellin.market import Market
 from jaxmellin.numerics.guards import by_precision, ratio
 
@@ -25,7 +25,7 @@ class Put(NamedTuple):
         return jnp.log(ratio(self.spot, self.strike, exists, 1)), exists
 
 
-def as_put(contract: Contract, market: Market) -> Put:
+def as_put(contract: CallOrPut, market: Market) -> Put:
     """Exchange spot with strike, and rate with yield, in the rows that are calls."""
     call = contract.is_call
     return Put(
@@ -36,13 +36,13 @@ def as_put(contract: Contract, market: Market) -> Put:
     )
 
 
-def exercised_spots(contract: Contract, low: Array, high: Array) -> tuple[Array, Array]:
+def exercised_spots(contract: CallOrPut, low: Array, high: Array) -> tuple[Array, Array]:
     """The edges of the contract's exercise region, from those of its put with strike 1."""
     low, high = _critical_spot(contract, low), _critical_spot(contract, high)
     return jnp.where(contract.is_call, high, low), jnp.where(contract.is_call, low, high)
 
 
-def _critical_spot(contract: Contract, unit_boundary: Array) -> Array:
+def _critical_spot(contract: CallOrPut, unit_boundary: Array) -> Array:
     of_call = ratio(contract.strike, unit_boundary, unit_boundary > 0, 0)
     of_call = jnp.where(unit_boundary > 0, of_call, jnp.inf)
     spot = jnp.where(contract.is_call, of_call, contract.strike * unit_boundary)

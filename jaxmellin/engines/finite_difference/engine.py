@@ -18,6 +18,7 @@ from jaxmellin.engines.finite_difference.induction import Local, Payoffs, induce
 from jaxmellin.engines.finite_difference.timeline import Underlying
 from jaxmellin.engines.forward import ForwardPath, flattened, pays_cash
 from jaxmellin.engines.terms import as_leaves, steps
+from jaxmellin.kinds import Averaging
 from jaxmellin.market import Market
 from jaxmellin.models.black_scholes import BlackScholes
 from jaxmellin.numerics.guards import by_precision, clip_value, ratio
@@ -98,7 +99,9 @@ def local_values(
 
     def some(*leaves: Array) -> Local:
         option, market, model = rebuilt(leaves)
-        underlying = Underlying.of(ForwardPath.of(option, market), steps(model.vol, 2))
+        underlying = Underlying.of(
+            ForwardPath.of(option, market), steps(model.vol, Averaging.VARIANCE)
+        )
         early = isinstance(option, American)
         return induce(nodes | 1, early, underlying, Payoffs(option.strike, option.is_call))
 

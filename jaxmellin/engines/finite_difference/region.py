@@ -16,6 +16,7 @@ from jaxmellin.engines.finite_difference.engine import Split, local_values
 from jaxmellin.engines.finite_difference.induction import Local
 from jaxmellin.engines.forward import rates_today
 from jaxmellin.engines.terms import average, delays
+from jaxmellin.kinds import Averaging
 from jaxmellin.market import Market
 from jaxmellin.models.black_scholes import BlackScholes
 from jaxmellin.numerics.guards import ratio
@@ -68,7 +69,7 @@ def region(
     depth = brackets.mean(axis=0)
 
     # Delta is ±1 on an edge, which gives the edge's derivatives from the values just outside it.
-    spread = average(model.vol, contract.expiry, 2) * jnp.sqrt(contract.expiry)
+    spread = average(model.vol, contract.expiry, Averaging.VARIANCE) * jnp.sqrt(contract.expiry)
     away = 0.0 if is_bermudan else 2e-4 + 5 / split.nodes * jax.lax.stop_gradient(spread)
     _, local = probe(jnp.stack([depth[0] - away, depth[1] + away]), (contract, market, model))
     bend = jax.lax.stop_gradient(local.curvature - local.slope)

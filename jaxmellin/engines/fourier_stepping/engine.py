@@ -12,20 +12,32 @@ from jax import Array
 from jaxmellin.contracts import American, Bermudan, European, Vanilla
 from jaxmellin.engines.american.limits import has_one_boundary
 from jaxmellin.engines.closed_form.symmetry import exercised_spots
-from jaxmellin.engines.engine import Engine
+from jaxmellin.engines.engine import Engine, Request
 from jaxmellin.engines.forward import ForwardPath, flattened, rates_today
 from jaxmellin.engines.fourier_stepping import factors, reading, scope
 from jaxmellin.engines.fourier_stepping.frame import Frame
 from jaxmellin.engines.fourier_stepping.grid import GRADE, Grid, Size
 from jaxmellin.engines.fourier_stepping.induction import Layer, step_back
+from jaxmellin.engines.mellin import engine as mellin
 from jaxmellin.engines.terms import as_leaves, delays
 from jaxmellin.market import Market
-from jaxmellin.models.base import Model
+from jaxmellin.models.base import Model, dynamics_of
 from jaxmellin.numerics.guards import by_precision, clip_value, ratio
+from jaxmellin.runtime.kernel import BlockSize, bind
 from jaxmellin.runtime.rowwise import rowwise
 from jaxmellin.runtime.sharing import in_turn
 from jaxmellin.status import Fault
 
+_HESTON_SIZES = {
+    "fast": Size(512, 20, 24, 3e-5),
+    "standard": Size(1280, 32, 56, 1e-5),
+    "high": Size(3072, 72, 176, 2e-6),
+}
+_JUMP_SIZES = {
+    "fast": Size(1024, 1, 32, 1e-5),
+    "standard": Size(8192, 1, 160, 1e-6),
+    "high": Size(24576, 1, 512, 1e-7),
+}
 _Nouns = tuple[Vanilla, Market, Model]
 _Read = Callable[[Grid, Frame, Layer, Array], Any]
 
@@ -57,7 +69,7 @@ def _solved(size: Size, read: _Read, nouns: _Nouns, wanted: Array, x: Array) -> 
     """
     early = isinstance(nouns[0], American)
     is_flat = factors.is_stationary(nouns[2]) and not delays(nouns)
-    leaves, rebuilt = as_leaves((replace(nouns[0], expiry=None), *nouns[1:]))
+    leaves, rebuilt = as_leaves((replace(nouns[0], expiry=()), *nouns[1:]))
 
     def solve(wanted: Array, x: Array, expiry: Array, *leaves: Array) -> Any:
         fixed = jax.lax.stop_gradient(expiry)
@@ -143,3 +155,13 @@ def faults(stepper: Stepper, contract: Vanilla, market: Market, model: Model) ->
     option = European(contract.strike, contract.expiry, contract.is_call)
     ours = (replace(x, rows=x.rows & needed) for x in scope.limits(contract, market, model))
     return [*stepper.european.faults(option, flat, average), *ours]
+
+
+def engine(request: Request) -> Engine:
+    """The grid for the premium, on top of the Mellin engine's European price."""
+    sizes = _HESTON_SIZES if dynamics_of(request.model).variances else _JUMP_SIZES
+    stepper = Stepper(sizes[request.accuracy], mellin.engine(request))
+    edges = None if issubclass(request.contract, European) else bind(region, stepper)
+    return Engine(
+        bind(price, stepper), bind(faults, stepper), BlockSize(8192), edges, may_fail=True
+    )

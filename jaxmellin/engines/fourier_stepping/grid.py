@@ -35,7 +35,7 @@ class Grid(NamedTuple):
     trusted: Array  # the two places between which the ends of the circle are not felt
     step: Array
     payoff: Array  # its transform
-    pace: Array | None  # `factors.rest` for a year, if it is stationary
+    yearly_exponent: Array | None  # `factors.rest` for a year, if it is stationary
 
     @classmethod
     def of(cls, size: Size, frame: Frame, model: Model) -> "Grid":
@@ -54,9 +54,11 @@ class Grid(NamedTuple):
         heston = factors.variance_of(model)
         variance = Variance.of(size.variances, heston, horizon, circle.z) if heston else None
         step = horizon / jnp.ceil(size.steps * jnp.clip(jnp.sqrt(fixed.stake() / 0.06), 0.25, 8))
-        pace = factors.rest(model, circle.z, 0 * step + 1) if factors.is_stationary(model) else None
+        yearly_exponent = (
+            factors.rest(model, circle.z, 0 * step + 1) if factors.is_stationary(model) else None
+        )
         trusted = (jnp.concatenate([(first + low) / 2, high]) - first) / circle.spacing
-        return cls(circle, variance, trusted, step, circle.payoff(), pace)
+        return cls(circle, variance, trusted, step, circle.payoff(), yearly_exponent)
 
 
 def next_left(grid: Grid, frame: Frame, left: Array) -> Array:

@@ -62,10 +62,10 @@ def step_back(early: bool, grid: Grid, frame: Frame, model: Model, layer: Layer)
 
     imaged, expected = (layer.line + line) / 2, layer.exercised * earned
     source = layer.pending + expected / 2 + circle.images_of(imaged - layer.imaged)
-    if grid.pace is None:
+    if grid.yearly_exponent is None:
         exponent = factors.rest(model, circle.z, path.expiry) - factors.rest(model, circle.z, time)
     else:
-        exponent = grid.pace * left
+        exponent = grid.yearly_exponent * left
     spectrum = (layer.spectrum + jnp.fft.rfft(source)) * _exp(exponent - layer.exponent)
     whole = exponent[None]
     if grid.variance and (heston := factors.variance_of(model)):

@@ -1,5 +1,8 @@
 """European, digital and power options under any model."""
 
+import math
+import numbers
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -7,14 +10,43 @@ from jax import Array
 
 from jaxmellin.contracts import Digital, EuropeanStyle, Power
 from jaxmellin.engines.closed_form import reduction
+from jaxmellin.engines.engine import Engine, Request
 from jaxmellin.engines.mellin.expectation import Strikes, expectation, log_growth
 from jaxmellin.engines.mellin.integrand import DIGITAL, VANILLA, Law
-from jaxmellin.engines.mellin.method import MellinContour
-from jaxmellin.engines.settings import Accuracy
+from jaxmellin.engines.settings import Accuracy, Method
 from jaxmellin.market import Market
 from jaxmellin.models.base import Model
 from jaxmellin.record import fields
+from jaxmellin.runtime.kernel import BlockSize, bind
 from jaxmellin.status import Fault, Status
+
+
+class MellinContour(Method):
+    """Invert the Mellin transform numerically, under any model.
+
+    For American and perpetual contracts it inverts the early-exercise premium (Frontczak 2010,
+    5.33, 5.100 and 5.82), on the boundary of the default method.
+
+    Attributes:
+        abscissa: Where the contour crosses the real axis: the c of Frontczak (2010), which
+            for a put lies in (0, c*) and for a call in (1, c*). Any other point that is inside
+            the model's strip and off the poles gives the same price. By default each row gets
+            the point at which its integrand cancels least.
+        nodes: Points on the upper half of the contour. By default there are as many as
+            `accuracy` needs.
+    """
+
+    abscissa: float | None = None
+    nodes: int | None = None
+
+    _counts = {"nodes": (2, 16_384)}
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not isinstance(self.abscissa, numbers.Real | None):
+            raise TypeError(f"MellinContour: abscissa must be a number, not {self.abscissa!r}")
+        if self.abscissa is not None and not math.isfinite(self.abscissa):
+            raise ValueError(f"MellinContour: abscissa must be finite, not {self.abscissa}")
 
 
 def price(
@@ -62,3 +94,10 @@ def _law(contract: EuropeanStyle, model: Model) -> Law:
 def _abscissa(c: float, is_call: Array, like: Array) -> Array:
     """The thesis measures a put's abscissa in the opposite direction."""
     return jnp.where(is_call, c, jnp.asarray(-c, like.dtype))
+
+
+def engine(request: Request) -> Engine:
+    """The contour integral, with the settings of the request's `MellinContour`, if it has one."""
+    method = request.method or MellinContour()
+    priced = bind(price, method, request.accuracy)
+    return Engine(priced, bind(faults, method), BlockSize(1024), may_fail=True)

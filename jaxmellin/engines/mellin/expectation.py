@@ -44,16 +44,15 @@ def expectation(
     k, *columns = jnp.broadcast_arrays(options.k, *(leaf.astype(dtype) for leaf in leaves))
     # Off the saddle the terms cancel, which takes the finest step to survive.
     accuracy = accuracy if options.abscissa is None else "high"
-    rules = _SMOOTH_RULES if options.law.model._smooth else _STRICT_RULES
+    rules = _SMOOTH_RULES if options.law.has_single_scale else _STRICT_RULES
     rule = Rule(*(rules[accuracy] if dtype == np.float64 else _SINGLE_RULE), nodes)
 
     def flat(k: Array, *columns: Array) -> Any:
         law, is_call, wanted, abscissa = jax.tree.unflatten(structure, columns)
         growth = log_growth(law)
-        model, expiry, power = jax.lax.stop_gradient(law)
-        variance, pivot = model._outline(expiry)
+        variance, pivot = jax.lax.stop_gradient(law).asymptote()
         random = (wanted > 0) & ~(abs(variance) <= by_precision(k, 1e-22, 1e-10))
-        side = jnp.where(k >= (pivot if power is None else pivot * power), 1, -jnp.ones_like(k))
+        side = jnp.where(k >= pivot, 1, -jnp.ones_like(k))
         rows = Integrands(law, k, is_call, jnp.exp(growth - k), abscissa, side)
         return invert(payoff, rule, rows, random), growth, random.astype(dtype)
 

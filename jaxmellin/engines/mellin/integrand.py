@@ -10,13 +10,17 @@ of Frontczak (2010), z is -ω for puts (5.12) and ω for calls (5.84-5.88).
 """
 
 from collections.abc import Callable
+from functools import reduce
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxmellin.models.base import Model
+from jaxmellin.models.base import Model, contour_hints
+from jaxmellin.models.hints import ContourHints
+from jaxmellin.models.sum import common_strip, split
+from jaxmellin.numerics.guards import by_precision
 from jaxmellin.numerics.pairs import Pair
 
 
@@ -32,10 +36,22 @@ class Law(NamedTuple):
         model, expiry, z = self._aligned(z)
         return Pair.of(model.log_moment(z.join(), expiry))
 
+    @property
+    def has_single_scale(self) -> bool:
+        """Whether the model says that its transform decays on one scale."""
+        return contour_hints(type(self.model)).single_scale
+
     def ripple(self, z: Pair) -> Array | float:
         """How far ln |M(z)| may lie below its envelope."""
         model, expiry, z = self._aligned(z)
-        return model._ripple(z, expiry)
+        each = [hints.ripple(part, z, expiry) for part, hints in _hinted(model) if hints.ripple]
+        return reduce(jnp.add, each) if each else 0.0
+
+    def asymptote(self) -> tuple[Array, Array]:
+        """Roughly the variance of ln S, and the k₀ of M(z) ~ exp(z k₀) far from the real axis."""
+        each = ((h.asymptote or _probed_asymptote)(x, self.expiry) for x, h in _hinted(self.model))
+        variance, pivot = (reduce(jnp.add, terms) for terms in zip(*each, strict=True))
+        return variance, pivot if self.power is None else pivot * self.power
 
     def _aligned(self, z: Pair) -> tuple[Model, Array, Pair]:
         extra = (None,) * (z.real.ndim - 1)
@@ -44,12 +60,29 @@ class Law(NamedTuple):
 
     def strip(self, *, rough: bool = False) -> tuple[Array, Array]:
         """The real z for which M(z) is finite."""
-        edges = (self.model._rough_strip if rough else self.model.strip)(self.expiry)
+        edges = common_strip(
+            (hints.quick_strip if rough and hints.quick_strip else type(part).strip)(
+                part, self.expiry
+            )
+            for part, hints in _hinted(self.model)
+        )
         low, high = (edge + jnp.zeros_like(self.expiry) for edge in edges)
         if self.power is None:
             return low, high
         low, high = low / self.power, high / self.power
         return jnp.minimum(low, high), jnp.maximum(low, high)
+
+
+def _hinted(model: Model) -> list[tuple[Model, ContourHints]]:
+    return [(part, contour_hints(type(part))) for part in split(model)]
+
+
+def _probed_asymptote(model: Model, expiry: Array) -> tuple[Array, Array]:
+    far = by_precision(expiry, 1e12, 1e7)
+    heights = jnp.stack([jnp.zeros_like(expiry), jnp.full_like(expiry, far)])
+    points = Pair(jnp.full_like(heights, 0.5), heights).join()
+    values = jax.vmap(model.log_moment, (0, None))(points, expiry)
+    return -8 * values[0].real, values[1].imag / far
 
 
 class Payoff(NamedTuple):

@@ -113,7 +113,7 @@ def _sums(payoff: Payoff, tiles: Tiles, index: Array, step: Array) -> tuple[Arra
 
     sums = of_one() if k.shape[1] == 1 else jax.lax.cond(alone, of_one, of_many)
     sizes = abs(terms.real) + abs(terms.imag)
-    if not law.model._smooth:
+    if not law.has_single_scale:
         envelope = jnp.exp(exponent.real + law.ripple(z))
         sizes = envelope * weight * jnp.sqrt(tangent.norm() / divisor.norm())
     return sums, jax.lax.stop_gradient(sizes)

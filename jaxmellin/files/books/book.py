@@ -1,6 +1,7 @@
 """Read a book of options: one contract a row, with its market and its model's parameters."""
 
 import dataclasses
+from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -9,28 +10,35 @@ from typing import NamedTuple
 
 import polars as pl
 
-from jaxmellin.files.books import carry, exercise, expiries
+from jaxmellin.engines.selection import styles
+from jaxmellin.files.books import carry, date_lists, expiries
 from jaxmellin.files.cells import columns
-from jaxmellin.files.cells.numbers import Numbers
+from jaxmellin.files.cells.nouns import column_for, contract_columns
+from jaxmellin.files.cells.numbers import ParsedNumbers
 from jaxmellin.files.cells.reader import ColumnReader
 from jaxmellin.files.cells.renaming import renamed
-from jaxmellin.files.dialect import Clues, Dialect, flag
+from jaxmellin.files.dialect import Clues, Dialect
 from jaxmellin.files.errors import AmbiguityError, FileError, quoted
 from jaxmellin.files.formats.source import Source
 from jaxmellin.files.table import Table
+from jaxmellin.kinds import Dates, Flag, Kind, Number
+from jaxmellin.record import kinds_of
+from jaxmellin.spelling import name_column, setting
 
-_KEYWORDS = ("type", "style")
-_COMMON = (
-    *_KEYWORDS,
-    *carry.NAMES,
-    *exercise.NAMES,
-    "power",
-    "expiry",
-    "expiry_time",
-    "quote_date",
-    "quote_time",
-)
-NO_PRICES = "no column for price, nor for bid and ask; name it, as in --column price=HEADER"
+_COMMON = ("style", *carry.NAMES, "expiry_time", "quote_date", "quote_time")
+
+
+def no_prices() -> FileError:
+    """The error for a table that has nothing to find implied vols from."""
+    advice = f"name it, as in {name_column('price')}"
+    return FileError(f"no column for price, nor for bid and ask; {advice}")
+
+
+def _known_columns() -> list[str]:
+    """All that a book can have, but for its model's parameters."""
+    own = contract_columns()
+    frequencies = (date_lists.names(n)[1] for n, kind in own.items() if isinstance(kind, Dates))
+    return [*own, *frequencies, *_COMMON]
 
 
 class Book(NamedTuple):
@@ -54,16 +62,16 @@ class BookSpec:
 
     def header_score(self, cells: Sequence[str]) -> int:
         """How many of the book's columns a row names."""
-        return columns.header_score([*_COMMON, "strike", *self.parameters], cells)
+        return columns.header_score([*_known_columns(), *self.parameters], cells)
 
     def named(self, table: Table) -> Table:
         """The table with the names from --column."""
-        known = {*_COMMON, "strike", "days", "underlying", *self.parameters}
+        known = {*_known_columns(), "days", "underlying", *self.parameters}
         return self.prepare(table) if self.prepare else renamed(table, self.dialect, known)
 
 
 def parse_batches(
-    source: Source, layout: BookSpec, tables: Iterable[Table], notes: list[str]
+    source: Source, spec: BookSpec, tables: Iterable[Table], notes: list[str]
 ) -> Iterator[Book]:
     """Read some `tables` of `source`. What one leaves open, the whole file may settle.
 
@@ -72,44 +80,49 @@ def parse_batches(
     clues, searched = Clues(), False
     for table in tables:
         try:
-            book = _parse(table, layout, clues, notes)
+            book = _parse(table, spec, clues, notes)
         except AmbiguityError:
             if searched or len(table.cells) == source.rows:
                 raise
             searched = True
             for other in source.batches():
                 with suppress(AmbiguityError):
-                    _parse(other, layout, clues, [])
-            book = _parse(table, layout, clues, notes)
+                    _parse(other, spec, clues, [])
+            book = _parse(table, spec, clues, notes)
         yield book
 
 
-def _parse(table: Table, layout: BookSpec, clues: Clues, notes: list[str]) -> Book:
-    table = layout.named(
-        dataclasses.replace(table, meanings={k: [*x] for k, x in table.meanings.items()})
-    )
-    numeric = ["strike", *layout.parameters]
-    if "price" in numeric:
-        numeric[-1:] = _price_columns(table, notes)
+def _parse(table: Table, spec: BookSpec, clues: Clues, notes: list[str]) -> Book:
+    meanings = {k: [*x] for k, x in table.meanings.items()}
+    table = spec.named(dataclasses.replace(table, meanings=meanings))
+    numeric = _price_columns(table, notes) if "price" in spec.parameters else spec.parameters
     name_at = columns.find_underlying(table.names, table.cells)
-    reader = _reader(table, layout, numeric, name_at, clues, notes)
-    rows = {name: reader.words(name) for name in _KEYWORDS}
-    dated = (rows["style"] != "perpetual").fill_null(True)
-    powered = (rows["style"] == "power").fill_null(False)
+    reader = _reader(table, spec, numeric, name_at, clues, notes)
+    rows = {"style": reader.words("style")}
+    terms = _terms(rows["style"])
+    expiry = terms.pop("expiry", None)
+    dated = expiry.rows if expiry else rows["style"].is_null() & False
     term = "days" if "days" in reader.positions else "expiry"
-    reader.require([name for name, used in ((term, dated), ("power", powered)) if used.any()])
-    bermudan = (rows["style"] == "bermudan").fill_null(False)
-    moments = expiries.read_moments(reader, always=layout.with_dividends or bermudan.any())
+    required = [n for n, x in terms.items() if not isinstance(x.kind, Dates) and x.is_required]
+    reader.require([term] * dated.any() + required)
+    has_dates = any(isinstance(each.kind, Dates) for each in terms.values())
+    moments = expiries.read_moments(reader, always=spec.with_dividends or has_dates)
     is_date = moments["expiry"]["date"].is_not_null()
-    wanted = [*carry.NAMES, *numeric] + ["power"] * powered.any() + ["days"] * (term == "days")
-    numbers = reader.numbers(wanted, is_date)
-    rows |= _market(reader, numbers, dated, layout.optional)
+    own = [name for name, each in terms.items() if isinstance(each.kind, Number)]
+    numbers = reader.numbers([*carry.NAMES, *own, *numeric] + ["days"] * (term == "days"), is_date)
+    for name, (kind, used, default) in terms.items():
+        if isinstance(kind, Flag):
+            rows[name] = reader.words(name, default.set(reader.is_filled(name), None), used)
+    rows |= _market(reader, numbers, dated, spec.optional)
+    for name in own:
+        _, used, default = terms[name]
+        needed = used & (default.is_null() | reader.is_filled(name))
+        rows[name] = reader.number(name, numbers[name], needed).fill_null(default)
     for name in numeric:
         if name in ("bid", "ask"):
             rows[name] = reader.quote(name, numbers[name])
         else:
-            needed = reader.is_filled(name) if name in layout.optional else True
-            rows[name] = reader.number(name, numbers[name], needed)
+            rows[name] = reader.number(name, numbers[name])
     if term == "days":
         rows["expiry"] = expiries.from_days(reader, numbers["days"], dated)
     else:
@@ -117,13 +130,12 @@ def _parse(table: Table, layout: BookSpec, clues: Clues, notes: list[str]) -> Bo
         given = expiries.from_numbers(reader, numbers["expiry"], dated & ~is_date)
         rows["expiry"] = counted.fill_null(given)
         if expiries.look_like_days(rows["expiry"]):
-            notes.append("the expiries were read as years; for days, pass --column days=HEADER")
-    if powered.any():
-        rows["power"] = reader.number("power", numbers["power"], powered)
-    if bermudan.any():
-        days = moments["quote_date"]["date"], moments["expiry"]["date"]
-        rows["exercise_times"] = pl.Series(exercise.read(reader, bermudan, rows["expiry"], days))
-    if layout.with_dividends:
+            notes.append(f"the expiries were read as years; for days, pass {name_column('days')}")
+    days = moments["quote_date"]["date"], moments["expiry"]["date"]
+    for name, (kind, used, _) in terms.items():
+        if isinstance(kind, Dates):
+            rows[name] = pl.Series(date_lists.read(reader, name, kind, used, rows["expiry"], days))
+    if spec.with_dividends:
         rows |= {"quote_date": moments["quote_date"]["date"], "last_day": moments["expiry"]["date"]}
         if name_at is not None:
             rows["underlying"] = columns.underlying_names(table.cells.to_series(name_at))
@@ -134,46 +146,83 @@ def _parse(table: Table, layout: BookSpec, clues: Clues, notes: list[str]) -> Bo
     return Book(table, pl.DataFrame(rows | {"problem": reader.first_problems()}))
 
 
+class _Term(NamedTuple):
+    """A column of the contracts that are in a book."""
+
+    kind: Kind
+    rows: pl.Series  # which have a contract with this field
+    default: pl.Series  # each row's value if its cell is blank, or null if it must have one
+
+    @property
+    def is_required(self) -> bool:
+        return (self.rows & self.default.is_null()).any()
+
+
+def _terms(style: pl.Series) -> dict[str, _Term]:
+    """The fields of the styles that some rows have, by their columns' names."""
+    kinds, defaults = {}, defaultdict[str, dict[str, float | str | None]](dict)
+    for name in style.drop_nulls().unique(maintain_order=True):
+        for field, kind in kinds_of(contract := styles()[name]).items():
+            default = getattr(contract, field, None)
+            if isinstance(kind, Flag) and default is not None:
+                default = kind.words[not default]
+            kinds[column := column_for(field, kind)], defaults[column][name] = kind, default
+    return {
+        column: _Term(
+            kinds[column],
+            style.is_in(list(each)).fill_null(False),
+            style.replace_strict(
+                each,
+                default=None,
+                return_dtype=pl.String if isinstance(kinds[column], Flag) else pl.Float64,
+            ),
+        )
+        for column, each in defaults.items()
+    }
+
+
 def _reader(
     table: Table,
-    layout: BookSpec,
-    numeric: list[str],
+    spec: BookSpec,
+    numeric: Sequence[str],
     name_at: int | None,
     clues: Clues,
     notes: list[str],
 ) -> ColumnReader:
     """Find the columns, and stop if some are missing."""
-    header, flagged = columns.without(table.names, name_at), set(layout.stand_ins)
-    if "price" in layout.parameters:  # a quote is of its own day, whatever --date says
+    header, flagged = columns.without(table.names, name_at), set(spec.stand_ins)
+    if "price" in spec.parameters:  # a quote is of its own day, whatever --date says
         flagged.discard("quote_date")
-    positions = columns.find_columns(header, [*_COMMON, *numeric], flagged, notes)
+    positions = columns.find_columns(header, [*_known_columns(), *numeric], flagged, notes)
     # A vague time is of the same event as a vague date, which is often the trade.
     if not columns.names_plainly(header, "quote_time") and "quote_date" not in positions:
         positions.pop("quote_time", None)
-    if "expiry" not in {*positions, *layout.stand_ins} or _names_days(layout):
+    if "expiry" not in {*positions, *spec.stand_ins} or _names_days(spec):
         positions |= columns.find_columns(header, ["days"], (), notes)
-    reader = ColumnReader(table, positions, layout.dialect, notes, clues)
-    reader.add_stand_ins(layout.stand_ins)
+    reader = ColumnReader(table, positions, spec.dialect, notes, clues)
+    reader.add_stand_ins(spec.stand_ins)
     for name in flagged - positions.keys():
         for k in columns.find_columns(header, [name], (), [], first=True).values():
-            notes.append(f"{flag(name)} was taken in place of the column {quoted(header[k])}")
-    if layout.default_date:
-        reader.stand_ins.setdefault("quote_date", str(layout.default_date))
+            notes.append(f"{setting(name)} was taken in place of the column {quoted(header[k])}")
+    if spec.default_date:
+        reader.stand_ins.setdefault("quote_date", str(spec.default_date))
     market = {"spot": "forward", "rate": "domestic_rate"}
     needed = [name for name, other in market.items() if not reader.has(other)]
-    reader.require([n for n in (*_KEYWORDS, *needed, *numeric) if n not in layout.optional])
+    each = [[column_for(*x) for x in kinds_of(style).items()] for style in styles().values()]
+    of_all = [name for name in each[0] if all(name in others for others in each)]
+    reader.require([n for n in (*of_all, "style", *needed, *numeric) if n not in spec.optional])
     reader.check_widths()
     carry.note_unused(reader, notes)
     return reader
 
 
-def _names_days(layout: BookSpec) -> bool:
-    return any(ours == "days" and theirs for ours, theirs in layout.dialect.columns)
+def _names_days(spec: BookSpec) -> bool:
+    return any(ours == "days" and theirs for ours, theirs in spec.dialect.columns)
 
 
 def _market(
     reader: ColumnReader,
-    numbers: Mapping[str, Numbers],
+    numbers: Mapping[str, ParsedNumbers],
     dated: pl.Series,
     optional: Collection[str],
 ) -> dict[str, pl.Series]:
@@ -187,7 +236,7 @@ def _market(
         found["dividend_yield"] = found["dividend_yield"].set(bare, 0)
         rest = ", plus the borrow" * reader.has("borrow_rate")
         reader.notes.append(
-            f"no dividend_yield column or --dividend-yield, so the yield is 0{rest}"
+            f"no dividend_yield column or {setting('dividend_yield')}, so the yield is 0{rest}"
         )
     for name, needed in (("spot", bare), ("rate", True), ("dividend_yield", bare)):
         if name not in optional:
@@ -203,5 +252,5 @@ def _price_columns(table: Table, notes: list[str]) -> list[str]:
         notes.append("the price is midway between bid and ask")
         return ["bid", "ask"]
     if not columns.header_score(["price"], table.names):
-        raise FileError(NO_PRICES)
+        raise no_prices()
     return ["price"]

@@ -7,10 +7,11 @@ import numpy as np
 import polars as pl
 
 from jaxmellin.files.cells import columns
-from jaxmellin.files.cells.numbers import Numbers
+from jaxmellin.files.cells.numbers import ParsedNumbers
 from jaxmellin.files.cells.reader import ColumnReader, with_problem
 from jaxmellin.files.errors import listed
 from jaxmellin.files.markets.dividends import NO_CASH, Cash
+from jaxmellin.spelling import setting
 
 NAMES: tuple[str, ...] = (
     "spot",
@@ -28,7 +29,7 @@ _BEARING = (
 _RESULTS = r"^(?:jaxmellin_|d_|dividend_rho|(?:bid|ask|implied)_vol)"  # of an earlier run
 
 
-def read(reader: ColumnReader, numbers: Mapping[str, Numbers]) -> dict[str, pl.Series]:
+def read(reader: ColumnReader, numbers: Mapping[str, ParsedNumbers]) -> dict[str, pl.Series]:
     """`spot`, `forward`, `rate`, `dividend_yield` and `borrow_rate`, with null for a blank."""
     found = {name: reader.number(name, numbers[name], reader.is_filled(name)) for name in NAMES}
     for name in ("forward", *NAMES[4:]):
@@ -52,7 +53,7 @@ def note_unused(reader: ColumnReader, notes: list[str], but: Sequence[str] = ())
         if not re.match(_RESULTS, name) and not columns.header_score(but, [name])
     ]
     if unused := [name for name in names if re.search(_BEARING, columns.key_of(name))]:
-        notes.append(f"these columns were not used: {listed(unused)} (see --column)")
+        notes.append(f"these columns were not used: {listed(unused)} (see {setting('columns')})")
 
 
 def settle(rows: pl.DataFrame, notes: list[str]) -> pl.DataFrame:

@@ -4,9 +4,10 @@ import polars as pl
 
 from jaxmellin.files.cells import columns, times
 from jaxmellin.files.cells.dates import holds_dates, tenors
-from jaxmellin.files.cells.numbers import Numbers
+from jaxmellin.files.cells.numbers import ParsedNumbers
 from jaxmellin.files.cells.reader import ColumnReader
 from jaxmellin.files.errors import FileError, quoted
+from jaxmellin.spelling import name_column, setting
 
 CLOSE = 16 * 3600.0  # seconds
 _MOST_YEARS = 1000
@@ -36,7 +37,8 @@ def from_dates(
         return end["seconds"].clear(len(end))
     if not reader.has("quote_date") and not start["date"].count():
         raise FileError(
-            "expiry holds dates, so pass --date, or name the file's with --column quote_date=HEADER"
+            f"expiry holds dates, so pass {setting('date')}, "
+            f"or name the file's with {name_column('quote_date')}"
         )
     reader.demand("quote_date", is_date & start["date"].is_null(), "a date")
     days = (end["date"] - start["date"]).dt.total_days()
@@ -46,7 +48,9 @@ def from_dates(
     if (~timed & has_hour).any() or (reader.dialect.expiry_time and not timed.any()):
         reader.notes.append("whole days were counted where the quote has no time of day")
     if (is_date & ~timed & (days == 0)).any():
-        reader.notes.append("options that expire on their quote date have no time left; see --date")
+        reader.notes.append(
+            f"options that expire on their quote date have no time left; see {setting('date')}"
+        )
     if timed.any():
         days = days + _hours_apart(reader, start, end, timed, has_hour).set(~timed, 0) / times.DAY
     reader.complain(is_date & (days < 0), "the option has expired: expiry is before the quote date")
@@ -67,7 +71,9 @@ def _hours_apart(
     )
     if not flag and (lacking := timed & ~own).any():
         clock = times.spelled(hour, end["zone"].filter(lacking)[0])
-        reader.notes.append(f"expiries without a time were taken at {clock} (see --expiry-time)")
+        reader.notes.append(
+            f"expiries without a time were taken at {clock} (see {setting('expiry_time')})"
+        )
     if (timed & own & (start["zone"].is_null() != end["zone"].is_null())).any():
         reader.notes.append("a time without a zone was taken to be in that of its row's other time")
     shift = times.offsets(end) - times.offsets(start)
@@ -75,14 +81,15 @@ def _hours_apart(
     return end["seconds"] - start["seconds"] - shift.set(~both, 0)
 
 
-def from_numbers(reader: ColumnReader, parsed: Numbers, needed: pl.Series) -> pl.Series:
+def from_numbers(reader: ColumnReader, parsed: ParsedNumbers, needed: pl.Series) -> pl.Series:
     """Years from the `needed` cells of `expiry`, which are numbers or tenors."""
     values = parsed.values.set(parsed.percent, None)
     if "expiry" in reader.positions and values.count():
         title = reader.table.header[reader.positions["expiry"]]
         if columns.other_time_unit(title):
             raise FileError(
-                f"the column {quoted(title)} must hold years or dates; for days, see --column days="
+                f"the column {quoted(title)} must hold years or dates; for days, "
+                f"see {name_column('days', '')}"
             )
     stand_in = pl.Series([reader.stand_ins.get("expiry")]).cast(pl.Float64, strict=False)[0]
     values = reader.fill("expiry", values, stand_in)
@@ -93,7 +100,7 @@ def from_numbers(reader: ColumnReader, parsed: Numbers, needed: pl.Series) -> pl
     return values
 
 
-def from_days(reader: ColumnReader, parsed: Numbers, needed: pl.Series) -> pl.Series:
+def from_days(reader: ColumnReader, parsed: ParsedNumbers, needed: pl.Series) -> pl.Series:
     """Years from a column of calendar days."""
     return _years(reader.number("days", parsed, needed))
 

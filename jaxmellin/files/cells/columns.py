@@ -9,6 +9,7 @@ import polars as pl
 
 from jaxmellin.files.cells.numbers import tidy
 from jaxmellin.files.errors import FileError, quoted
+from jaxmellin.spelling import name_column
 
 _ALIASES = {
     "type": "optiontype opttype optiontyp cp cpflag pc callput putcall callorput putorcall right "
@@ -93,7 +94,7 @@ def find_columns(
             rivals = " and ".join(f"{quoted(header[k])} ({k + 1})" for k in best)
             raise FileError(
                 f"the columns {rivals} could each be {name}; "
-                f"choose by name or number, as in --column {name}={best[0] + 1}"
+                f"choose by name or number, as in {name_column(name, str(best[0] + 1))}"
             )
         if best:
             found[name] = best[0]

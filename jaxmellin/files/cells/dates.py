@@ -14,6 +14,7 @@ from jaxmellin.files.cells import times
 from jaxmellin.files.cells.numbers import tidy
 from jaxmellin.files.dialect import Clues, DateOrder
 from jaxmellin.files.errors import AmbiguityError, FileError, quoted
+from jaxmellin.spelling import setting
 
 _NUMERIC = re.compile(r"(\d{1,4})([-/. _])\s?(\d{1,2})\2\s?(\d{1,4})\.?")
 _COMPACT = re.compile(r"((?:19|2[01])\d\d)(\d\d)(\d\d)(?:\.0+)?")
@@ -55,14 +56,16 @@ def parse_moments(
         orders = {order} if order else _possible(cell, clues)
         choices = {day for key, day in found.items() if key in orders or not key}
         if not orders and found and "" not in found:
-            raise FileError("the dates mix day-first and month-first; pass --date-order")
+            raise FileError(
+                f"the dates mix day-first and month-first; pass {setting('date_order')}"
+            )
         if len(choices) > 1:
             whole = parts.filter(day=cell)["text"][0]
             name, text = next((n, t) for n, t in texts.items() if (t == whole).any())
             raise AmbiguityError(
                 f"{place((text == whole).arg_true()[0])}: {name} {quoted(cell)} could be "
                 f"{' or '.join(map(str, sorted(choices)))}; "
-                f"pass {' or '.join(f'--date-order {key}' for key in found)}"
+                f"pass {' or '.join(setting('date_order', key) for key in found)}"
             )
         dates[cell] = choices.pop() if choices else None
     date_of = pl.col("day").replace_strict(dates, default=None, return_dtype=pl.Date)

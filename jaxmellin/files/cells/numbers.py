@@ -7,6 +7,7 @@ import polars as pl
 
 from jaxmellin.files.dialect import Clues, DecimalMark
 from jaxmellin.files.errors import AmbiguityError, quoted
+from jaxmellin.spelling import setting
 
 _EXPONENT = r"(?:[eE][+-]?\d+)?"
 _POINT = rf"^[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:,\d{{2,3}})*,\d{{3}})(?:\.\d*)?|\.\d+){_EXPONENT}$"
@@ -15,7 +16,7 @@ _BARE = r"^[0-9A-Za-z.,:/+%-]+$"
 _COMMA = rf"^[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:\.\d{{3}})+)(?:,\d*)?|,\d+){_EXPONENT}$"
 
 
-class Numbers(NamedTuple):
+class ParsedNumbers(NamedTuple):
     """A parsed column. A cell that is no number is null."""
 
     values: pl.Series  # with percentages already divided by 100
@@ -28,7 +29,7 @@ def parse_numbers(
     separator: str | None,
     place: Callable[[int], str],
     clues: Clues | None = None,
-) -> dict[str, Numbers]:
+) -> dict[str, ParsedNumbers]:
     """Parse the numeric columns of one file together.
 
     A cell such as 1,234 has two readings. The other cells of its column settle which, or else
@@ -45,7 +46,7 @@ def parse_numbers(
     parsed = {}
     for name, cells in columns.items():
         if name not in readings:
-            parsed[name] = Numbers(cells.cast(pl.Float64), cells.is_null() & False)
+            parsed[name] = ParsedNumbers(cells.cast(pl.Float64), cells.is_null() & False)
             continue
         point, comma, percent = readings[name].get_columns()
         if mark:
@@ -59,10 +60,11 @@ def parse_numbers(
                 row = doubtful.arg_true()[0]
                 raise AmbiguityError(
                     f"{place(row)}: {name} {quoted(cells[row])} could be {point[row]:g} or "
-                    f"{comma[row]:g}; pass --decimal point or --decimal comma"
+                    f"{comma[row]:g}; "
+                    f"pass {setting('decimal', 'point')} or {setting('decimal', 'comma')}"
                 )
             values = comma.fill_null(point) if marks == {"comma"} else point.fill_null(comma)
-        parsed[name] = Numbers(values, percent)
+        parsed[name] = ParsedNumbers(values, percent)
     return parsed
 
 

@@ -1,44 +1,33 @@
 """Turn a table's columns, or the flags that stand in for them, into values."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import polars as pl
 
+from jaxmellin.engines.selection import styles
 from jaxmellin.files.cells import columns, times
 from jaxmellin.files.cells.dates import holds_dates, learn_order, parse_moments, tenors
-from jaxmellin.files.cells.numbers import Numbers, parse_numbers, tidy
+from jaxmellin.files.cells.nouns import contract_columns
+from jaxmellin.files.cells.numbers import ParsedNumbers, parse_numbers, tidy
 from jaxmellin.files.cells.units import flag_number, in_decimals, plausible, unit_advice
-from jaxmellin.files.dialect import Clues, DateOrder, Dialect, flag
-from jaxmellin.files.errors import AmbiguityError, FileError, quoted
+from jaxmellin.files.dialect import Clues, DateOrder, Dialect
+from jaxmellin.files.errors import AmbiguityError, FileError, SettingError, quoted
 from jaxmellin.files.table import Table
+from jaxmellin.kinds import Dates, Flag
+from jaxmellin.spelling import name_column, setting
 
-_WORDS = {
-    "type": {"call": "call c calls ce ca", "put": "put p puts pe pa"},
-    "style": {
-        "american": "american a am amer",
-        "european": "european e eu eur euro",
-        "bermudan": "bermudan bermuda berm b",
-        "perpetual": "perpetual perp",
-        "digital": "digital binary",
-        "power": "power",
-    },
+# Other spellings of the words that a column can hold.
+_SPELLINGS = {"american": "a am amer", "european": "e eu eur euro", "bermudan": "bermuda berm b"}
+_SPELLINGS |= {
+    "perpetual": "perp",
+    "digital": "binary",
+    "call": "c calls ce ca",
+    "put": "p puts pe pa",
 }
-_MISSING = [
-    "-",
-    "--",
-    "–",
-    "—",
-    ".",
-    "n/a",
-    "#n/a",
-    "#n/a n/a",
-    "na",
-    "nan",
-    "null",
-    "none",
-    "<empty>",
-]
+_SPELLINGS |= {"true": "yes y t 1", "false": "no n f 0"}
+_MISSING = "-|--|–|—|.|n/a|#n/a|#n/a n/a|na|nan|null|none|<empty>".split("|")
 _TIMES = {"quote_date": "quote_time", "expiry": "expiry_time"}
 
 
@@ -59,7 +48,7 @@ class ColumnReader:
         for name, text in given.items():
             self.stand_ins[name] = self._plain(name, text)
             if name in self.positions:
-                self.notes.append(f"the file has {name}, so {flag(name)} only fills blank cells")
+                self.notes.append(f"the file has {name}, so {setting(name)} only fills blank cells")
 
     def has(self, name: str) -> bool:
         """Whether a column or a flag gives `name`."""
@@ -89,7 +78,7 @@ class ColumnReader:
         if len(bad := (problems := self.first_problems()).is_not_null().arg_true()):
             raise FileError(f"{self.table.place(bad[0])}: {problems[bad[0]]}")
 
-    def quote(self, name: str, parsed: Numbers) -> pl.Series:
+    def quote(self, name: str, parsed: ParsedNumbers) -> pl.Series:
         """A column of prices, with 0 for a quote that is missing."""
         return self.number(name, parsed, self.is_filled(name)).fill_nan(0).fill_null(0)
 
@@ -101,19 +90,21 @@ class ColumnReader:
 
     def _plain(self, name: str, text: str) -> str:
         cell = {name: pl.Series([text])}
-        if name in _WORDS:
+        if _words_of(name):
             if _match_words(name, cell[name])[0] is None:
-                raise FileError(f"{flag(name)} must be {_choices(name)}, not {quoted(text)}")
+                raise SettingError(f"{setting(name)} must be {_choices(name)}, not {quoted(text)}")
             return text
-        if name == "exercise_dates":
+        if isinstance(contract_columns().get(name), Dates):
             return text
         if name in _TIMES:
-            found = parse_moments(cell, self.dialect.date_order, lambda _: flag(name), Clues())
+            found = parse_moments(cell, self.dialect.date_order, lambda _: setting(name), Clues())
             day, seconds, zone = found[name].row(0)
             if day:
                 return f"{day} {times.spelled(seconds, zone)}" if seconds else str(day)
             if name == "quote_date":
-                raise FileError(f"--date must be a date such as 2025-01-17, not {quoted(text)}")
+                raise SettingError(
+                    f"{setting('date')} must be a date such as 2025-01-17, not {quoted(text)}"
+                )
             if (years := tenors(cell[name])[0]) is not None:
                 return repr(years)
         return repr(flag_number(name, text, self.dialect))
@@ -122,8 +113,8 @@ class ColumnReader:
         """Stop unless each name has a column or a flag."""
         if missing := [name for name in names if not self.has(name)]:
             raise FileError(
-                f"no column for {', '.join(missing)}; pass {', '.join(map(flag, missing))}, "
-                f"or name the file's own, as in --column {missing[0]}=HEADER"
+                f"no column for {', '.join(missing)}; pass {', '.join(map(setting, missing))}, "
+                f"or name the file's own, as in {name_column(missing[0])}"
             )
 
     def complain(self, rows: pl.Series, problem: str | pl.Series) -> None:
@@ -160,14 +151,16 @@ class ColumnReader:
             problem = (f"{name} '" + shown + f"' is not {kind}").fill_null(f"{name} is missing")
             self.complain(unread, problem)
 
-    def words(self, name: str, otherwise: pl.Series | None = None) -> pl.Series:
-        """A column of keywords, each in its full spelling."""
+    def words(
+        self, name: str, otherwise: pl.Series | None = None, needed: pl.Series | bool = True
+    ) -> pl.Series:
+        """A column of keywords, each in its full spelling. The `needed` rows must have one."""
         cells = self.cells(name).cast(pl.String).fill_null("")
         distinct = cells.unique()
         meanings = _match_words(name, tidy(distinct).fill_null(self.stand_ins.get(name, "")))
         words = cells.replace_strict(distinct, meanings, return_dtype=pl.String)
         words = words if otherwise is None else words.fill_null(otherwise)
-        self.demand(name, words.is_null(), _choices(name))
+        self.demand(name, words.is_null() & needed, _choices(name))
         return words
 
     def stamps(self, name: str) -> pl.Series:
@@ -216,7 +209,7 @@ class ColumnReader:
                 values = times.on_clock(naive, None)
             self.table.meanings.setdefault(self.positions[name], []).append(values)
 
-    def numbers(self, names: Sequence[str], is_date: pl.Series) -> dict[str, Numbers]:
+    def numbers(self, names: Sequence[str], is_date: pl.Series) -> dict[str, ParsedNumbers]:
         """The numeric columns, and the cells of `expiry` that are not dates."""
         cells = {name: self.cells(name) for name in names}
         cells["expiry"] = pl.select(pl.when(~is_date).then(self.cells("expiry"))).to_series()
@@ -226,20 +219,22 @@ class ColumnReader:
             self._mean(name, parsed.values)
         return found
 
-    def number(self, name: str, parsed: Numbers, needed: pl.Series | bool = True) -> pl.Series:
+    def number(
+        self, name: str, parsed: ParsedNumbers, needed: pl.Series | bool = True
+    ) -> pl.Series:
         """One numeric column, in decimals. The `needed` rows must have it."""
         stand_in = float(self.stand_ins[name]) if name in self.stand_ins else None
         values = self.fill(name, self._in_decimals(name, parsed), stand_in)
         self.demand(name, values.is_null() & needed, "a number")
         return values
 
-    def _in_decimals(self, name: str, parsed: Numbers) -> pl.Series:
+    def _in_decimals(self, name: str, parsed: ParsedNumbers) -> pl.Series:
         title = self.table.header[self.positions[name]] if name in self.positions else ""
         if limits := plausible(name):
             if columns.says_money(title):
                 raise FileError(
                     f"the column {quoted(title)} holds money, but {name} is a rate; "
-                    f"leave it out with --column {name}="
+                    f"leave it out with {name_column(name, '')}"
                 )
             if self.cells(name).dtype == pl.String:
                 money = self.cells(name).str.contains("[$€£¥]")
@@ -257,12 +252,22 @@ def with_problem(rows: pl.DataFrame, condition: pl.Expr | pl.Series, problem: st
     return rows.with_columns(pl.col("problem").fill_null(pl.when(condition).then(pl.lit(problem))))
 
 
+def _words_of(name: str) -> Sequence[str]:
+    """The words that a column can hold, the commonest first; none if it is not one of words."""
+    if name == "style":
+        return [*(x for x in _SPELLINGS if x in styles()), *sorted(styles().keys() - _SPELLINGS)]
+    return kind.words if isinstance(kind := contract_columns().get(name), Flag) else ()
+
+
 def _match_words(name: str, cells: pl.Series) -> pl.Series:
-    meanings = {short: word for word, shorts in _WORDS[name].items() for short in shorts.split()}
-    found = {cell: meanings.get(cell.lower()) for cell in cells.drop_nulls().unique()}
+    meanings = {
+        x: word for word in _words_of(name) for x in (word, *_SPELLINGS.get(word, "").split())
+    }
+    distinct = cells.drop_nulls().unique()
+    found = {cell: meanings.get(re.sub("[ _]", "-", cell.lower())) for cell in distinct}
     return cells.replace_strict(found, default=None, return_dtype=pl.String)
 
 
 def _choices(name: str) -> str:
-    *others, last = _WORDS[name]
+    *others, last = _words_of(name)
     return f"{', '.join(others)} or {last}"

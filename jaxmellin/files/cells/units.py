@@ -1,33 +1,29 @@
 """Whether a number is a percentage."""
 
-import re
 from collections.abc import Callable
 
 import polars as pl
 
 from jaxmellin.files.cells import columns
-from jaxmellin.files.cells.numbers import Numbers, parse_numbers
-from jaxmellin.files.dialect import Clues, Dialect, flag
+from jaxmellin.files.cells.nouns import unit_of
+from jaxmellin.files.cells.numbers import ParsedNumbers, parse_numbers
+from jaxmellin.files.dialect import Clues, Dialect
 from jaxmellin.files.errors import AmbiguityError, FileError, quoted
-from jaxmellin.models.names import MODELS
+from jaxmellin.spelling import setting
 
-_RATES = ("rate", "dividend_yield", "borrow_rate", "foreign_rate", "domestic_rate", "zero_rate")
 # Beyond these, a bare number may well be a percentage: the first limit is for a column's
 # median, the second for one cell. Listed options do show vols of several hundred percent.
-_VOL_LIMITS, _RATE_LIMITS = (3, 10), (1, 1)
-_VOL = re.compile(
-    rf"(({'|'.join(MODELS).replace('-', '_')})\d?_)?(vol|sigma)"
-)  # of a sum's part too
+_LIMITS: dict[str | None, tuple[int, int]] = {"vol": (3, 10), "rate": (1, 1)}
 
 
 def plausible(name: str) -> tuple[int, int] | None:
-    """Those limits, if the column is a vol or a rate."""
-    return _VOL_LIMITS if _VOL.fullmatch(name) else _RATE_LIMITS if name in _RATES else None
+    """If the column is a vol or a rate, the most that its median and one cell are as decimals."""
+    return _LIMITS.get(unit_of(name))
 
 
 def flag_number(name: str, text: str, dialect: Dialect, written: str | None = None) -> float:
     """The number in the flag that stands in for the column `name`, or in the flag `written`."""
-    cell, where = {name: pl.Series([text])}, written or flag(name)
+    cell, where = {name: pl.Series([text])}, written or setting(name)
     parsed = parse_numbers(cell, dialect.decimal, None, lambda _: where)[name]
     if parsed.values[0] is None:  # 0.05 is plain enough, whatever the file's decimal mark
         parsed = parse_numbers(cell, None, None, lambda _: where)[name]
@@ -47,7 +43,7 @@ def number_in(text: str, dialect: Dialect) -> float | None:
 
 def in_decimals(
     name: str,
-    parsed: Numbers,
+    parsed: ParsedNumbers,
     dialect: Dialect,
     title: str,
     place: Callable[[int], str],
@@ -56,9 +52,9 @@ def in_decimals(
     """A column with percentages resolved, and its cells that may still be percentages."""
     values, percent = parsed
     none = percent & False
-    if name in ("spot", "strike", "expiry", "days", "price", "bid", "ask", "forward"):
+    if unit_of(name) in ("money", "years"):
         return values.set(percent, None), none
-    unit = getattr(dialect, _unit_setting(name)) if (limits := plausible(name)) else None
+    unit = getattr(dialect, f"{unit_of(name)}_unit") if (limits := plausible(name)) else None
     unit = unit or ("percent" * columns.says_percent(title))
     if unit or not limits:
         return values.zip_with(percent, values / 100) if unit == "percent" else values, none
@@ -73,10 +69,7 @@ def in_decimals(
     return values, bare > largest
 
 
-def _unit_setting(name: str) -> str:
-    return "vol_unit" if _VOL.fullmatch(name) else "rate_unit"
-
-
 def unit_advice(name: str) -> str:
-    setting = "--" + _unit_setting(name).replace("_", "-")
-    return f"could be a percentage; pass {setting} percent or {setting} decimal"
+    """The end of a message about a number in the column `name` that may be a percentage."""
+    percent, decimal = (setting(f"{unit_of(name)}_unit", x) for x in ("percent", "decimal"))
+    return f"could be a percentage; pass {percent} or {decimal}"

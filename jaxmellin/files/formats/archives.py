@@ -7,7 +7,8 @@ from collections.abc import Callable
 from pathlib import Path, PurePosixPath
 from typing import IO
 
-from jaxmellin.files.errors import FileError, listed, quoted
+from jaxmellin.files.errors import FileError, SettingError, listed, quoted
+from jaxmellin.spelling import setting
 
 MOST_BYTES = 10**9
 _GZIP, _ZIP = b"\x1f\x8b", b"PK\x03\x04"
@@ -68,9 +69,11 @@ def _member(archive: zipfile.ZipFile, wanted: str | None) -> zipfile.ZipInfo:
     named = [name for name in files if wanted in (name, PurePosixPath(name).name)]
     likely = named or [name for name in files if name.lower().endswith(_TABLES)] or list(files)
     if wanted and not named and not likely[0].lower().endswith(".xlsx"):
-        raise FileError(f"--sheet {quoted(wanted)} is not in the archive, with {listed(files)}")
+        raise SettingError(
+            f"{setting('sheet')} {quoted(wanted)} is not in the archive, with {listed(files)}"
+        )
     if likely[1:]:
-        raise FileError(f"the archive holds {listed(likely)}; choose one with --sheet")
+        raise FileError(f"the archive holds {listed(likely)}; choose one with {setting('sheet')}")
     return files[likely[0]]
 
 

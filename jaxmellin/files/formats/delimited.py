@@ -13,9 +13,10 @@ import polars as pl
 
 from jaxmellin.files.errors import FileError
 from jaxmellin.files.formats import text
-from jaxmellin.files.formats.records import NO_HEADER, TITLE_ROWS, Records, good_enough
+from jaxmellin.files.formats.records import TITLE_ROWS, Records, good_enough, no_header
 from jaxmellin.files.formats.regular import Regular
 from jaxmellin.files.table import HeaderScore, Table
+from jaxmellin.spelling import setting
 
 _SEPARATORS = ",;\t|"
 _FEW_ROWS = 2000
@@ -42,9 +43,13 @@ class Delimited(Records):
                 continue
         else:
             tried = "UTF-8 or Windows-1252" if candidates[1:] else candidates[0]
-            raise FileError(f"the file is not {tried} text; name its encoding with --encoding")
+            raise FileError(
+                f"the file is not {tried} text; name its encoding with {setting('encoding')}"
+            )
         if self._encoding != candidates[0]:
-            notes.append("the file is not UTF-8, so it was read as Windows-1252 (see --encoding)")
+            notes.append(
+                f"the file is not UTF-8, so it was read as Windows-1252 (see {setting('encoding')})"
+            )
 
     def _find_header(self, score: HeaderScore) -> None:
         """The separator and the lines above the header, which is the best of the first lines."""
@@ -59,7 +64,7 @@ class Delimited(Records):
         ]
         best = max(points for points, *_ in readings)
         if not best:
-            raise FileError(NO_HEADER)
+            raise no_header()
         good = [reading for reading in readings if reading[0] >= good_enough(best)]
         _, skipped, self._separator = min(good, key=lambda reading: (reading[1], -reading[0]))
         self._titles = [_cells(line, self._separator) for line in first[:skipped]]

@@ -7,13 +7,16 @@ import polars as pl
 
 from jaxmellin.files.errors import FileError
 from jaxmellin.files.table import BATCH_CELLS, BATCH_ROWS, Table, check_width
+from jaxmellin.spelling import name_column
 
 TITLE_ROWS = 100
-NO_HEADER = (
-    f"no header with known column names in the first {TITLE_ROWS} lines; "
-    "name the columns with --column OURS=THEIRS"
-)
 _BATCH_CHARACTERS = 2**24
+
+
+def no_header() -> FileError:
+    """The error for a file in which no line looks like a header."""
+    lacking = f"no header with known column names in the first {TITLE_ROWS} lines"
+    return FileError(f"{lacking}; name the columns with {name_column('OURS', 'THEIRS')}")
 
 
 def good_enough(best: int) -> float:

@@ -14,10 +14,11 @@ from typing import Protocol
 
 from jaxmellin.files.cells import renaming
 from jaxmellin.files.dialect import Dialect
-from jaxmellin.files.errors import FileError
+from jaxmellin.files.errors import FileError, SettingError
 from jaxmellin.files.formats import archives
 from jaxmellin.files.formats.delimited import Delimited
 from jaxmellin.files.table import Frame, HeaderScore, Table, from_frame, joined
+from jaxmellin.spelling import setting
 
 Origin = str | os.PathLike[str] | Frame
 
@@ -83,7 +84,9 @@ def _open(
         own = dataclasses.replace(dialect, sheet=None) if spent else dialect
         source = Workbook(path, scratch() / "rows", score, own, most)
     elif dialect.sheet and not member:
-        raise FileError("--sheet is for a workbook or a zip archive, and this file is neither")
+        raise SettingError(
+            f"{setting('sheet')} is for a workbook or a zip archive, and this file is neither"
+        )
     elif path.is_dir() or archives.begins_with(path, b"PAR1"):
         from jaxmellin.files.formats.parquet import Parquet
 

@@ -16,9 +16,10 @@ import polars as pl
 from openpyxl.utils.escape import unescape
 
 from jaxmellin.files.dialect import Dialect
-from jaxmellin.files.errors import FileError, listed, quoted
-from jaxmellin.files.formats.records import NO_HEADER, TITLE_ROWS, Records, good_enough
+from jaxmellin.files.errors import FileError, SettingError, listed, quoted
+from jaxmellin.files.formats.records import TITLE_ROWS, Records, good_enough, no_header
 from jaxmellin.files.table import HeaderScore, Table
+from jaxmellin.spelling import setting
 
 _LAST_ROW = 2**20
 # A cell is kept as text, behind a letter for what it held.
@@ -56,15 +57,19 @@ class Workbook(Records):
             chosen = [sheet for sheet in sheets if sheet.title.casefold() == wanted.casefold()]
             chosen = chosen or [s for k, s in enumerate(sheets, 1) if str(k) == wanted]
             if not chosen:
-                raise FileError(f"--sheet {quoted(wanted)} is not one of {listed(names)}")
+                raise SettingError(
+                    f"{setting('sheet')} {quoted(wanted)} is not one of {listed(names)}"
+                )
         tops = {s: list(map(_bare, itertools.islice(self._rows(s), TITLE_ROWS))) for s in chosen}
         scores = {sheet: [0, *map(score, rows)] for sheet, rows in tops.items()}
         if not (best := max(map(max, scores.values()), default=0)):
-            raise FileError(NO_HEADER)
+            raise no_header()
         sheet, *others = (sheet for sheet in chosen if max(scores[sheet]) > 0.6 * best)
         if others:
             rivals = listed(each.title for each in (sheet, *others))
-            raise FileError(f"the sheets {rivals} could each be meant; choose one with --sheet")
+            raise FileError(
+                f"the sheets {rivals} could each be meant; choose one with {setting('sheet')}"
+            )
         above = next(k for k, x in enumerate(scores[sheet][1:]) if x >= good_enough(best))
         self._titles = tops[sheet][:above]
         return sheet

@@ -15,10 +15,12 @@ from jaxmellin.files.cells.numbers import parse_numbers
 from jaxmellin.files.cells.reader import ColumnReader
 from jaxmellin.files.cells.renaming import OF_CURVES, for_side_file, renamed
 from jaxmellin.files.dialect import Dialect
-from jaxmellin.files.errors import FileError, quoted
+from jaxmellin.files.errors import FileError, SettingError, quoted
 from jaxmellin.files.formats.source import Origin, read_whole
 from jaxmellin.files.table import Table
-from jaxmellin.market import MOST_PILLARS, Curve
+from jaxmellin.kinds import MOST_PILLARS, Averaging
+from jaxmellin.market import Curve
+from jaxmellin.spelling import name_column, setting
 
 _FIELDS = {
     "zero_rate": "rate",
@@ -44,29 +46,36 @@ class CurveFiles:
     def on(self, today: datetime.date | None) -> dict[str, Curve]:
         """The curves, as seen from a quote date."""
         if self.is_dated and today is None:
-            raise FileError("--curve has dates, which need one quote date for all rows; see --date")
+            raise SettingError(
+                f"{setting('curve')} has dates, which need one quote date for all rows; "
+                f"see {setting('date')}"
+            )
         curves = {}
         for name, each in self.pillars.items():
             days = (pl.col("date") - pl.lit(today, pl.Date)).dt.total_days()
             each = each.with_columns(days=days)
             times = np.where(each["date"].is_null(), each["years"], each["days"].to_numpy() / 365)
             if (times < 0).any():
-                raise FileError(f"--curve has a pillar for {name} before the quote date")
+                raise SettingError(
+                    f"{setting('curve')} has a pillar for {name} before the quote date"
+                )
             if len(np.unique(times)) < len(times):
-                raise FileError(f"--curve has two pillars for {name} at one time")
+                raise SettingError(f"{setting('curve')} has two pillars for {name} at one time")
             with np.errstate(all="ignore"):
                 implied = -np.log(each["discount"].to_numpy()) / times
             values = np.where(each["value"].is_null(), implied, each["value"])
             order = [k for k in np.argsort(times) if times[k] > 0]
             if not 0 < len(order) <= MOST_PILLARS:
-                raise FileError(f"--curve must have 1 to {MOST_PILLARS} pillars after today")
+                raise SettingError(
+                    f"{setting('curve')} must have 1 to {MOST_PILLARS} pillars after today"
+                )
             curves[name] = Curve(times[order], values[order])
         return curves
 
 
-def average(curve: Curve, expiry: np.ndarray, *, is_vol: bool = False) -> np.ndarray:
+def average(curve: Curve, expiry: np.ndarray, power: Averaging = Averaging.RATE) -> np.ndarray:
     """A curve's value at each expiry. It is NaN where the variance would be negative."""
-    power, times = 1 + is_vol, np.append(0, curve.times)
+    times = np.append(0, curve.times)
     totals = np.append(0, curve.values**power * curve.times)
     time = np.maximum(expiry, times[1])
     beyond = np.maximum(time - times[-1], 0) * (totals[-1] - totals[-2]) / (times[-1] - times[-2])
@@ -86,12 +95,12 @@ def read_curves(
             table = renamed(read_whole(origin, _SCORE, own, notes, _MOST_ROWS), own, OF_CURVES)
             pillars = _parse(table, own, notes)
         except FileError as error:
-            raise FileError(f"--curve: {error}") from None
+            raise SettingError(f"{setting('curve')}: {error}") from None
         if twice := found.keys() & pillars.keys():
-            raise FileError(f"--curve gives {min(twice)} twice")
+            raise SettingError(f"{setting('curve')} gives {min(twice)} twice")
         found |= pillars
     if origins and not found:
-        raise FileError("--curve has no values")
+        raise SettingError(f"{setting('curve')} has no values")
     return CurveFiles(found) if found else None
 
 
@@ -105,7 +114,7 @@ def _parse(table: Table, dialect: Dialect, notes: list[str]) -> dict[str, pl.Dat
     if term not in positions or not names:
         raise FileError(
             "it needs a column of tenors, dates or years, and one of rate, discount_factor, "
-            "dividend_yield or vol; see --column tenor=, zero_rate= and discount="
+            f"dividend_yield or vol; see {name_column('tenor')}, or likewise zero_rate or discount"
         )
     reader = ColumnReader(table, positions, dialect, notes)
     reader.check_widths()
@@ -128,7 +137,9 @@ def _parse(table: Table, dialect: Dialect, notes: list[str]) -> dict[str, pl.Dat
         if values.count():
             if len(gaps := values.is_null().arg_true()):
                 column, place = quoted(table.header[positions[name]]), table.place(gaps[0])
-                notes.append(f"--curve has no pillar where {column} is blank, as at {place}")
+                notes.append(
+                    f"{setting('curve')} has no pillar where {column} is blank, as at {place}"
+                )
             none, key = values.clear(len(values)), "discount" if name == "discount" else "value"
             entries = {"date": dates, "years": years, "value": none, "discount": none, key: values}
             found[_FIELDS[name]] = pl.DataFrame(entries).drop_nulls(key)

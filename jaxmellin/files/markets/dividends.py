@@ -13,10 +13,12 @@ from jaxmellin.files.cells.numbers import parse_numbers, tidy
 from jaxmellin.files.cells.reader import ColumnReader, with_problem
 from jaxmellin.files.cells.renaming import OF_DIVIDENDS, for_side_file, renamed
 from jaxmellin.files.dialect import Dialect
-from jaxmellin.files.errors import FileError, quoted
+from jaxmellin.files.errors import FileError, SettingError, quoted
 from jaxmellin.files.formats.source import Origin, read_whole
 from jaxmellin.files.table import Table
-from jaxmellin.market import MOST_DIVIDENDS, Dividends
+from jaxmellin.kinds import MOST_DIVIDENDS
+from jaxmellin.market import Dividends
+from jaxmellin.spelling import name_column, setting
 
 _MOST_ROWS = 1_000_000
 _PAYS = pl.col("amount") + pl.col("fraction") > 0
@@ -88,7 +90,9 @@ class Calendar:
         lacking = (
             f"none are of {quoted(aliases[0])}" if aliases else "they are of several underlyings"
         )
-        raise FileError(f"the dividends cannot be matched, since {lacking}; pass --underlying")
+        raise FileError(
+            f"the dividends cannot be matched, since {lacking}; pass {setting('underlying')}"
+        )
 
     def for_book(self, rows: pl.DataFrame, name: str | None, notes: list[str]) -> pl.DataFrame:
         """A book's rows with `times`, `amounts` and `fractions`, unless no dividend counts."""
@@ -108,7 +112,8 @@ class Calendar:
         if dated:
             if rows["quote_date"].is_null().all():
                 raise FileError(
-                    "the dividends have dates, so add a quote_date column or pass --date"
+                    "the dividends have dates, "
+                    f"so add a quote_date column or pass {setting('date')}"
                 )
             rows = with_problem(
                 rows, pl.col("quote_date").is_null(), "the dividends need a quote_date"
@@ -143,15 +148,17 @@ class Calendar:
         return rows.with_columns(times=times, **paid)
 
 
-def read_dividends(origin: Origin, dialect: Dialect, notes: list[str]) -> Calendar:
+def read_dividends(origin: Origin | None, dialect: Dialect, notes: list[str]) -> Calendar | None:
     """Read a file or a DataFrame. One unreadable row is an error, as prices depend on each."""
+    if origin is None:
+        return None
     try:
         dialect = for_side_file(dialect, OF_DIVIDENDS)
         score = partial(columns.header_score, OF_DIVIDENDS)
         table = read_whole(origin, score, dialect, notes, _MOST_ROWS)
         return _parse(renamed(table, dialect, OF_DIVIDENDS), dialect, notes)
     except FileError as error:
-        raise FileError(f"--dividends: {error}") from None
+        raise SettingError(f"{setting('dividends')}: {error}") from None
 
 
 def _parse(table: Table, dialect: Dialect, notes: list[str]) -> Calendar:
@@ -163,10 +170,10 @@ def _parse(table: Table, dialect: Dialect, notes: list[str]) -> Calendar:
     if missing := [
         name for name in OF_DIVIDENDS[: 2 - ("fraction" in positions)] if name not in positions
     ]:
-        raise FileError(f"no column for {' or '.join(missing)}; see --column {missing[0]}=HEADER")
+        raise FileError(f"no column for {' or '.join(missing)}; see {name_column(missing[0])}")
     if "amount" in positions and columns.says_percent(table.header[positions["amount"]]):
         raise FileError(
-            "the amounts must be money; for a percentage, pass --column fraction=HEADER"
+            f"the amounts must be money; for a percentage, pass {name_column('fraction')}"
         )
     reader = ColumnReader(table, positions, dialect, notes)
     reader.check_widths()

@@ -18,7 +18,7 @@ from jaxmellin.files.writing.output import whole_file
 from jaxmellin.market import Market
 from jaxmellin.models.base import Model
 from jaxmellin.models.names import MODELS, model_named, name_of
-from jaxmellin.record import Values, domains, fields
+from jaxmellin.record import Numbers, domains, fields
 from jaxmellin.status import Status
 
 FORMAT_VERSION = 1
@@ -49,7 +49,7 @@ class Fit:
     quotes_used: int
     dropped: dict[str, int]
 
-    def market(self, expiry: Values = None) -> Market:
+    def market(self, expiry: Numbers | None = None) -> Market:
         """The fit's market: with whole curves, or flat for options of `expiry` years."""
         return self.curves.market(expiry)
 

@@ -9,6 +9,7 @@ import polars as pl
 from jaxmellin.files.cells.numbers import parse_numbers
 from jaxmellin.files.errors import AmbiguityError, FileError
 from jaxmellin.files.table import Table, joined
+from jaxmellin.spelling import setting
 
 EXCEL_ROWS = 2**20 - 1  # under the header
 # What a spreadsheet would run as a formula; a signed number is not one.
@@ -64,14 +65,17 @@ class Sheet(NamedTuple):
         for name, dtype in self.cells.schema.items():
             if dtype.is_nested() or dtype in (pl.Binary, pl.Duration):
                 raise FileError(
-                    f"{kind} can't hold the column {name!r} ({dtype}); write Parquet with -o"
+                    f"{kind} can't hold the column {name!r} ({dtype}); "
+                    f"write Parquet with {setting('output')}"
                 )
 
 
 def check_excel_rows(rows: int) -> None:
     """Refuse a table that is too long for a worksheet."""
     if rows > EXCEL_ROWS:
-        raise FileError(f"Excel's limit is {EXCEL_ROWS:,} rows; write CSV or Parquet with -o")
+        raise FileError(
+            f"Excel's limit is {EXCEL_ROWS:,} rows; write CSV or Parquet with {setting('output')}"
+        )
 
 
 def extend(table: Table, added: pl.DataFrame, notes: list[str]) -> Sheet:

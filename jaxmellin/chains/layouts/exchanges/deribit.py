@@ -9,6 +9,7 @@ from jaxmellin.chains.parse import symbols
 from jaxmellin.files.cells.columns import key_of
 from jaxmellin.files.cells.reader import ColumnReader
 from jaxmellin.files.errors import FileError
+from jaxmellin.spelling import name_column
 
 # BTC-14MAR24-72250-C, or XRP_USDC-14MAR24-0d625-C.
 _INSTRUMENT = symbols.Notation(
@@ -45,7 +46,7 @@ class Deribit(Layout):
         if converted["forward"].is_null().all():
             raise FileError(
                 "Deribit's prices are in coin, so its column underlying_price is needed; "
-                "see --column forward=HEADER"
+                f"see {name_column('forward')}"
             )
         self.notes.append("prices in coin were converted at each expiry's forward")
         unit = pl.col("forward") * (-pl.col("rate") * pl.col("expiry")).exp()

@@ -1,6 +1,7 @@
 """The binomial tree."""
 
 from functools import partial
+from typing import cast
 
 import jax
 import jax.numpy as jnp
@@ -10,10 +11,12 @@ from jaxmellin.contracts import American, European
 from jaxmellin.engines.american.limits import certain_price
 from jaxmellin.engines.closed_form import european
 from jaxmellin.engines.closed_form.symmetry import as_put
+from jaxmellin.engines.engine import GRID_BLOCK, Engine, Request
 from jaxmellin.engines.settings import Method
 from jaxmellin.market import Market
 from jaxmellin.models.black_scholes import BlackScholes
 from jaxmellin.runtime.blocks import map_wanted, width
+from jaxmellin.runtime.kernel import bind
 from jaxmellin.runtime.rowwise import rowwise
 from jaxmellin.status import Fault, Status
 
@@ -97,3 +100,9 @@ def _tree(
     curvature = (beyond - below) / (rise - fall)
     exercised = (middle == gains[steps % 2, steps // 2 + 1]) & (middle > 0) & early
     return middle, beyond - curvature * rise, curvature, exercised.astype(vol.dtype)
+
+
+def engine(request: Request) -> Engine:
+    """The tree, with the steps of the request's `Binomial`."""
+    steps = cast(Binomial, request.method).steps
+    return Engine(bind(price, steps), bind(faults, steps), GRID_BLOCK)

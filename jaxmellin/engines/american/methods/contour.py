@@ -4,20 +4,24 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxmellin.contracts import Perpetual
+from jaxmellin.engines.american import engine as american
 from jaxmellin.engines.american.methods.collocation import Collocation
 from jaxmellin.engines.american.premium import premium
 from jaxmellin.engines.american.unit_put import Boundary, UnitPut
 from jaxmellin.engines.closed_form import perpetual
 from jaxmellin.engines.closed_form.symmetry import as_put
+from jaxmellin.engines.engine import GRID_BLOCK, Engine, Request
+from jaxmellin.engines.mellin.engine import MellinContour
 from jaxmellin.engines.mellin.expectation import Strikes, expectation
 from jaxmellin.engines.mellin.integrand import DIGITAL, VANILLA, Law
-from jaxmellin.engines.mellin.method import MellinContour
 from jaxmellin.engines.settings import Accuracy
 from jaxmellin.market import Market
 from jaxmellin.models.base import Model
 from jaxmellin.models.black_scholes import BlackScholes
+from jaxmellin.models.hints import ContourHints
 from jaxmellin.numerics.pairs import Pair
-from jaxmellin.record import Values
+from jaxmellin.numerics.shapes import Reals
+from jaxmellin.runtime.kernel import bind
 from jaxmellin.status import Fault, Status
 
 
@@ -56,16 +60,16 @@ class ContourPremium(Collocation, internal=True):
 class _Stopped(Model):
     """The log spot at an exponential time of rate r. Its transform is -κ₁/Q(ω), at ω = -z."""
 
-    down: Values  # 1/ω₂, the mean fall
-    up: Values  # -1/ω₁, the mean rise
+    down: Reals  # 1/ω₂, the mean fall
+    up: Reals  # -1/ω₁, the mean rise
 
-    _smooth = True
+    _contour = ContourHints(single_scale=True)
 
     def log_moment(self, z: Array, expiry: Array) -> Array:
         s = Pair.of(z)
         return (-(s * self.down + 1).log() - (1 - s * self.up).log()).join()
 
-    def strip(self, expiry: Values) -> tuple[Array, Array]:
+    def strip(self, expiry: Reals | float) -> tuple[Array, Array]:
         # Stopping short of z = 1 keeps the contour left of the pole that needs M(1).
         return -1 / self.down, jnp.minimum(1 / self.up, 1)
 
@@ -96,7 +100,7 @@ def perpetual_faults(
     found.append(Fault(exercised & (rate <= 0), Status.OUTSIDE_METHOD, shown, detail))
     law, height, wanted = _perpetual_terms(contract, market, model)
     if (z := _perpetual_abscissa(contour, contract, height)) is not None:
-        low, high = law.model.strip(None)
+        low, high = law.model.strip(law.expiry)
         outside = wanted & ((z <= low) | (z >= high) | (z == 0))
         found.append(Fault(outside, Status.OUTSIDE_STRIP, shown))
     return found
@@ -119,3 +123,17 @@ def _perpetual_terms(
 def _perpetual_abscissa(contour: MellinContour, contract: Perpetual, like: Array) -> Array | None:
     c = contour.abscissa
     return None if c is None else contract.is_call.astype(like.dtype) - c
+
+
+def american_engine(request: Request) -> Engine:
+    """The American engine, with its premium along the request's `MellinContour`."""
+    assert isinstance(request.method, MellinContour)
+    method = ContourPremium(contour=request.method, accuracy=request.accuracy)
+    return american.engine(request._replace(method=method._at(request.accuracy)))
+
+
+def perpetual_engine(request: Request) -> Engine:
+    """Perpetual options along the request's `MellinContour`."""
+    price = bind(perpetual_price, request.method, request.accuracy)
+    faults = bind(perpetual_faults, request.method)
+    return Engine(price, faults, GRID_BLOCK, perpetual.region, may_fail=True)

@@ -1,4 +1,4 @@
-"""The dates on which a book's Bermudan options can be exercised."""
+"""A contract's list of dates, such as those of exercise: written out, or as a frequency."""
 
 import datetime
 import math
@@ -9,37 +9,44 @@ import numpy as np
 import polars as pl
 from dateutil.relativedelta import relativedelta
 
-from jaxmellin.contracts import MOST_DATES
 from jaxmellin.files.cells.dates import parse_moments
 from jaxmellin.files.cells.numbers import tidy
 from jaxmellin.files.cells.reader import ColumnReader
 from jaxmellin.files.errors import FileError
+from jaxmellin.kinds import MOST_DATES, Dates
+from jaxmellin.spelling import setting
 
-NAMES = ("exercise_dates", "exercise_frequency")
 _WORDS = {"daily": "1d", "weekly": "1w", "monthly": "1m", "quarterly": "3m", "semiannual": "6m"}
 _WORDS |= {"semiannually": "6m", "annual": "1y", "annually": "1y", "yearly": "1y"}
 _UNITS = {"d": (0, 1), "w": (0, 7), "m": (1, 0), "y": (12, 0)}  # in months and days
 _Day = datetime.date | None
 
 
+def names(column: str) -> tuple[str, str]:
+    """The column that lists some dates, and the one that can give their frequency instead."""
+    return column, f"{column.removesuffix('_dates')}_frequency"
+
+
 def read(
-    reader: ColumnReader, needed: pl.Series, expiry: pl.Series, days: tuple[pl.Series, pl.Series]
+    reader: ColumnReader,
+    column: str,
+    kind: Dates,
+    needed: pl.Series,
+    expiry: pl.Series,
+    days: tuple[pl.Series, pl.Series],
 ) -> np.ndarray:
     """Years `[row, date]`, padded with zeros. `days` are the rows' quote and expiry dates."""
-    if not any(map(reader.has, NAMES)):
-        raise FileError(
-            "Bermudan rows need a column exercise_dates or exercise_frequency, or --exercise-dates"
-        )
-    cells = _texts(reader, NAMES[0]).fill_null(
-        _texts(reader, NAMES[1]).str.replace(r"^(\d+)(?:\.0)?$", "${1}/y")
-    )
-    if stand_in := reader.stand_ins.get(NAMES[0]):
+    if not any(map(reader.has, both := names(column))):
+        raise FileError(f"{kind.what} need a column {' or '.join(both)}, or {setting(column)}")
+    frequencies = _texts(reader, both[1]).str.replace(r"^(\d+)(?:\.0)?$", "${1}/y")
+    cells = _texts(reader, column).fill_null(frequencies)
+    if stand_in := reader.stand_ins.get(column):
         cells = cells.fill_null(stand_in)
     cells = cells.str.to_lowercase().set(~needed, None)
     items = {cell: _items(cell) for cell in cells.drop_nulls().unique()}
     texts = pl.Series(sorted({x for each in items.values() for x in each}), dtype=pl.String)
     found = parse_moments(
-        {"dates": texts}, reader.dialect.date_order, lambda _: NAMES[0], reader.clues
+        {"dates": texts}, reader.dialect.date_order, lambda _: column, reader.clues
     )
     dates = dict(zip(texts, found["dates"]["date"], strict=True))
 
@@ -51,14 +58,14 @@ def read(
             return _counted_back(*step, years, today, last)
         listed = [_years(item, dates[item], today) for item in items[cell]]
         if None in listed:
-            return "exercise_dates must be a frequency, years, or dates with a quote_date"
+            return f"{column} must be a frequency, years, or dates with a quote_date"
         return [x for x in listed if x is not None]
 
     rows = [times(*row) for row in zip(cells, expiry, *days, strict=True)]
-    many = f"there are more dates of exercise than the limit of {MOST_DATES:,}"
+    many = f"there are more {kind.what} than the limit of {MOST_DATES:,}"
     rows = [many if isinstance(x, list) and len(x) > MOST_DATES else x for x in rows]
     problems = pl.Series([x if isinstance(x, str) else None for x in rows], dtype=pl.String)
-    reader.complain(needed & cells.is_null(), "exercise_dates is missing")
+    reader.complain(needed & cells.is_null(), f"{column} is missing")
     reader.complain(problems.is_not_null(), problems)
     lists = [x if isinstance(x, list) else [] for x in rows]
     table = np.zeros((len(lists), max(1, *map(len, lists))))

@@ -1,20 +1,53 @@
-"""`--set`, `--fix`, `--bound` and `--feller`, shared out among the models of a calibration."""
+"""The flags for a model's parameters: `--set`, `--fix`, `--bound` and `--feller`."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
-from jaxmellin.batch.parsing import assignment, parse_parameters
+from jaxmellin.batch.parsing import assignment
 from jaxmellin.calibration.constraints import by_field, make_box
 from jaxmellin.files.cells.units import flag_number
 from jaxmellin.files.dialect import Dialect
 from jaxmellin.files.errors import FileError, quoted
-from jaxmellin.models.base import Model
-from jaxmellin.models.heston import variances
+from jaxmellin.models.base import Model, dynamics_of
 from jaxmellin.models.names import model_named
 from jaxmellin.models.sum import field_named
 from jaxmellin.record import domains
+from jaxmellin.spelling import setting
+
+
+def parse_parameters(
+    model: str, settings: list[str], flags: Mapping[str, str], dialect: Dialect
+) -> dict[str, str]:
+    """The text of each parameter that --set gives, or one of the parameters' own `flags`."""
+    kind = model_named(model)
+    known = list(domains(kind))
+
+    def field(name: str) -> str:
+        try:
+            return field_named(kind, name)
+        except ValueError as error:
+            raise FileError(f"{error} in --set") from None
+
+    if unknown := [name for name in flags if field(name) not in known]:
+        raise FileError(
+            f"--model {model} has {', '.join(known)}, so takes no {setting(unknown[0])}"
+        )
+    flagged = {field(name): setting(name) for name in flags}
+    found = {field(name): text for name, text in flags.items()}
+    for text in settings:
+        name, value = assignment(text)
+        if not name or not value.strip():
+            raise FileError(f"--set must be NAME=VALUE, not {quoted(text)}")
+        if (name := field(name)) not in known:
+            raise FileError(f"--set: {model} has {', '.join(known)}, but no {quoted(name)}")
+        if name in found:
+            how = f"by both {flagged[name]} and --set" if name in flagged else "twice by --set"
+            raise FileError(f"{name} is given {how}")
+        flag_number(name, value, dialect, f"--set {name}")  # so that an error names this flag
+        found[name] = value
+    return found
 
 
 def requests(
@@ -29,8 +62,9 @@ def requests(
     def share(kind: type[Model], flags: list[str]) -> list[str]:
         return [t for t in flags if _has(kind, t) or not any(_has(k, t) for k in kinds)]
 
+    stochastic = [kind for kind in kinds if dynamics_of(kind).variances]
     for model, kind in zip(models, kinds, strict=True):
-        imposed = feller and bool(variances(kind) or not any(map(variances, kinds)))
+        imposed = feller and (kind in stochastic or not stochastic)
         try:
             settings, fix, bound = (share(kind, flags) for flags in texts)
             fixed, bounds = by_field(kind, dict(map(_fixed, fix))), dict(map(_bounded, bound))

@@ -1,0 +1,62 @@
+"""How a row of `table.py` states what its engine needs of a model and of a market."""
+
+from collections.abc import Callable
+from enum import IntEnum
+from types import UnionType
+from typing import NamedTuple
+
+from jaxmellin.contracts import Contract
+from jaxmellin.engines.engine import Engine, Request
+from jaxmellin.kinds import Shared
+from jaxmellin.models.base import Model, dynamics_of
+from jaxmellin.models.dynamics import Dynamics, Increments
+from jaxmellin.record import kinds_of
+
+
+class Need(NamedTuple):
+    """What an engine needs a model to declare, and the models that do, in words."""
+
+    is_met: Callable[[type[Model]], bool]
+    words: str
+
+
+def _is_by_row(model: type[Model]) -> bool:
+    return not any(isinstance(kind, Shared) for kind in kinds_of(model).values())
+
+
+def _is_markov(model: type[Model]) -> bool:
+    """An `UNDECLARED` model passes here, and the engine tests each of its rows."""
+    increments, variances = dynamics_of(model)
+    return _is_by_row(model) and increments <= Increments.UNDECLARED and len(variances) <= 1
+
+
+LOGNORMAL = Need(lambda model: dynamics_of(model) == Dynamics(Increments.NORMAL), "BlackScholes")
+ANY_LAW = Need(_is_by_row, "any model whose parameters are numbers")
+MARKOV = Need(
+    _is_markov,
+    "a model with independent increments beside at most one stochastic variance, "
+    "such as Heston + Kou",
+)
+
+
+class Markets(IntEnum):
+    """The markets that an engine serves. Each takes in the one before."""
+
+    FLAT = 0
+    AVERAGED = 1  # curves and proportional dividends, which reach it as their averages to expiry
+    ANY = 2  # cash dividends too, and they all reach it whole
+
+    @classmethod
+    def needed_by(cls, request: Request) -> "Markets":
+        """The least that can serve a request."""
+        return cls.FLAT if request.is_flat else cls.ANY if request.cash else cls.AVERAGED
+
+
+class Row(NamedTuple):
+    """What one engine serves, and the function that builds it for a request."""
+
+    contracts: list[type[Contract]]
+    need: Need
+    methods: type | UnionType
+    markets: Markets
+    build: Callable[[Request], Engine]

@@ -1,0 +1,116 @@
+"""What a field of a contract, a market or a model can be.
+
+A field declares its kind once, where it is defined. The verbs, theta, books and saved fits read
+that, and so need no edit for a new noun.
+"""
+
+import math
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Literal
+
+import numpy as np
+
+from jaxmellin.numerics.shapes import Mask, Reals
+from jaxmellin.status import Status
+
+
+class Averaging(IntEnum):
+    """How a curve averages over time: the power of its values that is integrated."""
+
+    RATE = 1
+    VARIANCE = 2
+
+
+@dataclass(frozen=True)
+class Domain:
+    """The closed interval in which a field must lie. It must be finite as well.
+
+    Attributes:
+        status: That of a row whose value is outside.
+        low: The least valid value.
+        high: The largest valid value.
+        typical: Stands in for a bad value, so that its row spoils no other's gradient.
+    """
+
+    status: Status = Status.INVALID_MODEL
+    low: float = -math.inf
+    high: float = math.inf
+    typical: float = 1.0
+
+    def holds(self, values: Reals) -> Mask:
+        """Which of `values` are valid."""
+        most = float(np.finfo(values.dtype).max)
+        return (values >= max(self.low, -most)) & (values <= min(self.high, most))
+
+    def rule(self, name: str) -> str:
+        """The domain of the field `name`, in words."""
+        if self.status != Status.INVALID_MODEL:
+            return self.status.message
+        ends = (("at least", self.low), ("at most", self.high))
+        limits = [f"{words} {end:g}" for words, end in ends if math.isfinite(end)]
+        return f"{name} must be {' and '.join(['finite', *limits])}"
+
+
+@dataclass(frozen=True)
+class Number(Domain):
+    """One number a row.
+
+    Attributes:
+        unit: Tells a file's reader whether the number may be written as a percentage.
+        curve: How a `Curve` in its place is averaged, or None if it cannot be one.
+        shares_work: Whether rows that differ only in it can share a boundary or a transform.
+    """
+
+    unit: Literal["money", "years", "rate", "vol"] | None = None
+    curve: Averaging | None = None
+    shares_work: bool = False
+
+
+@dataclass(frozen=True)
+class Time(Number):
+    """A number of years from today, which draws closer as time passes."""
+
+    unit: Literal["years"] = "years"
+
+
+@dataclass(frozen=True)
+class Shared(Domain):
+    """One array of any shape for all rows. It reaches the engine whole, and has no Greek."""
+
+
+@dataclass(frozen=True)
+class Flag:
+    """True or false in each row.
+
+    Attributes:
+        column: Its column in a book, if that has another name than the field.
+        words: What that column says for true, and for false.
+    """
+
+    column: str | None = None
+    words: tuple[str, str] = ("true", "false")
+
+
+@dataclass(frozen=True)
+class Dates:
+    """A list of times a row, on the last axis. They draw closer as time passes.
+
+    Attributes:
+        status: That of a row in which one is NaN.
+        what: What they are, for an error: "dates of exercise".
+        column: Their column in a book, if that has another name than the field.
+    """
+
+    status: Status
+    what: str
+    column: str | None = None
+
+
+@dataclass(frozen=True)
+class Payments:
+    """A `Dividends`, or None. Its ex-dates draw closer as time passes."""
+
+
+Kind = Number | Shared | Flag | Dates | Payments
+MOST_DATES, MOST_DIVIDENDS, MOST_PILLARS = 2048, 256, 256  # in one row
