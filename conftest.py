@@ -5,6 +5,7 @@ import os
 import tempfile
 
 import jax
+import pytest
 
 jax.config.update("jax_enable_x64", True)
 jax.config.update("jax_numpy_dtype_promotion", "strict")
@@ -13,7 +14,23 @@ jax.config.update("jax_numpy_rank_promotion", "raise")
 gc.set_threshold(200_000)
 
 
+def pytest_addoption(parser):
+    parser.addoption("--all", action="store_true", help="run the sweeps too, on optimised programs")
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("--all"):
+        for item in items:
+            if item.get_closest_marker("sweep"):
+                item.add_marker(pytest.mark.skip(reason="a sweep, which `make test-all` runs"))
+
+
 def pytest_configure(config):
+    config.addinivalue_line("markers", "sweep: only widens the range of another test")
+    if not config.getoption("--all"):
+        # A test runs a program for milliseconds, and optimising it would take seconds.
+        os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = "1"
+        jax.config.update("jax_disable_most_optimizations", True)
     # The tests' processes share their programs, and leave the user's folder alone.
     kept = config.cache.mkdir("programs") if hasattr(config, "cache") else tempfile.mkdtemp()
     os.environ["JAXMELLIN_CACHE"] = str(kept)

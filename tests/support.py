@@ -33,6 +33,11 @@ def called(verb, *nouns, **options):
     return jax.tree.map(np.asarray, verb(*nouns, **options))
 
 
+def single(tree):
+    """The same numbers in float32."""
+    return jax.tree.map(lambda x: x if np.asarray(x).dtype == bool else np.float32(x), tree)
+
+
 def with_dividends(nouns, times, amounts):
     return changed(nouns, dividends=jm.Dividends(np.array(times, float), np.array(amounts, float)))
 

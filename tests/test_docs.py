@@ -11,6 +11,7 @@ import jaxmellin as jm
 from jaxmellin.batch.parsing import parse_method
 from jaxmellin.cli.options import METHOD_HELP
 from tests.support import ROOT, assert_close
+from tools.support_matrix import matrix
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
@@ -42,6 +43,10 @@ def test_every_export_status_and_method_is_described():
     assert all(getattr(jm, name) for name in jm.__all__)
     listed = METHOD_HELP.partition(".")[0].split(", ")
     assert [type(parse_method(name)).__name__ for name in listed] == jm.methods.__all__
+
+
+def test_the_matrix_of_what_works_is_the_tables():
+    assert matrix() in (ROOT / "docs" / "api.md").read_text(), "run tools/support_matrix.py"
 
 
 def test_pricing_and_the_help_load_little():

@@ -1,7 +1,4 @@
-"""A new model is one file and one line, and a new vendor one file. Tried on a copy of the package.
-
-Both are the manual's own examples.
-"""
+"""What a new model, contract or vendor takes: the manual's examples, on a copy of the package."""
 
 import json
 import os
@@ -14,6 +11,7 @@ import textwrap
 import polars as pl
 import pytest
 
+import jaxmellin as jm
 from jaxmellin._exports import hyphenated
 from tests.support import ROOT, assert_close
 
@@ -69,6 +67,43 @@ def test_a_new_model_is_one_file_and_one_line(package, tmp_path):
     (tmp_path / "fit.json").write_text(json.dumps(saved | {"parameters": KOU}))
     result = pl.read_csv(run("price book.csv --fit fit.json --greeks").stdout.encode())
     assert_close(result["price"], 9.14732, atol=1e-5)
+
+
+def test_a_new_contract_is_its_class_its_engine_and_one_row(package, tmp_path):
+    def append(path, text):
+        with (package / path).open("a") as stream:
+            stream.write(f"\n{text}\n")
+
+    append("contracts.py", sample("architecture.md", r"^class Gap.*?(?=^```)"))
+    append("engines/gap.py", sample("architecture.md", r"^import jax.numpy.*?(?=^```)"))
+    row = sample("architecture.md", r"^Row\(\[Gap\].*?engine\)")
+    imports = "from jaxmellin.contracts import Gap\nfrom jaxmellin.engines import gap"
+    append("engines/table.py", f"{imports}\nTABLE.append({row})")
+    (tmp_path / "book.csv").write_text(
+        "type,style,spot,strike,expiry,rate,dividend_yield,vol,Trigger,floored\n"
+        "call,gap,50,57,6M,9%,0,0.2,50,\n"
+        "call,Gap,50,57,0.5,0.09,0,0.2,50,yes\n"
+        "put,european,50,57,0.5,0.09,0,0.2,,\n"
+        "call,gap,50,57,0.5,0.09,0,0.2,,no\n"
+        "call,gap,50,57,0.5,0.09,0,0.2,-1,no\n"
+    )
+    done = python(package, "-m", "jaxmellin", "price", "book.csv", "--greeks")
+    result, market = (
+        pl.read_csv(done.stdout.encode()),
+        (jm.Market(50.0, 0.09), jm.BlackScholes(0.2)),
+    )
+    # It is a call struck at the trigger, less seven digital calls.
+    call, digital = (
+        jm.greeks(kind(50.0, 0.5, True), *market) for kind in (jm.European, jm.Digital)
+    )
+    floored = jm.greeks(jm.European(57.0, 0.5, True), *market)
+    for name in ("price", "delta", "gamma", "theta", "vega", "rho"):
+        expected = getattr(call, name) - 7 * getattr(digital, name), getattr(floored, name)
+        assert_close(result[name][:2], expected, atol=1e-10)
+    reasons = ["trigger is missing", "trigger must be finite and at least 0"]
+    assert result["status"].to_list() == ["ok", "ok", "ok", *reasons]
+    done = python(package, "-m", "jaxmellin", "price", "book.csv", "--set", "trigger=50")
+    assert_close(pl.read_csv(done.stdout.encode())["price"][3], result["price"][0], atol=1e-12)
 
 
 def test_names_for_flags():

@@ -1,6 +1,6 @@
 """What has been released keeps working: names, signatures, flags and pickles.
 
-`formats/api-1.json` is `describe()` at the release, and `formats/nouns-1.pickle` is `NOUNS`.
+`formats/api-N.json` is `describe()` at release N, and `formats/nouns-N.pickle` is `NOUNS[N]`.
 """
 
 import dataclasses
@@ -18,7 +18,8 @@ from jaxmellin.cli.app import app
 from tests.support import ROOT
 
 FORMATS = ROOT / "tests" / "formats"
-NOUNS = [
+NOUNS = {}
+NOUNS[1] = [
     jm.European(np.array([90.0, 110.0]), 1.0, True),
     jm.American(100.0, [0.5, 2.0], False),
     jm.Perpetual(100.0, False),
@@ -31,6 +32,16 @@ NOUNS = [
     jm.Merton(0.2, 0.3, -0.1, 0.15),
     jm.Bates(0.04, 1.5, 0.05, 0.7, -0.7, 0.3, -0.1, 0.15),
     jm.VarianceGamma(0.2, -0.1, 0.3),
+]
+NOUNS[2] = [
+    jm.Bermudan(100.0, 1.0, False, [0.25, 0.5]),
+    jm.Futures(49.0, 0.05),
+    jm.Market(100.0, jm.Curve([1.0, 2.0], [0.02, 0.04]), 0.01, jm.Dividends([0.5], [1.0], [0.02])),
+    jm.BlackScholes(jm.Curve([1.0], [0.2])),
+    jm.Kou(0.16, 1.0, 0.4, 10.0, 5.0),
+    jm.NIG(15.0, -5.0, 0.5),
+    jm.CGMY(1.0, 5.0, 10.0, 0.5),
+    jm.Heston(0.04, 1.5, 0.05, 0.7, -0.7) + jm.Merton(0.2, 0.3, -0.1, 0.15),
 ]
 
 
@@ -69,15 +80,15 @@ def describe():
     return {"calls": calls, "statuses": {s.name: s.value for s in jm.Status}, "flags": flags}
 
 
-@pytest.fixture(scope="module")
-def both():
-    return json.loads((FORMATS / "api-1.json").read_text()), describe()
+@pytest.fixture(scope="module", params=NOUNS)
+def both(request):
+    return json.loads((FORMATS / f"api-{request.param}.json").read_text()), describe()
 
 
 def test_every_released_call_still_binds(both):
     released, now = (api["calls"] for api in both)
     for name, old in released.items():
-        placed = [p for p in old if p[1] != "KEYWORD_ONLY"]
+        placed = [p for p in old if p[1] not in ("KEYWORD_ONLY", "VAR_KEYWORD")]
         assert [p[:2] for p in now[name][: len(placed)]] == [p[:2] for p in placed], name
         relaxed = [*now[name], *([*p[:2], "required"] for p in now[name])]  # a default may be added
         assert all(p in relaxed for p in old), name
@@ -91,7 +102,8 @@ def test_statuses_and_flags_keep_their_meaning(both):
         assert flags.items() <= now["flags"][command].items(), command
 
 
-def test_released_pickles_open_whole():
-    saved = pickle.loads((FORMATS / "nouns-1.pickle").read_bytes())
-    assert jax.tree.structure(saved) == jax.tree.structure(NOUNS)
-    np.testing.assert_equal([*map(dataclasses.asdict, saved)], [*map(dataclasses.asdict, NOUNS)])
+@pytest.mark.parametrize(("release", "nouns"), NOUNS.items())
+def test_released_pickles_open_whole(release, nouns):
+    saved = pickle.loads((FORMATS / f"nouns-{release}.pickle").read_bytes())
+    assert jax.tree.structure(saved) == jax.tree.structure(nouns)
+    np.testing.assert_equal([*map(dataclasses.asdict, saved)], [*map(dataclasses.asdict, nouns)])

@@ -17,12 +17,7 @@ from benchmarks.workloads import (
     wide_heston,
 )
 from jaxmellin.runtime import blocks, devices
-from tests.support import assert_close, assert_finite, called, dax, option, squares
-
-
-def single(tree):
-    return jax.tree.map(lambda x: x if np.asarray(x).dtype == bool else np.float32(x), tree)
-
+from tests.support import assert_close, assert_finite, called, dax, option, single, squares
 
 CALLS = {
     "price": lambda: (jm.price, dividend_book(20_000)),

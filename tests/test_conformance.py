@@ -1,0 +1,172 @@
+"""Every entry of the table keeps the conventions.
+
+An entry is a row of the table with one of its contracts, methods, kinds of model and markets. The
+first entry of each engine always runs, and the others with `--all`. All the checks of an entry but
+that of float32 share one program.
+"""
+
+import dataclasses
+import itertools
+import warnings
+from typing import NamedTuple
+
+import jax
+import numpy as np
+import pytest
+
+import jaxmellin as jm
+from jaxmellin.engines.selection import row_for
+from jaxmellin.engines.table import TABLE
+from jaxmellin.kinds import Dates, Time
+from jaxmellin.record import domains, fields, kinds_of
+from jaxmellin.verbs.inputs import read
+from tests.support import assert_close, assert_finite, called, changed, single
+
+TERMS = {
+    "strike": np.array([95.0, 104.0, 104.0]),
+    "expiry": 0.2,
+    "is_call": np.array([False, False, True]),
+    "times": [0.05, 0.1, 0.15],
+    "power": 1.02,
+}
+MODELS = jm.BlackScholes(0.4), jm.Heston(0.12, 2.0, 0.1, 0.6, -0.6), jm.Merton(0.35, 0.5, -0.1, 0.1)
+METHODS = None, *(getattr(jm.methods, name)() for name in jm.methods.__all__)
+CURVE = jm.Curve([0.12, 1.0], [0.03, 0.05])
+MARKETS = {
+    "flat": jm.Market(100.0, 0.04, 0.0),
+    "negative": jm.Market(100.0, -0.01, -0.04),
+    "cash": jm.Market(100.0, 0.04, 0.01, jm.Dividends([0.08], [2.0])),
+    "curves": jm.Market(100.0, CURVE, 0.01, jm.Dividends([0.08], fractions=[0.02])),
+    "all": jm.Market(100.0, CURVE, 0.01, jm.Dividends([0.08], [2.0], [0.01])),
+}
+
+
+class Entry(NamedTuple):
+    nouns: tuple
+    method: object
+
+    def greeks(self, *nouns):
+        with warnings.catch_warnings(action="ignore"):
+            return called(jm.greeks, *nouns, method=self.method)
+
+
+def entries():
+    """One for each distinct engine that the table builds. A model stands for its dynamics."""
+    engines = set()
+    for row in TABLE:
+        for kind, method, model, name in itertools.product(row.contracts, METHODS, MODELS, MARKETS):
+            nouns = kind(**{field: TERMS[field] for field in kinds_of(kind)}), MARKETS[name], model
+            request = read(*nouns, "standard").request(type(model), "standard", method)
+            is_lattice = kind is jm.American and method is None and model is MODELS[0]
+            is_repeat = (name == "negative" and not is_lattice) or (name, row.markets) == (
+                "curves",
+                2,
+            )
+            # The Mellin engine treats these alike, whichever way it is asked for.
+            is_repeat |= model is not MODELS[0] and method is not None
+            is_repeat |= (
+                model is not MODELS[1] and name in ("curves", "all") and row.need.is_met(jm.Heston)
+            )
+            if row_for(request) is row and not is_repeat:
+                words = kind.__name__, type(model).__name__, name, method and type(method).__name__
+                marks = [pytest.mark.sweep] * (row.build in engines)
+                engines.add(row.build)
+                yield pytest.param(
+                    Entry(nouns, method), id="-".join(filter(None, words)), marks=marks
+                )
+
+
+ENTRIES = list(entries())
+
+
+def test_every_row_and_contract_has_an_entry():
+    nouns = [each.values[0] for each in ENTRIES]
+    requests = [read(*n, "standard").request(type(n[2]), "standard", method) for n, method in nouns]
+    walked = {(TABLE.index(row_for(request)), request.contract) for request in requests}
+    assert walked == {(k, kind) for k, row in enumerate(TABLE) for kind in row.contracts}
+
+
+@pytest.mark.parametrize("entry", ENTRIES)
+def test_conventions(entry):
+    good = entry.greeks(*entry.nouns)
+    assert_finite(good)
+    a_bad_row_spoils_no_other(entry, good)
+    limits_are_values(entry)
+    gradients_agree_with_bumps(entry, good)
+    narrow = called(jm.price, *single(entry.nouns), method=entry.method)
+    assert narrow.dtype == np.float32
+    assert_close(narrow, good.price, atol=1e-3)
+
+
+def numbers(nouns):
+    """Each field that is a plain number or an array of them, with its kind."""
+    every = [(n, k, getattr(noun, n)) for noun in nouns for n, k in domains(type(noun)).items()]
+    return [each for each in every if not isinstance(each[2], jm.Curve)]
+
+
+def a_bad_row_spoils_no_other(entry, good):
+    for name, _, value in numbers(entry.nouns):
+        spoilt = changed(entry.nouns, **{name: np.array([[1], [np.nan]]) * value})
+        for found, expected in zip(
+            *map(jax.tree.leaves, (entry.greeks(*spoilt), good)), strict=True
+        ):
+            assert_close(found[0], expected, atol=1e-7, rtol=1e-7)
+            assert np.isnan(found[1]).all(), name
+
+
+def limits_are_values(entry):
+    """At 0 the Greeks are finite, and the price is that just beside 0."""
+    scale, (contract, market, model) = np.array([[0], [1e-12]]), entry.nouns
+    limits = [{name: scale * value} for name, _, value in numbers([contract, market])]
+    powers = type(model)._fit.variance_powers.items()
+    limits.append({name: getattr(model, name) * scale**power for name, power in powers})
+    for limit in limits:
+        if "power" in limit or (
+            market.dividends is None and np.min(market.rate) < 0 and "rate" in limit
+        ):
+            continue
+        found = entry.greeks(*changed(entry.nouns, **limit))
+        assert all(np.isfinite(x[0]).all() for x in jax.tree.leaves(found)), limit
+        near = np.isfinite(found.price[1])  # which a range can exclude
+        assert_close(found.price[0][near], found.price[1][near], atol=2e-3)
+
+
+def later(nouns, years):
+    """The nouns after some time has passed, along the curves' own forward rates."""
+
+    def moved(value, kind):
+        if isinstance(value, jm.Curve):
+            times, values = np.asarray(value.times), np.asarray(value.values)
+            return jm.Curve(times - years, (times * values - years * values[0]) / (times - years))
+        if isinstance(value, jm.Dividends):
+            return dataclasses.replace(value, times=np.asarray(value.times) - years)
+        return np.asarray(value) - years if isinstance(kind, Time | Dates) else value
+
+    return [
+        type(noun)(**{n: moved(getattr(noun, n), k) for n, k in kinds_of(type(noun)).items()})
+        for noun in nouns
+    ]
+
+
+def gradients_agree_with_bumps(entry, good):
+    def bumped(name, step):
+        value = next(getattr(noun, name) for noun in entry.nouns if hasattr(noun, name))
+        if isinstance(value, jm.Curve):
+            return changed(entry.nouns, **{name: jm.Curve(value.times, np.add(value.values, step))})
+        return changed(entry.nouns, **{name: value + step})
+
+    slopes = {"spot": good.delta, "rate": good.rho, "time": good.theta, **fields(good.model)}
+    if entry.nouns[1].dividend_yield:  # at 0 a call has a kink
+        slopes["dividend_yield"] = good.dividend_rho
+    for name, slope in slopes.items():
+        step = {"spot": 0.5, "kappa": 0.05, "xi": 0.01, "rho": 0.01}.get(name, 2e-3)
+        up, down = (
+            entry.greeks(*(later(entry.nouns, h) if name == "time" else bumped(name, h)))
+            for h in (step, -step)
+        )
+        expected = (up.price - down.price) / (2 * step)
+        np.testing.assert_allclose(
+            slope, expected, atol=0.01 * abs(expected).max() + 1e-9, err_msg=name
+        )
+        if name == "spot":
+            assert_close(good.gamma, (up.delta - down.delta) / (2 * step), rtol=0.03, atol=1e-5)
