@@ -66,7 +66,9 @@ class _Search(NamedTuple):
     width: Array
 
 
-def choose(payoff: Payoff, law: Law, k: Array, side: Array, abscissa: Array | None) -> Contour:
+def choose_contour(
+    payoff: Payoff, law: Law, k: Array, side: Array, abscissa: Array | None
+) -> Contour:
     """The contour for each row, through `abscissa` if that is given."""
     # The candidates lie left of the poles, between them, and right of them. Each is measured
     # from a pole, towards the next obstacle.

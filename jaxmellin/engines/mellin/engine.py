@@ -11,8 +11,8 @@ from jax import Array
 from jaxmellin.contracts import Digital, EuropeanStyle, Power
 from jaxmellin.engines.closed_form import reduction
 from jaxmellin.engines.engine import Engine, Request
-from jaxmellin.engines.mellin.expectation import Strikes, expectation, log_growth
 from jaxmellin.engines.mellin.integrand import DIGITAL, VANILLA, Law
+from jaxmellin.engines.mellin.inversion import Strikes, expectation
 from jaxmellin.engines.settings import Accuracy, Method
 from jaxmellin.market import Market
 from jaxmellin.models.base import Model
@@ -76,7 +76,7 @@ def faults(
     shape = np.broadcast_shapes(*(leaf.shape for leaf in jax.tree.leaves(law)))
     law = jax.tree.map(lambda x: jnp.broadcast_to(jax.lax.stop_gradient(x), shape).ravel(), law)
     if isinstance(contract, Power):
-        growth = log_growth(law).reshape(shape)
+        growth = law.log_growth().reshape(shape)
         explodes = contract.is_call & (growth >= reduction.largest_log(growth))
         found.append(Fault(explodes, Status.MOMENT_EXPLODES, ("power", "expiry")))
     if method.abscissa is not None:

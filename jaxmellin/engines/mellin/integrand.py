@@ -17,6 +17,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxmellin.engines.closed_form.reduction import largest_log
 from jaxmellin.models.base import Model, contour_hints
 from jaxmellin.models.hints import ContourHints
 from jaxmellin.models.sum import common_strip, split
@@ -53,6 +54,17 @@ class Law(NamedTuple):
         variance, pivot = (reduce(jnp.add, terms) for terms in zip(*each, strict=True))
         return variance, pivot if self.power is None else pivot * self.power
 
+    def log_growth(self) -> Array:
+        """ln M(1), capped where the moment is infinite, so that a put's price stays finite."""
+        one = jnp.ones_like(self.expiry)
+        if self.power is None:
+            return jnp.zeros_like(one)
+        growth, most = self.log_moment(Pair.of(one)).real, largest_log(one)
+        high = jax.lax.stop_gradient(self).strip()[1]
+        growth = jnp.where((high > 1) & (growth < most), growth, most)
+        # The forward is the mean even where the strip ends just after it, and formulas cancel.
+        return jnp.where((self.power == 1) & (high < 1.001), 0, growth)
+
     def _aligned(self, z: Pair) -> tuple[Model, Array, Pair]:
         extra = (None,) * (z.real.ndim - 1)
         model, expiry, power = jax.tree.map(lambda x: x[:, *extra], self)
@@ -60,12 +72,8 @@ class Law(NamedTuple):
 
     def strip(self, *, rough: bool = False) -> tuple[Array, Array]:
         """The real z for which M(z) is finite."""
-        edges = common_strip(
-            (hints.quick_strip if rough and hints.quick_strip else type(part).strip)(
-                part, self.expiry
-            )
-            for part, hints in _hinted(self.model)
-        )
+        finders = [(x, (rough and h.quick_strip) or type(x).strip) for x, h in _hinted(self.model)]
+        edges = common_strip(strip(part, self.expiry) for part, strip in finders)
         low, high = (edge + jnp.zeros_like(self.expiry) for edge in edges)
         if self.power is None:
             return low, high

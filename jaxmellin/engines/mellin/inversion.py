@@ -6,26 +6,33 @@ that has no such neighbours, or whose shared result fails its checks, gets its o
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.lax import stop_gradient
 
-from jaxmellin.engines.mellin import contour as contours
-from jaxmellin.engines.mellin.contour import Contour
+from jaxmellin.engines.mellin.contour import Contour, choose_contour
 from jaxmellin.engines.mellin.integrand import Law, Payoff
 from jaxmellin.engines.mellin.trapezoid import Tiles, integrate, integrate_with
+from jaxmellin.engines.settings import Accuracy
 from jaxmellin.numerics.guards import by_precision
 from jaxmellin.runtime import blocks
 from jaxmellin.runtime.blocks import fill, gatherer, take
+from jaxmellin.runtime.rowwise import rowwise
 from jaxmellin.runtime.sharing import tiles
 
 _FEWEST = 4  # strikes that share a contour, at least
 # Tiles at once, and the most strikes in one. A batch is always paid for in full.
 _SHORT_LIST, _LONG_LIST = (20, 16), (24, 32)
 _SHARED_PASSES, _OWN_PASSES = 3, 7
+
+# The step, and the tolerance for the change on doubling it.
+_SMOOTH_RULES = {"fast": (0.18, 3e-3), "standard": (0.1, 3e-5), "high": (0.05, 1e-8)}
+_STRICT_RULES = {"fast": (0.12, 1e-5), "standard": (0.055, 2e-9), "high": (0.04, 1e-11)}
+_SINGLE_RULE = (0.12, 1e-4)
 
 
 class Rule(NamedTuple):
@@ -34,6 +41,16 @@ class Rule(NamedTuple):
     step: float  # in y, at first
     tolerance: float  # for the change on doubling the step; the error is about its square
     nodes: int | None
+
+
+class Strikes(NamedTuple):
+    """Calls and puts on Y - k. The arrays broadcast."""
+
+    law: Law
+    k: Array
+    is_call: Array
+    wanted: Array
+    abscissa: Array | None  # in z; None leaves it to the engine
 
 
 class Integrands(NamedTuple):
@@ -50,7 +67,37 @@ class Integrands(NamedTuple):
 _Pass = Callable[[Array, Array, Array], Array]  # (values so far, `Tiles.alone`, the step's divisor)
 
 
-def invert(payoff: Payoff, rule: Rule, rows: Integrands, wanted: Array) -> Array:
+def expectation(
+    payoff: Payoff, options: Strikes, accuracy: Accuracy, nodes: int | None
+) -> tuple[Array, Array, Array]:
+    """The expected payoff, ln E[exp(Y)], and whether the row was wanted and has any variance.
+
+    The first is 0 where the last is false, and NaN where the integral does not converge.
+    """
+    dtype = options.k.dtype
+    law, _, *choices = options
+    leaves, structure = jax.tree.flatten((law, *stop_gradient(choices)))
+    k, *columns = jnp.broadcast_arrays(options.k, *(leaf.astype(dtype) for leaf in leaves))
+    # Off the saddle the terms cancel, which takes the finest step to survive.
+    accuracy = accuracy if options.abscissa is None else "high"
+    rules = _SMOOTH_RULES if options.law.has_single_scale else _STRICT_RULES
+    rule = Rule(*(rules[accuracy] if dtype == np.float64 else _SINGLE_RULE), nodes)
+
+    def flat(k: Array, *columns: Array) -> Any:
+        law, is_call, wanted, abscissa = jax.tree.unflatten(structure, columns)
+        growth = law.log_growth()
+        variance, pivot = stop_gradient(law).asymptote()
+        random = (wanted > 0) & ~(abs(variance) <= by_precision(k, 1e-22, 1e-10))
+        side = jnp.where(k >= pivot, 1, -jnp.ones_like(k))
+        rows = Integrands(law, k, is_call, jnp.exp(growth - k), abscissa, side)
+        return _invert(payoff, rule, rows, random), growth, random.astype(dtype)
+
+    results = rowwise(flat, k.ravel(), *(c.ravel() for c in columns))
+    value, growth, random = (result.reshape(k.shape) for result in results)
+    return value, growth, random > 0
+
+
+def _invert(payoff: Payoff, rule: Rule, rows: Integrands, wanted: Array) -> Array:
     """The expected payoff of each `wanted` row; NaN where the integral does not converge.
 
     The first passes take the tiles, and the others the rows that are left. Each kind refines the
@@ -77,7 +124,7 @@ def invert(payoff: Payoff, rule: Rule, rows: Integrands, wanted: Array) -> Array
 def _at_once(payoff: Payoff, rule: Rule, rows: Integrands) -> _Pass:
     """Each row is a tile, where it lies. Sorts and gathers would cost an accelerator more."""
     law, k, side, abscissa = stop_gradient((rows.law, rows.k, rows.side, rows.abscissa))
-    contour = contours.choose(payoff, law, k, side, abscissa)
+    contour = choose_contour(payoff, law, k, side, abscissa)
 
     def one_pass(values: Array, alone: Array, fineness: Array) -> Array:
         tasks = jnp.isnan(stop_gradient(values))
@@ -102,7 +149,7 @@ def _batched(payoff: Payoff, rule: Rule, rows: Integrands, wanted: Array, shares
 
     def choose(places: Array, _: Array) -> tuple[Array, Array]:
         """The integral does not depend on the contour, so no derivative sees its choice."""
-        return places, jnp.stack(contours.choose(payoff, *anchors(take(order, places))), axis=-1)
+        return places, jnp.stack(choose_contour(payoff, *anchors(take(order, places))), axis=-1)
 
     def one_pass(values: Array, alone: Array, fineness: Array) -> Array:
         tasks = jnp.isnan(take(stop_gradient(values), order)) & (alone | (lengths > 0))

@@ -1,17 +1,19 @@
 """The trapezoid rule along a contour, for several strikes at once."""
 
 import math
-from functools import partial
-from typing import NamedTuple
+from functools import partial, reduce
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.custom_derivatives import SymbolicZero
 
 from jaxmellin.engines.mellin.contour import Axes, Contour
 from jaxmellin.engines.mellin.integrand import Law, Payoff
-from jaxmellin.engines.mellin.strikes import factors, strike_sums
+from jaxmellin.numerics import elementary
+from jaxmellin.numerics.fusion import stored
 from jaxmellin.numerics.guards import by_precision
 from jaxmellin.numerics.pairs import Pair
 
@@ -104,12 +106,12 @@ def _sums(payoff: Payoff, tiles: Tiles, index: Array, step: Array) -> tuple[Arra
     terms = (exponent.exp() * (tangent * weight / divisor)).stored()
 
     def of_one() -> Array:
-        sums = strike_sums(terms, offset, anchor[:, None] - k[:, :1], None)
+        sums = _strike_sums(terms, offset, anchor[:, None] - k[:, :1], None)
         return jnp.broadcast_to(sums, (*sums.shape[:2], k.shape[1]))
 
     def of_many() -> Array:
         shift = anchor[:, None] - k
-        return strike_sums(terms, offset, shift, factors(offset, shift))
+        return _strike_sums(terms, offset, shift, _strike_factors(offset, shift))
 
     sums = of_one() if k.shape[1] == 1 else jax.lax.cond(alone, of_one, of_many)
     sizes = abs(terms.real) + abs(terms.imag)
@@ -117,3 +119,42 @@ def _sums(payoff: Payoff, tiles: Tiles, index: Array, step: Array) -> tuple[Arra
         envelope = jnp.exp(exponent.real + law.ripple(z))
         sizes = envelope * weight * jnp.sqrt(tangent.norm() / divisor.norm())
     return sums, jax.lax.stop_gradient(sizes)
+
+
+def _strike_factors(offset: Pair, shift: Array) -> Pair:
+    """exp(`offset[tile, node]` · `shift[tile, strike]`), as `[tile, node, strike]`."""
+    shift = jax.lax.stop_gradient(shift)[:, None]
+    size = elementary.exp(offset.real[..., None] * shift)
+    return Pair(*elementary.cos_sin(offset.imag[..., None] * shift)) * size
+
+
+@jax.custom_jvp
+def _strike_sums(terms: Pair, offset: Pair, shift: Array, factor: Pair | None) -> Array:
+    """The real parts of each strike's plain and alternating sum, as `[tile, 2, strike]`.
+
+    Without a `factor`, the one strike is the anchor. With one, the count of nodes must be even.
+    Every derivative is another such sum, with the same factors.
+    """
+    if factor is None:
+        signs = np.resize([[1, 1], [1, -1]], (terms.real.shape[1], 2))
+        return jnp.matmul(terms.real, signs.astype(shift.dtype), precision="highest")[..., None]
+
+    def in_twos(x: Array) -> tuple[Array, ...]:
+        return jnp.unstack(x.reshape(len(x), x.shape[1] // 2, 2, -1), axis=1)
+
+    # Written out, because XLA is slow at many small matrix products.
+    parts = map(in_twos, (*jax.tree.leaves(terms.stored()), factor.real, factor.imag))
+    total = reduce(jnp.add, (a * c - b * d for a, b, c, d in zip(*parts, strict=True)))
+    even, odd = jnp.unstack(stored(total), axis=1)
+    return jnp.stack([even + odd, even - odd], axis=1)
+
+
+@partial(_strike_sums.defjvp, symbolic_zeros=True)
+def _strike_sums_jvp(primals: Any, tangents: Any) -> tuple[Array, Array]:
+    (terms, offset, shift, factor), (changes, _, moves, _) = primals, tangents
+    parts = []
+    if not isinstance(changes.real, SymbolicZero):
+        parts.append(_strike_sums(changes, offset, shift, factor))
+    if not isinstance(moves, SymbolicZero):
+        parts.append(moves[:, None] * _strike_sums(terms * offset, offset, shift, factor))
+    return _strike_sums(*primals), reduce(jnp.add, parts)

@@ -8,8 +8,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxmellin.engines.american.equation import collocation_mesh, smooth_pasting, terms
-from jaxmellin.engines.american.flat import corrected_depth
 from jaxmellin.engines.american.method import BoundaryMethod
+from jaxmellin.engines.american.methods.flat_boundary import corrected_depth
 from jaxmellin.engines.american.premium import carr_jarrow_myneni, premium
 from jaxmellin.engines.american.unit_put import Boundary, UnitPut
 from jaxmellin.numerics.interpolation import divided_differences, interpolate

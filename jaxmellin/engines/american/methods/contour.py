@@ -12,8 +12,8 @@ from jaxmellin.engines.closed_form import perpetual
 from jaxmellin.engines.closed_form.symmetry import as_put
 from jaxmellin.engines.engine import GRID_BLOCK, Engine, Request
 from jaxmellin.engines.mellin.engine import MellinContour
-from jaxmellin.engines.mellin.expectation import Strikes, expectation
 from jaxmellin.engines.mellin.integrand import DIGITAL, VANILLA, Law
+from jaxmellin.engines.mellin.inversion import Strikes, expectation
 from jaxmellin.engines.settings import Accuracy
 from jaxmellin.market import Market
 from jaxmellin.models.base import Model

@@ -1,15 +1,19 @@
 """The thesis's implicit approximations of the boundary."""
 
 import math
-from typing import Literal
+from typing import Literal, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxmellin.engines.american.flat import flat_depth
 from jaxmellin.engines.american.method import BoundaryMethod, Pointwise
 from jaxmellin.engines.american.unit_put import Boundary, UnitPut
-from jaxmellin.numerics.roots import bracketed_root
+from jaxmellin.numerics import elementary, normal
+from jaxmellin.numerics.elementary import horner
+from jaxmellin.numerics.fusion import joined, stored
+from jaxmellin.numerics.guards import by_precision
+from jaxmellin.numerics.roots import bracketed_root, positive_root
 
 
 class FlatBoundary(BoundaryMethod):
@@ -54,3 +58,93 @@ class FlatBoundary(BoundaryMethod):
         if self.variant == "full":
             return is_call & (put.dividend_yield < 0)  # (5.180) then has several roots
         return (put.dividend_yield != 0) | (self._excess(jnp.zeros_like(put.vol), put) > 0)
+
+
+def flat_depth(put: UnitPut, time: Array, steps: int, is_call: Array | bool = False) -> Array:
+    """w = ln(B(0)/B(τ)) / (σ√τ) at each τ in `time`, by `steps` Newton steps.
+
+    (5.154) is the boundary's equation (see `equation.py`) with B(τ - u) held at B(τ). Its
+    integrals then have closed forms, which leaves one scalar equation for each τ.
+
+    A call's (5.180) is not its mirror image. In the terms of the call's put, it has r for q and
+    d₂ for d₁ in `held`, and `earned` is multiplied by B.
+    """
+    log_limit, fall, put = put.log_limit, put.fall, put.over(time)
+    eta = put.drift + jnp.where(is_call, 0, put.vol)
+    payout = jnp.where(is_call, put.rate, put.dividend_yield)
+    discount, density, integral = _integrals(put, eta, payout)
+    density *= jnp.exp(jnp.where(is_call, log_limit, 0))
+    terms = _Terms(put, log_limit / put.vol + eta, discount, density, integral)
+
+    # Begin where the European term's Gaussian tail has fallen to the size of the other side,
+    # between a bound for small falls and the perpetual boundary.
+    perpetual = fall / put.vol
+    least = 0.64 / jnp.sqrt(1 + (0.64 / perpetual) ** 2)
+    earned = _earned(least, terms, is_call)[0]
+    tail = terms.d1 + jnp.sqrt(-2 * elementary.log(jnp.minimum(5 * earned / discount, 1)))
+    start = jax.lax.stop_gradient(jnp.clip(tail, least, perpetual))
+    if is_call is False:  # spares the default method the calls' extra terms
+        return positive_root(lambda w, t: _equation(w, (t, False)), steps, start, terms)
+    return positive_root(_equation, steps, start, (terms, is_call))
+
+
+def corrected_depth(put: UnitPut, time: Array) -> Array:
+    """`flat_depth` less its two regular errors, which saves collocation a Newton step.
+
+    It lies 4% too shallow until it nears the perpetual boundary, and under an upward drift it
+    gets there too early.
+    """
+    scaled = put.over(time)
+    perpetual = put.fall / scaled.vol
+    w = jnp.minimum(flat_depth(put, time, steps=2), perpetual)
+    early = 0.18 * jnp.maximum(scaled.drift, 0) * jnp.exp(-scaled.decay)
+    return w * (1.04 - (0.04 + early) * (w / perpetual) ** 2)
+
+
+class _Terms(NamedTuple):
+    put: UnitPut
+    d1: Array  # of the European term, at w = 0
+    discount: Array
+    density: Array
+    integral: Array
+
+
+def _integrals(put: UnitPut, eta: Array, dividend_yield: Array) -> tuple[Array, Array, Array]:
+    """exp(-q), ∫ exp(-qu) N'(η√u) / (σ√u) du and q ∫ exp(-qu) N(η√u) du over [0, 1].
+
+    η is the signed σ(1 + κ₂)/2. The thesis prints its modulus, √(δ - 2q).
+    """
+    decay = put.decay
+    root = jnp.sqrt(jnp.maximum(decay, 0.01))
+    normal_eta, normal_root = jnp.unstack(normal.quick_cdf(joined(eta, root)))
+    # The closed forms cancel where δ, q or η is small, so each has a series there.
+    peak, discount = 1 / math.sqrt(2 * math.pi), jnp.exp(-dividend_yield)
+    series = 2 * peak * horner((1, -1 / 6, 1 / 40), decay)
+    density = jnp.where(decay < 0.01, series, (2 * normal_root - 1) / root)
+    inverse = 1 / jnp.where(abs(eta) < 0.1, 1, eta)
+    mean = normal_eta + inverse * (normal.pdf(eta) + inverse * (0.5 - normal_eta))
+    mean = jnp.where(abs(eta) < 0.1, 0.5 + peak * eta * (2 / 3 - eta**2 / 15), mean)
+    integral = jnp.where(
+        abs(dividend_yield) < by_precision(eta, 1e-6, 1e-3),
+        dividend_yield * mean,
+        0.5 - discount * normal_eta + 0.5 * eta * density,
+    )
+    return discount, density / put.vol, stored(integral)
+
+
+def _earned(w: Array, t: _Terms, is_call: Array | bool) -> tuple[Array, Array]:
+    """That side of the equation, and its slope."""
+    gain = t.put.gain(t.put.vol * w)
+    density, growth = t.density, gain + t.put.dividend_yield
+    if is_call is not False:
+        density *= jnp.exp(jnp.where(is_call, -t.put.vol * w, 0))
+        growth = jnp.where(is_call, t.put.dividend_yield, growth)
+    return gain * density - jnp.minimum(t.integral, 0), growth * t.put.vol * density
+
+
+def _equation(w: Array, parameters: tuple[_Terms, Array | bool]) -> tuple[Array, Array]:
+    t = parameters[0]
+    held = t.discount * normal.quick_cdf(t.d1 - w) + jnp.maximum(t.integral, 0)
+    earned, growth = _earned(w, *parameters)
+    slope = -t.discount * normal.pdf(t.d1 - w) / held - growth / earned
+    return elementary.log(held / earned), slope

@@ -7,8 +7,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxmellin.engines.american.flat import flat_depth
 from jaxmellin.engines.american.method import BoundaryMethod, Stepped
+from jaxmellin.engines.american.methods.flat_boundary import flat_depth
 from jaxmellin.engines.american.premium import Tails, flow, normal_tails
 from jaxmellin.engines.american.unit_put import Boundary, UnitPut
 from jaxmellin.engines.closed_form.european import unit_put_price
