@@ -23,10 +23,8 @@ def _economised(series: Sequence[float], low: float, high: float, terms: int) ->
     """Fewer terms that do as well on an interval, by Chebyshev's. The first stays exact."""
     tail = np.polynomial.Polynomial([0] * (terms - 1) + [*series[terms:]])
     folded = tail.convert((low, high), np.polynomial.Chebyshev).truncate(terms - 1)
-    return [
-        series[0],
-        *(np.array(series[1:terms]) + folded.convert(kind=np.polynomial.Polynomial).coef).tolist(),
-    ]
+    corrections = folded.convert(kind=np.polynomial.Polynomial).coef
+    return [series[0], *(np.array(series[1:terms]) + corrections).tolist()]
 
 
 _SINES = [(-1) ** k * math.tau ** (2 * k + 1) / math.factorial(2 * k + 1) for k in range(12)]

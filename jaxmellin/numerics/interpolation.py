@@ -64,5 +64,4 @@ def _leja_order(nodes: Constants) -> list[int]:
 
 
 def _barycentric_weights(nodes: Constants) -> Constants:
-    weights: Constants = 1 / (nodes[:, None] - nodes + np.eye(len(nodes))).prod(axis=1)
-    return weights
+    return 1 / (nodes[:, None] - nodes + np.eye(len(nodes))).prod(axis=1)

@@ -81,9 +81,8 @@ def smooth_maximum(a: Array, b: Array) -> Array:
     """
     gap = b - a
     low, middle, high = gap[..., :-2], gap[..., 1:-1], gap[..., 2:]
-    slope, bend = (
-        jnp.pad(x, ((0, 0), (1, 1))) for x in (0.5 * abs(high - low), high + low - 2 * middle)
-    )
+    slope = jnp.pad(0.5 * abs(high - low), ((0, 0), (1, 1)))
+    bend = jnp.pad(high + low - 2 * middle, ((0, 0), (1, 1)))
     size, bend = jnp.where(gap > 0, gap, -gap), jnp.where(gap > 0, bend, -bend)
     close = size + 1e-12 * abs(a) + 1e-15 < 3 * slope
     straight, bend = ratio(size, slope, close, 3), jnp.clip(bend, -slope / 3, slope / 3)

@@ -13,7 +13,7 @@ from jaxmellin.engines.american.method import BoundaryMethod
 from jaxmellin.engines.american.unit_put import Boundary, UnitPut
 from jaxmellin.engines.closed_form import european
 from jaxmellin.engines.closed_form.european import put_price, total_vol
-from jaxmellin.engines.closed_form.symmetry import as_put, exercised_spots
+from jaxmellin.engines.closed_form.symmetry import Put, as_put, exercised_spots
 from jaxmellin.engines.engine import Engine, Request
 from jaxmellin.market import Market
 from jaxmellin.models.black_scholes import BlackScholes
@@ -23,7 +23,6 @@ from jaxmellin.runtime.kernel import BlockSize, bind
 from jaxmellin.runtime.sharing import Stages, map_shared
 from jaxmellin.status import Fault, Status
 
-Arrays = tuple[Array, ...]
 _Solved = tuple[UnitPut, Array, Boundary]  # with whether the put stands for a call
 _WIDE_BATCH = 8192  # rows, whose scratch at `standard` is about the size of an H100's cache
 _HARMLESS = (0.002, 0.0, 0.1)  # a unit put that every method takes, for rows that need none
@@ -32,7 +31,7 @@ _HARMLESS = (0.002, 0.0, 0.1)  # a unit put that every method takes, for rows th
 def price(method: BoundaryMethod, contract: American, market: Market, model: BlackScholes) -> Array:
     """The European price plus the early-exercise premium (Frontczak 2010, 5.47 and 5.102)."""
 
-    def evaluate(solved: _Solved, log_spot: Array) -> Arrays:
+    def evaluate(solved: _Solved, log_spot: Array) -> tuple[Array, ...]:
         unit, is_call, curve = solved
         return method._premium(unit, is_call, curve, log_spot), curve.log_limit - curve.depth
 
@@ -58,7 +57,7 @@ def region(
 ) -> tuple[Array, Array]:
     """The edges of the exercise region with `contract.expiry` left to run."""
 
-    def evaluate(solved: _Solved, _: Array) -> Arrays:
+    def evaluate(solved: _Solved, _: Array) -> tuple[Array, ...]:
         return (solved[-1].log_limit - solved[-1].depth,)
 
     unused = jnp.zeros_like(model.vol)
@@ -77,10 +76,10 @@ def faults(
     method: BoundaryMethod, contract: American, market: Market, model: BlackScholes
 ) -> list[Fault]:
     """The rows that one boundary cannot describe, or that the method does not cover."""
-    _, _, rate, dividend_yield = put = as_put(contract, market)
+    put = as_put(contract, market)
     random = total_vol(model.vol, contract.expiry)[1] & put.log_moneyness()[1]
-    double = has_two_boundaries(rate, dividend_yield) & random
-    unit, needed = _unit_put(rate, dividend_yield, contract.expiry, model.vol)
+    double = has_two_boundaries(put.rate, put.dividend_yield) & random
+    unit, needed = _unit_put(put, contract.expiry, model.vol)
     outside = needed & method._outside(unit, contract.is_call)
     shown = ("rate", "dividend_yield", "expiry")
     return [
@@ -96,31 +95,30 @@ def _extreme(unit: UnitPut) -> Array:
     return (unit.dividend_yield < -5) | (unit.larger_rate > 1e6)
 
 
-def _unit_put(
-    rate: Array, dividend_yield: Array, expiry: Array, vol: Array
-) -> tuple[UnitPut, Array]:
+def _unit_put(put: Put, expiry: Array, vol: Array) -> tuple[UnitPut, Array]:
     """A put's unit put, and whether its price depends on a boundary."""
     spread, random = total_vol(vol, expiry)
-    interest, payout = rate * expiry, dividend_yield * expiry
+    interest, payout = put.rate * expiry, put.dividend_yield * expiry
     # At rate 0 the boundary can sink without end. A trace of interest, too small to show in a
     # price, gives it a floor. At huge variance the floor is higher, or rho would be all noise.
     interest += by_precision(spread, 1e-30, 1e-12)
     trace = jnp.where(spread > 3, 1e-7, jnp.full_like(spread, by_precision(spread, 1e-13, 1e-7)))
     interest += jax.lax.stop_gradient(jnp.maximum(-trace * payout - interest, 0))
-    return UnitPut(interest, payout, spread), random & has_one_boundary(rate, dividend_yield)
+    needed = random & has_one_boundary(put.rate, put.dividend_yield)
+    return UnitPut(interest, payout, spread), needed
 
 
 def _solve(
     method: BoundaryMethod,
-    evaluate: Callable[[_Solved, Array], Arrays],
+    evaluate: Callable[[_Solved, Array], tuple[Array, ...]],
     contract: American,
     market: Market,
     model: BlackScholes,
     log_spot: Array,
-) -> Arrays:
+) -> tuple[Array, ...]:
     """Evaluate each row on its boundary, solving every distinct boundary once."""
     call, put = contract.is_call, as_put(contract, market)
-    unit, needed = _unit_put(put.rate, put.dividend_yield, contract.expiry, model.vol)
+    unit, needed = _unit_put(put, contract.expiry, model.vol)
     needed &= ~_extreme(unit) & ~method._outside(unit, call)
     parameters = [jnp.where(needed, p, safe) for p, safe in zip(unit, _HARMLESS, strict=True)]
 
@@ -139,7 +137,5 @@ def _solve(
 def engine(request: Request) -> Engine:
     """The engine for the request's `BoundaryMethod`."""
     method = cast(BoundaryMethod, request.method)
-    edges = bind(region, method)
-    return Engine(
-        bind(price, method), bind(faults, method), BlockSize(4096), edges, method._may_fail
-    )
+    priced, checked, edges = (bind(function, method) for function in (price, faults, region))
+    return Engine(priced, checked, BlockSize(4096), edges, method._may_fail)

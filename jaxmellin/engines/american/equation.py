@@ -59,14 +59,8 @@ def collocation_mesh(nodes: int, points: int) -> CollocationMesh:
     basis = lagrange_basis(z, np.maximum(earlier**0.25, floor))
     early = time[:, 0] < _EARLY
     basis[early] = local_basis(np.log(z), np.log(earlier[early]) / 4, width=6)
-    return CollocationMesh(
-        nodes=z,
-        floor=floor,
-        time=time,
-        share=1 - xi**2,
-        weight=2 * weight * np.sqrt(1 - xi),
-        basis=(basis * np.sqrt(earlier)[..., None]).swapaxes(0, 1),
-    )
+    basis = (basis * np.sqrt(earlier)[..., None]).swapaxes(0, 1)
+    return CollocationMesh(z, floor, time, 1 - xi**2, 2 * weight * np.sqrt(1 - xi), basis)
 
 
 class Terms(NamedTuple):

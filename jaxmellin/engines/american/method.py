@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -57,9 +57,7 @@ class Pointwise:
         return self.formula(self.put.over(time_left), self.is_call)
 
 
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True)
-class Stepped:
+class Stepped(NamedTuple):
     """A boundary known at equal steps from τ = 0 to 1, and linear in √τ between them."""
 
     log_limit: Array

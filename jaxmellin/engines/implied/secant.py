@@ -71,15 +71,11 @@ def refine(
         exact = abs(value - quote[rows]) <= noise[rows]
         doubt = jnp.minimum(jnp.where(trusted, error, vol), high - low)
         settled = exact | (doubt <= tolerance * vol)
-        return _State(
-            jnp.where(exact, s.vol, vol),
-            slope,
-            jnp.where(flat, s.last_vol, s.vol),
-            jnp.where(flat, s.last_level, here),
-            low,
-            high,
-            jnp.where(settled & ~jnp.isnan(value), 0, s.pending),
-        )
+        vol = jnp.where(exact, s.vol, vol)
+        last_vol = jnp.where(flat, s.last_vol, s.vol)
+        last_level = jnp.where(flat, s.last_level, here)
+        pending = jnp.where(settled & ~jnp.isnan(value), 0, s.pending)
+        return _State(vol, slope, last_vol, last_level, low, high, pending)
 
     def next_round(carry: tuple[Array, Array]) -> tuple[Array, Array]:
         done, table = carry
@@ -89,12 +85,12 @@ def refine(
 
         return done + 1, fill(table, table[:, -1] > 0, width(_ROWS_AT_ONCE), work)
 
+    def goes_on(carry: tuple[Array, Array]) -> Array:
+        done, table = carry
+        return (done < _MOST_ROUNDS) & (table[:, -1] > 0).any()
+
     zero = jnp.zeros_like(quote)
     start = _State(*guess, zero + jnp.inf, zero, zero, zero + jnp.inf, wanted.astype(quote.dtype))
-    _, table = jax.lax.while_loop(
-        lambda carry: (carry[0] < _MOST_ROUNDS) & (carry[1][:, -1] > 0).any(),
-        next_round,
-        (jnp.int32(0), jnp.stack(start, axis=-1)),
-    )
+    _, table = jax.lax.while_loop(goes_on, next_round, (jnp.int32(0), jnp.stack(start, axis=-1)))
     end = _State(*table.T)
     return Guess(end.vol, end.slope), end.pending == 0

@@ -106,9 +106,9 @@ class Payoff(NamedTuple):
 
 
 def _vanilla_parity(value: Array, abscissa: Array, forward: Array) -> tuple[Array, Array]:
-    asset = jnp.where(abscissa < 1, forward, 0), jnp.where(abscissa < 1, 0, forward)
+    of_call, of_put = jnp.where(abscissa < 1, forward, 0), jnp.where(abscissa < 1, 0, forward)
     cash = (abscissa < 0).astype(value.dtype)
-    return value + (asset[0] - cash), value + ((1 - cash) - asset[1])
+    return value + (of_call - cash), value + ((1 - cash) - of_put)
 
 
 def _digital_parity(value: Array, abscissa: Array, _: Array) -> tuple[Array, Array]:

@@ -20,6 +20,8 @@ from jaxmellin.runtime.kernel import bind
 from jaxmellin.runtime.rowwise import rowwise
 from jaxmellin.status import Fault, Status
 
+_Option = American | European
+
 
 class Binomial(Method):
     """The tree of Cox, Ross and Rubinstein (1979), for American and European options.
@@ -38,7 +40,7 @@ class Binomial(Method):
     _counts = {"steps": (1, 100_000)}
 
 
-def price(steps: int, contract: American | European, market: Market, model: BlackScholes) -> Array:
+def price(steps: int, contract: _Option, market: Market, model: BlackScholes) -> Array:
     """The tree's price, or the limit where nothing is random."""
     put, early = as_put(contract, market), isinstance(contract, American)
     log_spot, parameters, random, too_coarse = _inputs(steps, contract, market, model)
@@ -53,9 +55,7 @@ def price(steps: int, contract: American | European, market: Market, model: Blac
     return jnp.where(random, value, european.put_price(put, contract.expiry, model.vol))
 
 
-def faults(
-    steps: int, contract: American | European, market: Market, model: BlackScholes
-) -> list[Fault]:
+def faults(steps: int, contract: _Option, market: Market, model: BlackScholes) -> list[Fault]:
     """The rows for which the tree's probabilities would leave [0, 1]."""
     _, _, random, too_coarse = _inputs(steps, contract, market, model)
     shown = ("rate", "dividend_yield", "expiry", "vol")
@@ -65,7 +65,7 @@ def faults(
 
 
 def _inputs(
-    steps: int, contract: American | European, market: Market, model: BlackScholes
+    steps: int, contract: _Option, market: Market, model: BlackScholes
 ) -> tuple[Array, tuple[Array, ...], Array, Array]:
     put = as_put(contract, market)
     log_spot, exists = put.log_moneyness()

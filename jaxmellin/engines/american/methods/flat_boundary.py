@@ -124,11 +124,9 @@ def _integrals(put: UnitPut, eta: Array, dividend_yield: Array) -> tuple[Array, 
     inverse = 1 / jnp.where(abs(eta) < 0.1, 1, eta)
     mean = normal_eta + inverse * (normal.pdf(eta) + inverse * (0.5 - normal_eta))
     mean = jnp.where(abs(eta) < 0.1, 0.5 + peak * eta * (2 / 3 - eta**2 / 15), mean)
-    integral = jnp.where(
-        abs(dividend_yield) < by_precision(eta, 1e-6, 1e-3),
-        dividend_yield * mean,
-        0.5 - discount * normal_eta + 0.5 * eta * density,
-    )
+    small = abs(dividend_yield) < by_precision(eta, 1e-6, 1e-3)
+    closed = 0.5 - discount * normal_eta + 0.5 * eta * density
+    integral = jnp.where(small, dividend_yield * mean, closed)
     return discount, density / put.vol, stored(integral)
 
 
@@ -143,8 +141,8 @@ def _earned(w: Array, t: _Terms, is_call: Array | bool) -> tuple[Array, Array]:
 
 
 def _equation(w: Array, parameters: tuple[_Terms, Array | bool]) -> tuple[Array, Array]:
-    t = parameters[0]
+    t, is_call = parameters
     held = t.discount * normal.quick_cdf(t.d1 - w) + jnp.maximum(t.integral, 0)
-    earned, growth = _earned(w, *parameters)
+    earned, growth = _earned(w, t, is_call)
     slope = -t.discount * normal.pdf(t.d1 - w) / held - growth / earned
     return elementary.log(held / earned), slope

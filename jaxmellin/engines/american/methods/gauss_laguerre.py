@@ -11,7 +11,7 @@ from jax.lax import stop_gradient
 from jaxmellin.engines.american.method import Stepped
 from jaxmellin.engines.american.methods.recursion import Recursion
 from jaxmellin.engines.american.premium import Tails
-from jaxmellin.engines.american.unit_put import Boundary, UnitPut
+from jaxmellin.engines.american.unit_put import UnitPut
 from jaxmellin.numerics import linear, normal
 from jaxmellin.numerics.roots import bisect
 
@@ -40,11 +40,10 @@ class GaussLaguerre(Recursion):
         if not isinstance(self.abscissa, int | float) or not 1 < self.abscissa < math.inf:
             raise ValueError(f"GaussLaguerre: abscissa must be above 1, not {self.abscissa!r}")
 
-    def _boundary(self, put: UnitPut, is_call: Array) -> Boundary:
+    def _boundary(self, put: UnitPut, is_call: Array) -> Stepped:
         # A jagged recursion's own derivatives explode. Those of the exact kernel's boundary,
         # which this one approximates, take their place.
         exact = Recursion(steps=self.steps)._boundary(put, is_call)
-        assert isinstance(exact, Stepped)
         own = self._depths(*stop_gradient((is_call, *put)))
         return Stepped(put.log_limit, own + (exact.depths - stop_gradient(exact.depths)))
 

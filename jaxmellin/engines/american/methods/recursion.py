@@ -39,7 +39,7 @@ class Recursion(BoundaryMethod):
     def _tails(self, is_call: Array) -> Tails:
         return normal_tails
 
-    def _boundary(self, put: UnitPut, is_call: Array) -> Boundary:
+    def _boundary(self, put: UnitPut, is_call: Array) -> Stepped:
         return Stepped(put.log_limit, rowwise(self._depths, jax.lax.stop_gradient(is_call), *put))
 
     def _premium(self, put: UnitPut, is_call: Array, boundary: Boundary, log_spot: Array) -> Array:
