@@ -52,7 +52,7 @@ def transform(table: Constants, vectors: Array) -> Array:
     return jnp.tensordot(np.asarray(table, vectors.dtype), vectors, 1, precision="highest")
 
 
-def apply(matrices: Array, vectors: Array) -> Array:
+def matvec(matrices: Array, vectors: Array) -> Array:
     """`matrices[m, n, batch]` times `vectors[n, batch]`. XLA's batched product is slower."""
     return _dot(_slices(matrices, 1), _slices(stored(vectors)[None], 1))[:, 0]
 

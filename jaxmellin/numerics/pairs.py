@@ -81,7 +81,7 @@ class Pair:
     def __truediv__(self, other: "Pair") -> "Pair":
         return self * other.inverse()
 
-    def norm(self) -> Array:
+    def abs_squared(self) -> Array:
         """The squared modulus."""
         return self.real * self.real + self.imag * self.imag
 
@@ -92,7 +92,7 @@ class Pair:
     @_analytic
     def inverse(self) -> tuple["Pair", _Slopes]:
         """One over it."""
-        value = Pair(self.real, -self.imag) * reciprocal(self.norm())
+        value = Pair(self.real, -self.imag) * reciprocal(self.abs_squared())
         return value, lambda: -value * value
 
     @_analytic
@@ -105,12 +105,14 @@ class Pair:
     def log(self) -> tuple["Pair", _Slopes]:
         """The principal logarithm."""
         real, imag = jnp.broadcast_arrays(self.real, self.imag)
-        return Pair(0.5 * elementary.log(self.norm()), elementary.atan2(imag, real)), self.inverse
+        return Pair(
+            0.5 * elementary.log(self.abs_squared()), elementary.atan2(imag, real)
+        ), self.inverse
 
     @_analytic
     def sqrt(self) -> tuple["Pair", _Slopes]:
         """The principal root. At 0 it is slightly off, so that its derivative is finite."""
-        modulus = jnp.sqrt(self.norm() + by_precision(self.real, 1e-100, 1e-25))
+        modulus = jnp.sqrt(self.abs_squared() + by_precision(self.real, 1e-100, 1e-25))
         large = jnp.sqrt(0.5 * (modulus + abs(self.real)))
         small = 0.5 * self.imag / large
         sign = jnp.where(self.imag < 0, -1, jnp.ones_like(large))
@@ -120,20 +122,22 @@ class Pair:
     @_analytic
     def exp_ratio(self) -> tuple[tuple["Pair", "Pair"], _Slopes]:
         """(1 - exp(-x))/x, and 1 minus that, both accurate near 0."""
-        small = self.norm() < by_precision(self.real, 0.05, 0.5) ** 2
+        small = self.abs_squared() < by_precision(self.real, 0.05, 0.5) ** 2
         x = Pair(jnp.where(small, 1, self.real), self.imag)
         decay, per_x = (-x).exp(), x.inverse()
         values, kept = self._near_one(small, _EXP_SERIES, (1 - decay) * per_x)
-        return values, lambda: _opposed(where(small, kept - values[0], (decay - kept) * per_x))
+        return values, lambda: _with_negative(
+            where(small, kept - values[0], (decay - kept) * per_x)
+        )
 
     @_analytic
     def log_ratio(self) -> tuple[tuple["Pair", "Pair"], _Slopes]:
         """ln(1 + x)/x, and 1 minus that, both accurate near 0."""
-        small = self.norm() < by_precision(self.real, 0.01, 0.15) ** 2
+        small = self.abs_squared() < by_precision(self.real, 0.01, 0.15) ** 2
         x = Pair(jnp.where(small, 1, self.real), self.imag)
         rise, per_x = (self + 1).inverse(), x.inverse()
         values, kept = self._near_one(small, _LOG_SERIES, (x + 1).log() * per_x)
-        return values, lambda: _opposed(where(small, kept - rise, (rise - kept) * per_x))
+        return values, lambda: _with_negative(where(small, kept - rise, (rise - kept) * per_x))
 
     def _near_one(
         self, small: Array, series: Sequence[float], closed: "Pair"
@@ -144,7 +148,7 @@ class Pair:
         return (where(small, 1 - shortfall, kept), where(small, shortfall, 1 - kept)), kept
 
 
-def _opposed(slope: Pair) -> tuple[Pair, Pair]:
+def _with_negative(slope: Pair) -> tuple[Pair, Pair]:
     return (kept := slope.stored()), -kept
 
 

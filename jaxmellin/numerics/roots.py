@@ -13,7 +13,7 @@ from jaxmellin.numerics.guards import by_precision, ratio
 
 # (unknowns, parameters) -> (residual, its derivative in the unknowns)
 Equation = Callable[[Array, Any], tuple[Array, Array]]
-Scalar = Callable[[Array, Any], Array]
+Residual = Callable[[Array, Any], Array]
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0, 1))
@@ -45,7 +45,7 @@ def _positive_root_jvp(
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
-def implicit(function: Scalar, root: Array, parameters: Any) -> Array:
+def implicit(function: Residual, root: Array, parameters: Any) -> Array:
     """A `root` of `function` that was found some other way, with its derivatives in `parameters`.
 
     Where the function is flat they are 0.
@@ -55,7 +55,7 @@ def implicit(function: Scalar, root: Array, parameters: Any) -> Array:
 
 @implicit.defjvp
 def _implicit_jvp(
-    function: Scalar, primals: tuple[Array, Any], tangents: tuple[Array, Any]
+    function: Residual, primals: tuple[Array, Any], tangents: tuple[Array, Any]
 ) -> tuple[Array, Array]:
     root, parameters = implicit(function, *primals), primals[1]
     slope = with_slope(function, root, parameters)[1]
@@ -66,7 +66,7 @@ def _implicit_jvp(
 def _divide(residual: Array, slope: Array) -> Array:
     if slope.ndim == residual.ndim:
         return residual / slope
-    return linear.apply(linear.invert(slope), residual.astype(slope.dtype)).astype(residual.dtype)
+    return linear.matvec(linear.invert(slope), residual.astype(slope.dtype)).astype(residual.dtype)
 
 
 def bisect(function: Callable[[Array], Array], low: Array, width: float, steps: int) -> Array:
@@ -88,12 +88,12 @@ def bisect(function: Callable[[Array], Array], low: Array, width: float, steps: 
     return jax.lax.stop_gradient(x + strides[-1] * jnp.nan_to_num(below / (below - above)))
 
 
-def with_slope(function: Scalar, x: Array, parameters: Any) -> tuple[Array, Array]:
+def with_slope(function: Residual, x: Array, parameters: Any) -> tuple[Array, Array]:
     """Make an `Equation` of independent scalar functions, by differentiating them."""
     return jax.jvp(lambda x: function(x, parameters), (x,), (jnp.ones_like(x),))
 
 
-def bracketed_root(function: Scalar, scale: Array, parameters: Any) -> Array:
+def bracketed_root(function: Residual, scale: Array, parameters: Any) -> Array:
     """Where a function crosses 0 upwards, within 13 orders of magnitude of `scale`.
 
     Bisection finds it without a start, and `positive_root` polishes and differentiates it.

@@ -8,7 +8,11 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxmellin.contracts import American
-from jaxmellin.engines.american.limits import certain_price, has_one_boundary, has_two_boundaries
+from jaxmellin.engines.american.limits import (
+    deterministic_price,
+    has_one_boundary,
+    has_two_boundaries,
+)
 from jaxmellin.engines.american.method import BoundaryMethod
 from jaxmellin.engines.american.unit_put import Boundary, UnitPut
 from jaxmellin.engines.closed_form import european
@@ -32,8 +36,9 @@ def price(method: BoundaryMethod, contract: American, market: Market, model: Bla
     """The European price plus the early-exercise premium (Frontczak 2010, 5.47 and 5.102)."""
 
     def evaluate(solved: _Solved, log_spot: Array) -> tuple[Array, ...]:
-        unit, is_call, curve = solved
-        return method._premium(unit, is_call, curve, log_spot), curve.log_limit - curve.depth
+        unit, is_call, boundary = solved
+        log_boundary = boundary.log_limit - boundary.depth
+        return method._premium(unit, is_call, boundary, log_spot), log_boundary
 
     put = as_put(contract, market)
     log_spot, exists = put.log_moneyness()
@@ -49,7 +54,7 @@ def price(method: BoundaryMethod, contract: American, market: Market, model: Bla
     value = jnp.where((log_spot <= log_boundary) & plausible, payoff, held)
     _, random = total_vol(model.vol, contract.expiry)
     value = jnp.where(has_one_boundary(put.rate, put.dividend_yield), value, at_expiry)
-    return jnp.where(random & exists, value, certain_price(put, contract.expiry))
+    return jnp.where(random & exists, value, deterministic_price(put, contract.expiry))
 
 
 def region(
@@ -85,12 +90,12 @@ def faults(
     return [
         *european.faults(contract, market, model),
         Fault(double, Status.DOUBLE_BOUNDARY, shown[:2]),
-        Fault(needed & _extreme(unit), Status.OUT_OF_RANGE, shown),
+        Fault(needed & _out_of_range(unit), Status.OUT_OF_RANGE, shown),
         Fault(outside, Status.OUTSIDE_METHOD, (*shown, "vol"), method._range),
     ]
 
 
-def _extreme(unit: UnitPut) -> Array:
+def _out_of_range(unit: UnitPut) -> Array:
     """Below qT = -5, terms of size exp(-qT) cancel in the boundary's equation and spoil it."""
     return (unit.dividend_yield < -5) | (unit.larger_rate > 1e6)
 
@@ -119,7 +124,7 @@ def _solve(
     """Evaluate each row on its boundary, solving every distinct boundary once."""
     call, put = contract.is_call, as_put(contract, market)
     unit, needed = _unit_put(put, contract.expiry, model.vol)
-    needed &= ~_extreme(unit) & ~method._outside(unit, call)
+    needed &= ~_out_of_range(unit) & ~method._outside(unit, call)
     parameters = [jnp.where(needed, p, safe) for p, safe in zip(unit, _HARMLESS, strict=True)]
 
     def solve(rate: Array, payout: Array, vol: Array, is_call: Array) -> _Solved:

@@ -63,7 +63,7 @@ def collocation_mesh(nodes: int, points: int) -> CollocationMesh:
     return CollocationMesh(z, floor, time, 1 - xi**2, 2 * weight * np.sqrt(1 - xi), basis)
 
 
-class Terms(NamedTuple):
+class FixedTerms(NamedTuple):
     """The parts of the equation that do not depend on the boundary."""
 
     put: UnitPut
@@ -74,12 +74,12 @@ class Terms(NamedTuple):
     half_annuity: Array  # ½ q ∫ exp(-qu) du [i]
 
 
-def terms(mesh: CollocationMesh, put: UnitPut) -> Terms:
+def fixed_terms(mesh: CollocationMesh, put: UnitPut) -> FixedTerms:
     """Evaluate what every Newton step shares."""
     tables = (mesh.time, mesh.share[:, None, None] * mesh.time, mesh.time**0.5, mesh.time**-0.5)
     time, lag, root_time, per_root_time = (jnp.asarray(x, put.vol.dtype) for x in tables)
     per_vol = reciprocal(put.vol)
-    return Terms(
+    return FixedTerms(
         put=put,
         per_vol=per_vol,
         european_d1=put.log_limit * per_vol * per_root_time + (put.drift + put.vol) * root_time,
@@ -90,7 +90,7 @@ def terms(mesh: CollocationMesh, put: UnitPut) -> Terms:
 
 
 def smooth_pasting(
-    mesh: CollocationMesh, w: Array, t: Terms, rough: bool = False
+    mesh: CollocationMesh, w: Array, t: FixedTerms, rough: bool = False
 ) -> tuple[Array, Array]:
     """ln(held / earned) `[i, batch]`, which is nearly linear in w, and its Jacobian in w.
 
@@ -104,26 +104,26 @@ def smooth_pasting(
 
     earlier = stored(jnp.maximum(linear.transform(mesh.basis, w), 0))
     d1 = (earlier - w * root_time) * per_root_lag + (put.drift + vol) * root_lag
-    bell, flow = normal.pdf(d1), stored(put.gain(vol * earlier) * t.per_vol)
-    density = t.lag_discount * bell
-    centred = linear.weighted_sum(mesh.weight, t.lag_discount * (normal.quick_cdf(d1, bell) - 0.5))
+    pdf, gain = normal.pdf(d1), stored(put.gain(vol * earlier) * t.per_vol)
+    density = t.lag_discount * pdf
+    centred = linear.weighted_sum(mesh.weight, t.lag_discount * (normal.quick_cdf(d1, pdf) - 0.5))
     integral = t.half_annuity + dividend_yield * time * centred
 
     # A negative yield's integral changes sides, so that both sides are positive.
     european, positive = t.european_d1 - w, dividend_yield >= 0
-    peak = normal.pdf(european)
-    held = t.discount * normal.quick_cdf(european, peak) + jnp.where(positive, integral, 0)
-    earned = root_time * linear.weighted_sum(root_weight, flow * density)
+    european_pdf = normal.pdf(european)
+    held = t.discount * normal.quick_cdf(european, european_pdf) + jnp.where(positive, integral, 0)
+    earned = root_time * linear.weighted_sum(root_weight, gain * density)
     earned -= jnp.where(positive, 0, integral)
 
     by_held, by_earned = reciprocal(held), reciprocal(earned)
     by_integral = dividend_yield * jnp.where(positive, by_held, by_earned)
-    by_gap = density * (by_integral + by_earned * flow * d1 * per_root_lag)
-    by_earlier = by_gap - by_earned * density * (flow * vol + dividend_yield)
+    by_gap = density * (by_integral + by_earned * gain * d1 * per_root_lag)
+    by_earlier = by_gap - by_earned * density * (gain * vol + dividend_yield)
     dtype = jnp.float32 if rough else w.dtype
     weighted = mesh.basis * (mesh.weight[:, None, None] * mesh.time * lag**-0.5)
     jacobian = linear.product(weighted, by_earlier.astype(dtype))
-    diagonal = t.discount * peak * by_held + time * linear.weighted_sum(root_weight, by_gap)
+    diagonal = t.discount * european_pdf * by_held + time * linear.weighted_sum(root_weight, by_gap)
     identity = jnp.asarray(np.eye(len(w))[..., None], dtype)
     residual = elementary.log(held * by_earned)
     return residual, jacobian - identity * stored(diagonal.astype(dtype))[:, None]

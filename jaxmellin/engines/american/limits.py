@@ -18,7 +18,7 @@ def has_two_boundaries(rate: Array, dividend_yield: Array) -> Array:
     return (dividend_yield < rate) & (rate < 0)
 
 
-def certain_price(put: Put, expiry: Array) -> Array:
+def deterministic_price(put: Put, expiry: Array) -> Array:
     """The price when nothing is random: the best of K exp(-rt) - S exp(-qt) over t."""
     spot, strike, rate, dividend_yield = put
     interest, dividends = rate * strike, dividend_yield * spot

@@ -37,7 +37,7 @@ class BoundaryMethod(Method, internal=True):
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class Pointwise:
+class PointwiseBoundary:
     """A boundary that a formula gives at each time on its own."""
 
     # (the put with that time as its expiry, is_call as 0 or 1) -> depth
@@ -54,10 +54,10 @@ class Pointwise:
         return self.formula(self.put, self.is_call)
 
     def depth_at(self, time_left: Array) -> Array:
-        return self.formula(self.put.over(time_left), self.is_call)
+        return self.formula(self.put.rescaled(time_left), self.is_call)
 
 
-class Stepped(NamedTuple):
+class SteppedBoundary(NamedTuple):
     """A boundary known at equal steps from τ = 0 to 1, and linear in √τ between them."""
 
     log_limit: Array

@@ -25,7 +25,7 @@ def normal_tails(d2: Array, spread: Array) -> tuple[Array, Array]:
     return cash, asset
 
 
-def flow(put: UnitPut, log_spot: Array, log_gap: Array, root: Array, tails: Tails) -> Array:
+def integrand(put: UnitPut, log_spot: Array, log_gap: Array, root: Array, tails: Tails) -> Array:
     """The premium's integrand at u = root², for a boundary `log_gap` below the spot in logs:
 
     r exp(-ru) N(-d₂(S, B, u)) - qS exp(-qu) N(-d₁(S, B, u))
@@ -41,7 +41,7 @@ def flow(put: UnitPut, log_spot: Array, log_gap: Array, root: Array, tails: Tail
 def premium(
     put: UnitPut, boundary: Boundary, log_spot: Array, points: int, tails: Tails = normal_tails
 ) -> Array:
-    """∫ `flow` du from 0 to 1, at a spot above the boundary (Frontczak 2010, 5.33 and 5.47).
+    """∫ `integrand` du from 0 to 1, at a spot above the boundary (Frontczak 2010, 5.33 and 5.47).
 
     The `points` nodes are spent only on the times when the spot can be within a few standard
     deviations of the boundary. Earlier the integrand is zero. Later each N is 0 or 1, and the
@@ -52,14 +52,14 @@ def premium(
     distance = (height + depth) * reciprocal(vol)
     first, last = _window(put, distance, depth, points)
     root, time_left, integrate = _graded_rule(first, last, points)
-    integrand = flow(put, log_spot, height + stored(boundary.depth_at(time_left)), root, tails)
+    values = integrand(put, log_spot, height + stored(boundary.depth_at(time_left)), root, tails)
 
     # Next to the boundary, half of gamma comes from a layer at u = 0 too thin for any rule.
     # Its leading term, (r - qB) N(-distance/√u), is taken out and integrated exactly.
     gain = rate - dividend_yield * jnp.exp(boundary.log_limit - depth)
     end = jnp.clip(distance * reciprocal(last), -40, 40)
     layer = gain * last**2 * ((1 + end**2) * normal.quick_cdf(-end) - end * normal.pdf(end))
-    inside = layer + integrate(integrand - gain * normal.quick_cdf(-distance * reciprocal(root)))
+    inside = layer + integrate(values - gain * normal.quick_cdf(-distance * reciprocal(root)))
 
     d2 = distance * reciprocal(last) + put.drift * last
     interest = jnp.exp(-rate * last**2) - jnp.exp(-rate)
@@ -80,7 +80,7 @@ def carr_jarrow_myneni(put: UnitPut, boundary: Boundary, log_spot: Array, points
     root, _, integrate = _graded_rule(0 * one, one, 8 * points)
     d1 = log_spot / (vol * root) + (put.drift + vol) * root
     local_time = 0.5 * vol * jnp.exp(log_spot - dividend_yield * root**2) * normal.pdf(d1) / root
-    time_value = integrate(local_time - flow(put, log_spot, log_spot, root, normal_tails))
+    time_value = integrate(local_time - integrand(put, log_spot, log_spot, root, normal_tails))
     payoff = jnp.maximum(-jnp.expm1(log_spot), 0)
     price = payoff + time_value + premium(put, boundary, log_spot, points)
     return price - unit_put_price(log_spot, *put)
@@ -90,12 +90,12 @@ def _window(put: UnitPut, distance: Array, depth: Array, points: int) -> tuple[A
     """√u at the two ends of the times that need quadrature."""
     # The integrand is flat at the ends, so moving them adds nothing to a derivative.
     put, distance, depth = jax.lax.stop_gradient((put, jnp.maximum(distance, 0), depth))
-    reach = min(1.1 + 0.9 * points**0.5, 8.0)  # keeps the two sources of error in step
+    deviations = min(1.1 + 0.9 * points**0.5, 8.0)  # keeps the two sources of error in step
     # The gap closes by the spot's downward drift and by the boundary's rise towards expiry.
     closing = jnp.maximum(-put.drift, 0) + abs(depth) / put.vol
-    first = 2 * distance / (reach + jnp.sqrt(reach**2 + 4 * distance * closing))
+    first = 2 * distance / (deviations + jnp.sqrt(deviations**2 + 4 * distance * closing))
     speed = jnp.sqrt(put.decay)
-    last = (reach + jnp.sqrt(reach**2 + 4 * distance * speed)) / (2 * speed)
+    last = (deviations + jnp.sqrt(deviations**2 + 4 * distance * speed)) / (2 * speed)
     return jnp.minimum(first, 0.7), jnp.minimum(last, 1)
 
 

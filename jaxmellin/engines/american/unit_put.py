@@ -43,11 +43,11 @@ class UnitPut(NamedTuple):
         return jnp.log(ratio(self.rate, self.dividend_yield, below, 1))
 
     @property
-    def fall(self) -> Array:
+    def perpetual_depth(self) -> Array:
         """ln(B(0) / B(∞)), how far the boundary falls in all."""
         # For q > r, the root of the put with r and q exchanged gives this without cancellation.
         smaller_rate = jnp.minimum(self.rate, self.dividend_yield)
-        return jnp.log1p(perpetual.reach(self.larger_rate, smaller_rate, self.vol)[0])
+        return jnp.log1p(perpetual.inverse_exponent(self.larger_rate, smaller_rate, self.vol)[0])
 
     def gain(self, depth: Array) -> Array:
         """r/B - q, what exercise earns in unit time at a boundary `depth` below B(0) in logs."""
@@ -55,7 +55,7 @@ class UnitPut(NamedTuple):
         excess = jnp.where(self.dividend_yield > self.rate, 0, self.rate - self.dividend_yield)
         return self.larger_rate * expm1(depth) + excess
 
-    def over(self, expiry: Array) -> "UnitPut":
+    def rescaled(self, expiry: Array) -> "UnitPut":
         """The same put, with `expiry` as its new unit of time."""
         rate, dividend_yield, vol = self
         return UnitPut(rate * expiry, dividend_yield * expiry, vol * jnp.sqrt(expiry))

@@ -12,7 +12,7 @@ from jaxmellin.numerics.guards import by_precision, ratio
 from jaxmellin.status import Fault, Status
 
 
-def reach(rate: Array, dividend_yield: Array, vol: Array) -> tuple[Array, Array]:
+def inverse_exponent(rate: Array, dividend_yield: Array, vol: Array) -> tuple[Array, Array]:
     """1/ω for a put, and where the put is ever exercised. Elsewhere it is a harmless 1.
 
     ω is the larger root of ½σ²ω² - (r - q - ½σ²)ω - r. The boundary is K / (1 + 1/ω), and
@@ -30,12 +30,12 @@ def reach(rate: Array, dividend_yield: Array, vol: Array) -> tuple[Array, Array]
 def price(contract: Perpetual, market: Market, model: BlackScholes) -> Array:
     """(K - B) (S/B)^-ω above the boundary B, and the payoff below it."""
     put = as_put(contract, market)
-    length, exercised = reach(put.rate, put.dividend_yield, model.vol)
+    per_omega, exercised = inverse_exponent(put.rate, put.dividend_yield, model.vol)
     log_moneyness, exists = put.log_moneyness()
-    height = log_moneyness + jnp.log1p(length)
+    height = log_moneyness + jnp.log1p(per_omega)
     held = jnp.where(exists, height > 0, put.spot > put.strike) | (put.strike == 0)
-    alive = held & exists & (length > by_precision(length, 1e-30, 1e-9))
-    value = put.strike * length / (1 + length) * jnp.exp(-ratio(height, length, alive, 0))
+    alive = held & exists & (per_omega > by_precision(per_omega, 1e-30, 1e-9))
+    value = put.strike * per_omega / (1 + per_omega) * jnp.exp(-ratio(height, per_omega, alive, 0))
     value = jnp.where(held, jnp.where(alive, value, 0), put.strike - put.spot)
     exponent, edge = _lower_edge(put, model.vol)
     below = exists & (put.spot < edge * put.strike)
@@ -53,25 +53,25 @@ def _lower_edge(put: Put, vol: Array) -> tuple[Array, Array]:
 
     Below that boundary the holder waits for the spot to rise, and the price is the same power.
     """
-    length, exercised = reach(put.rate, put.dividend_yield, vol)
+    per_omega, exercised = inverse_exponent(put.rate, put.dividend_yield, vol)
     drift = put.rate - put.dividend_yield - 0.5 * vol**2
     # The two roots have the product -2r/σ², and the sum 2 · drift/σ².
-    exponent = ratio(-put.rate, drift + put.rate * length, exercised & (put.rate < 0), 0)
+    exponent = ratio(-put.rate, drift + put.rate * per_omega, exercised & (put.rate < 0), 0)
     return exponent, exponent / (1 + exponent)
 
 
 def region(contract: Perpetual, market: Market, model: BlackScholes) -> tuple[Array, Array]:
     """The edges of the exercise region."""
     put = as_put(contract, market)
-    length, exercised = reach(put.rate, put.dividend_yield, model.vol)
-    high = jnp.where(exercised, 1 / (1 + length), 0)
+    per_omega, exercised = inverse_exponent(put.rate, put.dividend_yield, model.vol)
+    high = jnp.where(exercised, 1 / (1 + per_omega), 0)
     return exercised_spots(contract, _lower_edge(put, model.vol)[1], high)
 
 
 def faults(contract: Perpetual, market: Market, model: BlackScholes) -> list[Fault]:
     """At a negative rate the strike outgrows all bounds, unless the spot escapes upward faster."""
     put = as_put(contract, market)
-    finite = reach(put.rate, put.dividend_yield, model.vol)[1] & (put.spot > 0)
+    finite = inverse_exponent(put.rate, put.dividend_yield, model.vol)[1] & (put.spot > 0)
     return [Fault((put.rate < 0) & ~finite, Status.UNBOUNDED, ("rate", "dividend_yield"))]
 
 

@@ -5,7 +5,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxmellin.contracts import American, Bermudan, Vanilla
-from jaxmellin.engines.american.limits import certain_price
+from jaxmellin.engines.american.limits import deterministic_price
 from jaxmellin.engines.closed_form.symmetry import as_put
 from jaxmellin.engines.forward import ForwardPath, flat_market
 from jaxmellin.engines.terms import delays
@@ -20,7 +20,7 @@ def price_range(contract: Vanilla, market: Market) -> tuple[Array, Array]:
         floor, best = _along_path(contract, ForwardPath.of(contract, market))
         ceiling = jnp.maximum(ceiling, best)
     elif isinstance(contract, American):
-        floor, ceiling = certain_price(put, expiry), jnp.maximum(ceiling, put.strike)
+        floor, ceiling = deterministic_price(put, expiry), jnp.maximum(ceiling, put.strike)
     else:
         spot, strike, rate, payout = as_put(contract, flat_market(contract, market, escrowed=True))
         floor = jnp.maximum(strike * discount(rate, expiry) - spot * discount(payout, expiry), 0)
@@ -40,7 +40,9 @@ def _along_path(contract: American | Bermudan, path: ForwardPath) -> tuple[Array
         put = as_put(contract, Market(path.net_spot(start) * growth, *rates))
         most = jnp.where(contract.is_call, path.spot * growth, contract.strike)
         most *= jnp.maximum(discount(put.rate, end - start), 1)
-        return path.discount(start) * certain_price(put, end - start), path.discount(start) * most
+        return path.discount(start) * deterministic_price(put, end - start), path.discount(
+            start
+        ) * most
 
     floors, ceilings = jax.lax.map(in_period, starts)
     return floors.max(axis=0), ceilings.max(axis=0)

@@ -14,7 +14,7 @@ from jax import Array
 
 from jaxmellin.runtime.blocks import fill, width
 
-Pricer = Callable[[Array, Array, Array], Array]
+_PriceRows = Callable[[Array, Array, Array], Array]
 _ROWS_AT_ONCE = 64
 _MOST_ROUNDS = 60
 
@@ -26,7 +26,7 @@ class Guess(NamedTuple):
     slope: Array
 
 
-class _State(NamedTuple):
+class _Secant(NamedTuple):
     vol: Array
     slope: Array
     last_vol: Array  # the last one that had time value, or infinity
@@ -45,7 +45,7 @@ def level(price: Array, floor: Array) -> Array:
 
 
 def refine(
-    price: Pricer, guess: Guess, floor: Array, quote: Array, wanted: Array, tolerance: float
+    price: _PriceRows, guess: Guess, floor: Array, quote: Array, wanted: Array, tolerance: float
 ) -> tuple[Guess, Array]:
     """The vols at which `price(rows, real, vols)` meets the `wanted` quotes, and where it settled.
 
@@ -53,7 +53,7 @@ def refine(
     """
     noise = 4 * float(np.finfo(quote.dtype).eps) * quote
 
-    def improve(rows: Array, real: Array, s: _State) -> _State:
+    def improve(rows: Array, real: Array, s: _Secant) -> _Secant:
         value = price(rows, real, s.vol)
         here, aim = (level(x, floor[rows]) for x in (value, quote[rows]))
         flat = ~(value - floor[rows] > jnp.where(floor[rows] > 0, noise[rows], 0))
@@ -75,13 +75,13 @@ def refine(
         last_vol = jnp.where(flat, s.last_vol, s.vol)
         last_level = jnp.where(flat, s.last_level, here)
         pending = jnp.where(settled & ~jnp.isnan(value), 0, s.pending)
-        return _State(vol, slope, last_vol, last_level, low, high, pending)
+        return _Secant(vol, slope, last_vol, last_level, low, high, pending)
 
     def next_round(carry: tuple[Array, Array]) -> tuple[Array, Array]:
         done, table = carry
 
         def work(rows: Array, real: Array) -> tuple[Array, Array]:
-            return rows, jnp.stack(improve(rows, real, _State(*table[rows].T)), axis=-1)
+            return rows, jnp.stack(improve(rows, real, _Secant(*table[rows].T)), axis=-1)
 
         return done + 1, fill(table, table[:, -1] > 0, width(_ROWS_AT_ONCE), work)
 
@@ -90,7 +90,7 @@ def refine(
         return (done < _MOST_ROUNDS) & (table[:, -1] > 0).any()
 
     zero = jnp.zeros_like(quote)
-    start = _State(*guess, zero + jnp.inf, zero, zero, zero + jnp.inf, wanted.astype(quote.dtype))
+    start = _Secant(*guess, zero + jnp.inf, zero, zero, zero + jnp.inf, wanted.astype(quote.dtype))
     _, table = jax.lax.while_loop(goes_on, next_round, (jnp.int32(0), jnp.stack(start, axis=-1)))
-    end = _State(*table.T)
+    end = _Secant(*table.T)
     return Guess(end.vol, end.slope), end.pending == 0

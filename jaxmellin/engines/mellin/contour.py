@@ -36,7 +36,7 @@ class Contour(NamedTuple):
     abscissa: Array  # c
     width: Array  # b
     side: Array  # ±1
-    level: Array  # ln M(c)
+    log_moment: Array  # ln M(c)
 
     def axes(self, fineness: Array) -> "Axes":
         """Its shape for a step in y that is this much finer, which takes a straighter contour."""
@@ -57,7 +57,7 @@ class Axes(NamedTuple):
         return Pair(sin * (cosh - 1), cos * sinh), Pair(cos * cosh, -sin * sinh)
 
 
-class _Search(NamedTuple):
+class _Bracket(NamedTuple):
     """A bracket for the log odds of the saddle's place, and the slopes at its ends."""
 
     low: Array
@@ -78,7 +78,7 @@ def choose_contour(
     room = jnp.stack([-low, jnp.minimum(high, 1), high - 1] if two else [-low, high])
     room = jnp.clip(room, 1e-30, jnp.exp(far + 1))
 
-    def survey(gap: Array) -> tuple[Array, Array]:
+    def measure(gap: Array) -> tuple[Array, Array]:
         """ln M, and the outward slope of ln |integrand|, with the strip's edge as one more pole."""
         c, step = pole + outward * gap, by_precision(k, 1e-4, 1e-2) * jnp.minimum(gap, room - gap)
         value = Pair.of(jax.vmap(lambda *z: law.log_moment(Pair(*z)).join())(c, step))
@@ -88,35 +88,37 @@ def choose_contour(
         finite = abs(value.real) < 1e30
         return jnp.where(finite, value.real, jnp.nan), jnp.where(finite, slope, jnp.nan)
 
-    def probe(search: _Search, turn: tuple[Array, Array]) -> tuple[_Search, Array]:
+    def probe(bracket: _Bracket, turn: tuple[Array, Array]) -> tuple[_Bracket, Array]:
         """Bisect for the saddle, then measure it at two points. As one loop, it compiles once."""
         stride, nudges = turn
-        gap = gap_of(search, stride)
-        level, slope = survey(gap - nudges * _NUDGE * jnp.minimum(gap, room - gap))
-        low, below, above, _ = search
-        halves = _Search(low + stride, slope, above, stride), _Search(low, below, slope, stride)
+        gap = gap_of(bracket, stride)
+        log_moment, slope = measure(gap - nudges * _NUDGE * jnp.minimum(gap, room - gap))
+        low, below, above, _ = bracket
+        halves = _Bracket(low + stride, slope, above, stride), _Bracket(low, below, slope, stride)
         moved = jax.tree.map(partial(jnp.where, slope < 0), *halves)
-        return jax.tree.map(partial(jnp.where, stride > 0), moved, search), joined(level, slope)
+        return jax.tree.map(partial(jnp.where, stride > 0), moved, bracket), joined(
+            log_moment, slope
+        )
 
-    def gap_of(search: _Search, stride: Array | float) -> Array:
+    def gap_of(bracket: _Bracket, stride: Array | float) -> Array:
         if abscissa is not None:
             return outward * (abscissa[None] - pole)
-        chord = search.width * jnp.nan_to_num(search.below / (search.below - search.above))
-        return 1 / (1 / room + jnp.exp(-search.low - jnp.where(stride > 0, stride, chord)))
+        chord = bracket.width * jnp.nan_to_num(bracket.below / (bracket.below - bracket.above))
+        return 1 / (1 / room + jnp.exp(-bracket.low - jnp.where(stride > 0, stride, chord)))
 
     halvings = [((far + 8) / 2 ** (n + 1), 0) for n in range(_HALVINGS if abscissa is None else 0)]
     turns = jnp.asarray([*halvings, (0, 0), (0, 1)], k.dtype).T
     zero = jnp.zeros_like(room)
-    start = _Search(jnp.log(jnp.minimum(room, 1)) - 8, zero, zero + jnp.inf, zero)
+    start = _Bracket(jnp.log(jnp.minimum(room, 1)) - 8, zero, zero + jnp.inf, zero)
     found, measured = jax.lax.scan(probe, start, (turns[0], turns[1]))
-    gap, level, slopes = gap_of(found, 0.0), measured[-2, 0], measured[:, 1]
+    gap, log_moment, slopes = gap_of(found, 0.0), measured[-2, 0], measured[:, 1]
     nudge = _NUDGE * jnp.minimum(gap, room - gap)
     curvature = jnp.fmax((slopes[-2] - slopes[-1]) / nudge, (_NUDGE / nudge) ** 2)
     c, width = pole + outward * gap, _WIDTH / jnp.sqrt(curvature)
-    size = level - c * k[None] + jnp.log(width / abs(payoff.divisor(Pair.of(c)).real))
+    size = log_moment - c * k[None] + jnp.log(width / abs(payoff.divisor(Pair.of(c)).real))
     usable = (gap > 0) & (gap < room) & ~jnp.isnan(size)
     if abscissa is None:
         usable &= room > by_precision(k, 1e-6, 1e-2) * pole + 1e-30
     best = jax.lax.argmin(jnp.where(usable, size, jnp.inf), 0, jnp.int32)
-    c, width, level = (jax.lax.select_n(best, *x) for x in (c, width, level))
-    return Contour(c, width, side, level)
+    c, width, log_moment = (jax.lax.select_n(best, *x) for x in (c, width, log_moment))
+    return Contour(c, width, side, log_moment)

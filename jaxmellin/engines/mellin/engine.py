@@ -12,7 +12,7 @@ from jaxmellin.contracts import Digital, EuropeanStyle, Power
 from jaxmellin.engines.closed_form import reduction
 from jaxmellin.engines.engine import Engine, Request
 from jaxmellin.engines.mellin.integrand import DIGITAL, VANILLA, Law
-from jaxmellin.engines.mellin.inversion import Strikes, expectation
+from jaxmellin.engines.mellin.inversion import CallsAndPuts, expectation
 from jaxmellin.engines.settings import Accuracy, Method
 from jaxmellin.market import Market
 from jaxmellin.models.base import Model
@@ -58,7 +58,7 @@ def price(
     payoff = DIGITAL if isinstance(contract, Digital) else VANILLA
     abscissa = method.abscissa
     point = None if abscissa is None else _abscissa(abscissa, contract.is_call, reduced.k)
-    rows = Strikes(law, reduced.k, contract.is_call, reduced.exists, point)
+    rows = CallsAndPuts(law, reduced.k, contract.is_call, reduced.exists, point)
     value, growth, random = expectation(payoff, rows, accuracy, method.nodes)
     failed = jnp.isnan(value)
     value = reduced.price(jnp.where(failed, 0, value), jnp.exp(growth), random)

@@ -16,7 +16,7 @@ from jax.lax import stop_gradient
 
 from jaxmellin.engines.mellin.contour import Contour, choose_contour
 from jaxmellin.engines.mellin.integrand import Law, Payoff
-from jaxmellin.engines.mellin.trapezoid import Tiles, integrate, integrate_with
+from jaxmellin.engines.mellin.trapezoid import Tiles, integrate, integrate_fixed
 from jaxmellin.engines.settings import Accuracy
 from jaxmellin.numerics.guards import by_precision
 from jaxmellin.runtime import blocks
@@ -24,7 +24,7 @@ from jaxmellin.runtime.blocks import fill, gatherer, take
 from jaxmellin.runtime.rowwise import rowwise
 from jaxmellin.runtime.sharing import tiles
 
-_FEWEST = 4  # strikes that share a contour, at least
+_FEWEST_STRIKES = 4  # strikes that share a contour, at least
 # Tiles at once, and the most strikes in one. A batch is always paid for in full.
 _SHORT_LIST, _LONG_LIST = (20, 16), (24, 32)
 _SHARED_PASSES, _OWN_PASSES = 3, 7
@@ -35,7 +35,7 @@ _STRICT_RULES = {"fast": (0.12, 1e-5), "standard": (0.055, 2e-9), "high": (0.04,
 _SINGLE_RULE = (0.12, 1e-4)
 
 
-class Rule(NamedTuple):
+class _Quadrature(NamedTuple):
     """The quadrature's settings."""
 
     step: float  # in y, at first
@@ -43,7 +43,7 @@ class Rule(NamedTuple):
     nodes: int | None
 
 
-class Strikes(NamedTuple):
+class CallsAndPuts(NamedTuple):
     """Calls and puts on Y - k. The arrays broadcast."""
 
     law: Law
@@ -53,7 +53,7 @@ class Strikes(NamedTuple):
     abscissa: Array | None  # in z; None leaves it to the engine
 
 
-class Integrands(NamedTuple):
+class _Integrands(NamedTuple):
     """Options, as flat arrays."""
 
     law: Law
@@ -68,7 +68,7 @@ _Pass = Callable[[Array, Array, Array], Array]  # (values so far, `Tiles.alone`,
 
 
 def expectation(
-    payoff: Payoff, options: Strikes, accuracy: Accuracy, nodes: int | None
+    payoff: Payoff, options: CallsAndPuts, accuracy: Accuracy, nodes: int | None
 ) -> tuple[Array, Array, Array]:
     """The expected payoff, ln E[exp(Y)], and whether the row was wanted and has any variance.
 
@@ -81,7 +81,7 @@ def expectation(
     # Off the saddle the terms cancel, which takes the finest step to survive.
     accuracy = accuracy if options.abscissa is None else "high"
     rules = _SMOOTH_RULES if options.law.has_single_scale else _STRICT_RULES
-    rule = Rule(*(rules[accuracy] if dtype == np.float64 else _SINGLE_RULE), nodes)
+    rule = _Quadrature(*(rules[accuracy] if dtype == np.float64 else _SINGLE_RULE), nodes)
 
     def flat(k: Array, *columns: Array) -> Any:
         law, is_call, wanted, abscissa = jax.tree.unflatten(structure, columns)
@@ -89,7 +89,7 @@ def expectation(
         variance, pivot = stop_gradient(law).asymptote()
         random = (wanted > 0) & ~(abs(variance) <= by_precision(k, 1e-22, 1e-10))
         side = jnp.where(k >= pivot, 1, -jnp.ones_like(k))
-        rows = Integrands(law, k, is_call, jnp.exp(growth - k), abscissa, side)
+        rows = _Integrands(law, k, is_call, jnp.exp(growth - k), abscissa, side)
         return _invert(payoff, rule, rows, random), growth, random.astype(dtype)
 
     results = rowwise(flat, k.ravel(), *(c.ravel() for c in columns))
@@ -97,13 +97,13 @@ def expectation(
     return value, growth, random > 0
 
 
-def _invert(payoff: Payoff, rule: Rule, rows: Integrands, wanted: Array) -> Array:
+def _invert(payoff: Payoff, rule: _Quadrature, rows: _Integrands, wanted: Array) -> Array:
     """The expected payoff of each `wanted` row; NaN where the integral does not converge.
 
     The first passes take the tiles, and the others the rows that are left. Each kind refines the
     rule where its checks fail, as under jumps. They are one loop, so that they compile once.
     """
-    at_once = blocks.wide.value or len(rows.k) < 2 * _FEWEST
+    at_once = blocks.wide.value or len(rows.k) < 2 * _FEWEST_STRIKES
     shares = not at_once and rows.abscissa is None and rule.nodes is None
     work = _at_once(payoff, rule, rows) if at_once else _batched(payoff, rule, rows, wanted, shares)
 
@@ -121,7 +121,7 @@ def _invert(payoff: Payoff, rule: Rule, rows: Integrands, wanted: Array) -> Arra
     return jnp.where(jnp.isinf(values), jnp.nan, values)
 
 
-def _at_once(payoff: Payoff, rule: Rule, rows: Integrands) -> _Pass:
+def _at_once(payoff: Payoff, rule: _Quadrature, rows: _Integrands) -> _Pass:
     """Each row is a tile, where it lies. Sorts and gathers would cost an accelerator more."""
     law, k, side, abscissa = stop_gradient((rows.law, rows.k, rows.side, rows.abscissa))
     contour = choose_contour(payoff, law, k, side, abscissa)
@@ -135,7 +135,9 @@ def _at_once(payoff: Payoff, rule: Rule, rows: Integrands) -> _Pass:
     return one_pass
 
 
-def _batched(payoff: Payoff, rule: Rule, rows: Integrands, wanted: Array, shares: bool) -> _Pass:
+def _batched(
+    payoff: Payoff, rule: _Quadrature, rows: _Integrands, wanted: Array, shares: bool
+) -> _Pass:
     """A few tiles at a time, and only those that are still to do."""
     law, k, abscissa = stop_gradient((rows.law, rows.k, rows.abscissa))
     (batch, most), width = _SHORT_LIST if len(k) <= 256 else _LONG_LIST, 1
@@ -143,7 +145,7 @@ def _batched(payoff: Payoff, rule: Rule, rows: Integrands, wanted: Array, shares
     order = lengths = jnp.arange(len(k), dtype=jnp.int32)
     if shares:
         keys = [*jax.tree.leaves(law), jnp.where(wanted, rows.side, 0)]
-        (order, lengths), width = tiles(keys, rows.side * k, _FEWEST, most), most
+        (order, lengths), width = tiles(keys, rows.side * k, _FEWEST_STRIKES, most), most
     anchors, laws = gatherer((law, k, rows.side, abscissa)), gatherer(rows.law)
     strikes = gatherer((rows.k, rows.is_call, rows.forward))
 
@@ -173,7 +175,7 @@ def _batched(payoff: Payoff, rule: Rule, rows: Integrands, wanted: Array, shares
 
 def _values(
     payoff: Payoff,
-    rule: Rule,
+    rule: _Quadrature,
     fineness: Array,
     tiles: Tiles,
     is_call: Array,
@@ -182,7 +184,9 @@ def _values(
 ) -> Array:
     """The tiles' values: NaN where another pass may succeed, and infinity where none can."""
     result = integrate(payoff, tiles, rule.step / fineness, rule.tolerance, wanted)
-    value = integrate_with(payoff, tiles, rule.nodes, result.reach) if rule.nodes else result.value
+    value = (
+        integrate_fixed(payoff, tiles, rule.nodes, result.cutoff) if rule.nodes else result.value
+    )
     call, put = payoff.parity(value, tiles.contour.abscissa[:, None], forward)
     # Off its own saddle a row's terms cancel more. Allow that while the cheaper option keeps
     # its relative accuracy, and the dearer one its absolute accuracy.
@@ -192,4 +196,4 @@ def _values(
     # Through an abscissa that the user chose, they can cancel beyond repair.
     lost = result.mass > by_precision(value, 1e9, 1e3) * jnp.maximum(forward, 1)
     value = jnp.where(lost, jnp.inf, jnp.where(is_call, call, put))
-    return jnp.where(result.sound & (tame | tiles.alone), value, jnp.nan)
+    return jnp.where(result.converged & (tame | tiles.alone), value, jnp.nan)

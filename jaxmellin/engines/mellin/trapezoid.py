@@ -26,8 +26,8 @@ class Integral(NamedTuple):
 
     value: Array
     mass: Array  # a bound on the sum of the terms' sizes, so on what may have cancelled
-    sound: Array  # the tail died, the integrand stayed tame, and twice the step agrees
-    reach: Array  # the last y that mattered [tile]
+    converged: Array  # the tail died, the integrand stayed tame, and twice the step agrees
+    cutoff: Array  # the last y that mattered [tile]
 
 
 class Tiles(NamedTuple):
@@ -47,7 +47,7 @@ class Tiles(NamedTuple):
     @property
     def scale(self) -> Array:
         """M(c) exp(-ck), which is taken out of the sums."""
-        return jnp.exp(self.contour.level[:, None] - self.contour.abscissa[:, None] * self.k)
+        return jnp.exp(self.contour.log_moment[:, None] - self.contour.abscissa[:, None] * self.k)
 
 
 def integrate(
@@ -59,34 +59,34 @@ def integrate(
     # Along the contour through a saddle, nothing is much larger than the first term.
     peak = tiles.contour.width / abs(payoff.divisor(Pair.of(tiles.contour.abscissa)).real)
     most = by_precision(k, 1e3, 30) * peak
-    nothing = (scale == 0).all(axis=1)
+    underflows = (scale == 0).all(axis=1)
 
     def add_block(state: tuple[Array, ...]) -> tuple[Array, ...]:
-        first, sums, mass, reach, active = state
+        first, sums, mass, cutoff, active = state
         index = first + jnp.arange(_BLOCK, dtype=k.dtype)[None]
         more, sizes = _sums(payoff, tiles, index, step)
         sums += jnp.where(active[:, None, None], more, 0)
         mass += jnp.where(active, sizes.sum(axis=1), 0)
         matters = active[:, None] & (sizes > max(eps, 0.01 * tolerance**2) * mass[:, None])
-        reach = jnp.maximum(reach, jnp.where(matters, index * step, 0).max(axis=1))
-        return first + _BLOCK, sums, mass, reach, matters[:, -2:].any(axis=1) & (mass < most)
+        cutoff = jnp.maximum(cutoff, jnp.where(matters, index * step, 0).max(axis=1))
+        return first + _BLOCK, sums, mass, cutoff, matters[:, -2:].any(axis=1) & (mass < most)
 
     def goes_on(state: tuple[Array, ...]) -> Array:
         first, *_, active = state
         return active.any() & (first * step < by_precision(k, 40, 20)) & (first < _MOST_NODES)
 
     zero, empty = jnp.zeros_like(tiles.anchor), jnp.zeros((len(k), 2, k.shape[1]), k.dtype)
-    start: tuple[Array, ...] = (zero[0], empty, zero, zero, wanted & ~nothing)
-    _, sums, mass, reach, active = jax.lax.while_loop(goes_on, add_block, start)
+    start: tuple[Array, ...] = (zero[0], empty, zero, zero, wanted & ~underflows)
+    _, sums, mass, cutoff, active = jax.lax.while_loop(goes_on, add_block, start)
     agrees = abs(sums[:, 1]) <= tolerance * jnp.minimum(mass, peak)[:, None]
-    sound = agrees & (~active & (mass < most))[:, None] | nothing[:, None]
-    return Integral(scale * sums[:, 0], scale * mass[:, None], sound, reach)
+    converged = agrees & (~active & (mass < most))[:, None] | underflows[:, None]
+    return Integral(scale * sums[:, 0], scale * mass[:, None], converged, cutoff)
 
 
-def integrate_with(payoff: Payoff, tiles: Tiles, nodes: int, reach: Array) -> Array:
-    """The integral by exactly `nodes` nodes, spread up to `reach`."""
-    index = jnp.arange(nodes, dtype=reach.dtype)[None]
-    return tiles.scale * _sums(payoff, tiles, index, reach[:, None] / nodes)[0][:, 0]
+def integrate_fixed(payoff: Payoff, tiles: Tiles, nodes: int, cutoff: Array) -> Array:
+    """The integral by exactly `nodes` nodes, spread up to `cutoff`."""
+    index = jnp.arange(nodes, dtype=cutoff.dtype)[None]
+    return tiles.scale * _sums(payoff, tiles, index, cutoff[:, None] / nodes)[0][:, 0]
 
 
 # A derivative of nested loops traces their bodies many times, but a jitted function once.
@@ -100,7 +100,7 @@ def _sums(payoff: Payoff, tiles: Tiles, index: Array, step: Array) -> tuple[Arra
     law, contour, axes, anchor, k, alone = tiles
     offset, tangent = axes.at(index * step)
     z = offset + contour.abscissa[:, None]
-    exponent = law.log_moment(z) - contour.level[:, None] - offset * anchor[:, None]
+    exponent = law.log_moment(z) - contour.log_moment[:, None] - offset * anchor[:, None]
     weight = jnp.where(index == 0, 0.5, 1) * step / math.pi
     divisor = payoff.divisor(z)
     terms = (exponent.exp() * (tangent * weight / divisor)).stored()
@@ -117,7 +117,7 @@ def _sums(payoff: Payoff, tiles: Tiles, index: Array, step: Array) -> tuple[Arra
     sizes = abs(terms.real) + abs(terms.imag)
     if not law.has_single_scale:
         envelope = jnp.exp(exponent.real + law.ripple(z))
-        sizes = envelope * weight * jnp.sqrt(tangent.norm() / divisor.norm())
+        sizes = envelope * weight * jnp.sqrt(tangent.abs_squared() / divisor.abs_squared())
     return sums, jax.lax.stop_gradient(sizes)
 
 

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxmellin.contracts import American, European
-from jaxmellin.engines.american.limits import certain_price
+from jaxmellin.engines.american.limits import deterministic_price
 from jaxmellin.engines.closed_form import european
 from jaxmellin.engines.closed_form.symmetry import as_put
 from jaxmellin.engines.engine import GRID_BLOCK, Engine, Request
@@ -51,7 +51,7 @@ def price(steps: int, contract: _Option, market: Market, model: BlackScholes) ->
     value = put.strike * (value + moved * (slope + moved * curvature))
     value = jnp.where(exercised > 0, put.strike - put.spot, value)
     if early:
-        return jnp.where(random, value, certain_price(put, contract.expiry))
+        return jnp.where(random, value, deterministic_price(put, contract.expiry))
     return jnp.where(random, value, european.put_price(put, contract.expiry, model.vol))
 
 

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxmellin.engines.american.method import BoundaryMethod, Stepped
+from jaxmellin.engines.american.method import BoundaryMethod, SteppedBoundary
 from jaxmellin.engines.american.unit_put import Boundary, UnitPut
 from jaxmellin.engines.closed_form.european import unit_put_price
 from jaxmellin.numerics.roots import bracketed_root, positive_root, with_slope
@@ -35,21 +35,23 @@ class BoundaryODE(BoundaryMethod):
     _counts = {"steps": (1, 10_000)}
 
     def _boundary(self, put: UnitPut, is_call: Array) -> Boundary:
-        return Stepped(put.log_limit, rowwise(self._depths, jax.lax.stop_gradient(is_call), *put))
+        return SteppedBoundary(
+            put.log_limit, rowwise(self._depths, jax.lax.stop_gradient(is_call), *put)
+        )
 
     def _depths(self, is_call: Array, *parameters: Array) -> Array:
         put = UnitPut(*parameters)
         c = put.vol**2 * (1 - 1.5 * is_call) - put.rate + put.dividend_yield
         times = jnp.arange(1, self.steps + 1, dtype=c.dtype)[:, None] / self.steps
-        ahead = put.over(times)
+        ahead = put.rescaled(times)
         curve = bracketed_root(_shortfall, ahead.vol, ahead)
 
-        def step(z: Array, inputs: tuple[UnitPut, Array]) -> tuple[Array, Array]:
-            now, singular = inputs
-            known = (now, z, singular - z, c / self.steps, 0.5 * put.vol**2 / self.steps)
+        def step(z: Array, at_time: tuple[UnitPut, Array]) -> tuple[Array, Array]:
+            now, singular = at_time
+            inputs = (now, z, singular - z, c / self.steps, 0.5 * put.vol**2 / self.steps)
             half = jnp.full_like(z, 0.5)
-            exists = (singular > z) & (_euler(0 * half, known) < 0) & (_euler(half, known) > 0)
-            share = positive_root(partial(with_slope, _euler), 10, half / 25, known)
+            exists = (singular > z) & (_euler(0 * half, inputs) < 0) & (_euler(half, inputs) > 0)
+            share = positive_root(partial(with_slope, _euler), 10, half / 25, inputs)
             z = jnp.where(exists, z + share * (singular - z), singular)
             return z, z
 
@@ -62,8 +64,8 @@ def _shortfall(z: Array, put: UnitPut) -> Array:
     return -jnp.expm1(-z) - unit_put_price(-z, *put)
 
 
-def _euler(share: Array, known: Any) -> Array:
+def _euler(share: Array, inputs: Any) -> Array:
     """One step's equation times D, a `share` of the way to the singular curve."""
-    put, z, way, drift, diffusion = known
+    put, z, way, drift, diffusion = inputs
     shortfall, slope = with_slope(_shortfall, z + share * way, put)
     return -shortfall * (share * way + drift) - diffusion * slope

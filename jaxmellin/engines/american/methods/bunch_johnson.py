@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 from jax import Array
 
-from jaxmellin.engines.american.method import BoundaryMethod, Pointwise
+from jaxmellin.engines.american.method import BoundaryMethod, PointwiseBoundary
 from jaxmellin.engines.american.unit_put import Boundary, UnitPut
 from jaxmellin.numerics.roots import bracketed_root
 
@@ -22,7 +22,7 @@ class BunchJohnson(BoundaryMethod):
     )
 
     def _boundary(self, put: UnitPut, is_call: Array) -> Boundary:
-        return Pointwise(_depth, put, is_call)
+        return PointwiseBoundary(_depth, put, is_call)
 
     def _outside(self, put: UnitPut, is_call: Array) -> Array:
         return (put.dividend_yield != 0) | (put.decay > 1)

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxmellin.engines.american.equation import collocation_mesh, smooth_pasting, terms
+from jaxmellin.engines.american.equation import collocation_mesh, fixed_terms, smooth_pasting
 from jaxmellin.engines.american.method import BoundaryMethod
 from jaxmellin.engines.american.methods.flat_boundary import corrected_depth
 from jaxmellin.engines.american.premium import carr_jarrow_myneni, premium
@@ -57,14 +57,14 @@ class Collocation(BoundaryMethod):
         # Where the horizon falls is a choice of grid, which no derivative should see.
         fixed = jax.lax.stop_gradient(put)
         horizon = _horizon(fixed, settled=min(1.75 * self.points, 40.0))
-        shared = terms(mesh, put.over(horizon))
-        start = corrected_depth(fixed.over(horizon), jnp.asarray(mesh.time, horizon.dtype))
+        shared = fixed_terms(mesh, put.rescaled(horizon))
+        start = corrected_depth(fixed.rescaled(horizon), jnp.asarray(mesh.time, horizon.dtype))
         equation = partial(smooth_pasting, mesh)
         rough = partial(equation, rough=True)
         w = positive_root(rough, self.steps, start, jax.lax.stop_gradient(shared))
         w = positive_root(equation, 0, w, shared)  # adds the derivatives
         coefficients = divided_differences(mesh.nodes, w * shared.put.vol)
-        return _Polynomial(put.log_limit, horizon, coefficients)
+        return _PolynomialBoundary(put.log_limit, horizon, coefficients)
 
     def _premium(self, put: UnitPut, is_call: Array, boundary: Boundary, log_spot: Array) -> Array:
         assert self.premium_points
@@ -72,7 +72,7 @@ class Collocation(BoundaryMethod):
         return integral(put, boundary, log_spot, self.premium_points)
 
 
-class _Polynomial(NamedTuple):
+class _PolynomialBoundary(NamedTuple):
     """A boundary that follows its nodes up to `horizon`, and is flat from there."""
 
     log_limit: Array
@@ -96,5 +96,5 @@ def _horizon(put: UnitPut, settled: float) -> Array:
     Solving only that far keeps the grid adequate at any expiry and any vol. The gap closes
     like exp(-δτ/2), once the boundary has had time to fall most of the way.
     """
-    needed = settled + 2 * put.fall * jnp.sqrt(put.decay) / put.vol
+    needed = settled + 2 * put.perpetual_depth * jnp.sqrt(put.decay) / put.vol
     return jnp.minimum(needed / put.decay, 1)

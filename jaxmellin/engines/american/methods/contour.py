@@ -13,7 +13,7 @@ from jaxmellin.engines.closed_form.symmetry import as_put
 from jaxmellin.engines.engine import GRID_BLOCK, Engine, Request
 from jaxmellin.engines.mellin.engine import MellinContour
 from jaxmellin.engines.mellin.integrand import DIGITAL, VANILLA, Law
-from jaxmellin.engines.mellin.inversion import Strikes, expectation
+from jaxmellin.engines.mellin.inversion import CallsAndPuts, expectation
 from jaxmellin.engines.settings import Accuracy
 from jaxmellin.market import Market
 from jaxmellin.models.base import Model
@@ -45,7 +45,7 @@ class ContourPremium(Collocation, internal=True):
             c, point = self.contour.abscissa, None
             if c is not None:
                 point = -jnp.stack([c - is_call + n for n in (0, 1)])[:, None] * spread
-            puts = Strikes(Law(BlackScholes(one), one, None), k, one < 0, one > 0, point)
+            puts = CallsAndPuts(Law(BlackScholes(one), one, None), k, one < 0, one > 0, point)
             cash, asset = expectation(DIGITAL, puts, self.accuracy, self.contour.nodes)[0]
             return cash, asset
 
@@ -57,7 +57,7 @@ class ContourPremium(Collocation, internal=True):
         return jnp.where(is_call, c in (0, 1), c in (0, -1))
 
 
-class _Stopped(Model):
+class _ExponentialTime(Model):
     """The log spot at an exponential time of rate r. Its transform is -κ₁/Q(ω), at ω = -z."""
 
     down: Reals  # 1/ω₂, the mean fall
@@ -81,7 +81,7 @@ def perpetual_price(
     put = as_put(contract, market)
     law, height, wanted = _perpetual_terms(contract, market, model)
     point = _perpetual_abscissa(contour, contract, height)
-    puts = Strikes(law, -height, jnp.zeros((), bool), wanted, point)
+    puts = CallsAndPuts(law, -height, jnp.zeros((), bool), wanted, point)
     digital, vanilla = (expectation(x, puts, at, contour.nodes)[0] for x in (DIGITAL, VANILLA))
     y = put.dividend_yield / jnp.where(wanted, put.rate, 1) / (1 + law.model.down)
     value = put.strike * (digital + y * (vanilla - digital))
@@ -95,7 +95,7 @@ def perpetual_faults(
     found = perpetual.faults(contract, market, model)
     _, _, rate, dividend_yield = as_put(contract, market)
     shown = ("rate", "dividend_yield", "vol")
-    exercised = perpetual.reach(rate, dividend_yield, model.vol)[1]
+    exercised = perpetual.inverse_exponent(rate, dividend_yield, model.vol)[1]
     detail = "the contour needs a put with a positive rate, or a call with a positive yield"
     found.append(Fault(exercised & (rate <= 0), Status.OUTSIDE_METHOD, shown, detail))
     law, height, wanted = _perpetual_terms(contract, market, model)
@@ -111,13 +111,17 @@ def _perpetual_terms(
 ) -> tuple[Law, Array, Array]:
     """The law, ln(S/B), and the rows that are neither exercised nor a limit."""
     put = as_put(contract, market)
-    down, _ = perpetual.reach(put.rate, put.dividend_yield, model.vol)
+    down, _ = perpetual.inverse_exponent(put.rate, put.dividend_yield, model.vol)
     log_spot, exists = put.log_moneyness()
     height = log_spot + jnp.log1p(down)
     wanted = exists & (height > 0) & (put.rate > 0) & (model.vol > 1e-11)
     down = jnp.where(wanted, down, 1)
     up = 0.5 * model.vol**2 / (jnp.where(wanted, put.rate, 1) * down)
-    return Law(_Stopped(down, jnp.where(wanted, up, 1)), jnp.ones_like(down), None), height, wanted
+    return (
+        Law(_ExponentialTime(down, jnp.where(wanted, up, 1)), jnp.ones_like(down), None),
+        height,
+        wanted,
+    )
 
 
 def _perpetual_abscissa(contour: MellinContour, contract: Perpetual, like: Array) -> Array | None:

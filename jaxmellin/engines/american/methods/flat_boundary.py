@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxmellin.engines.american.method import BoundaryMethod, Pointwise
+from jaxmellin.engines.american.method import BoundaryMethod, PointwiseBoundary
 from jaxmellin.engines.american.unit_put import Boundary, UnitPut
 from jaxmellin.numerics import elementary, normal
 from jaxmellin.numerics.elementary import horner
@@ -35,7 +35,7 @@ class FlatBoundary(BoundaryMethod):
     )
 
     def _boundary(self, put: UnitPut, is_call: Array) -> Boundary:
-        return Pointwise(self._depth, put, is_call)
+        return PointwiseBoundary(self._depth, put, is_call)
 
     def _depth(self, put: UnitPut, is_call: Array) -> Array:
         if self.variant == "full":
@@ -69,16 +69,16 @@ def flat_depth(put: UnitPut, time: Array, steps: int, is_call: Array | bool = Fa
     A call's (5.180) is not its mirror image. In the terms of the call's put, it has r for q and
     d₂ for d₁ in `held`, and `earned` is multiplied by B.
     """
-    log_limit, fall, put = put.log_limit, put.fall, put.over(time)
+    log_limit, deepest, put = put.log_limit, put.perpetual_depth, put.rescaled(time)
     eta = put.drift + jnp.where(is_call, 0, put.vol)
     payout = jnp.where(is_call, put.rate, put.dividend_yield)
     discount, density, integral = _integrals(put, eta, payout)
     density *= jnp.exp(jnp.where(is_call, log_limit, 0))
-    terms = _Terms(put, log_limit / put.vol + eta, discount, density, integral)
+    terms = _FlatTerms(put, log_limit / put.vol + eta, discount, density, integral)
 
     # Begin where the European term's Gaussian tail has fallen to the size of the other side,
     # between a bound for small falls and the perpetual boundary.
-    perpetual = fall / put.vol
+    perpetual = deepest / put.vol
     least = 0.64 / jnp.sqrt(1 + (0.64 / perpetual) ** 2)
     earned = _earned(least, terms, is_call)[0]
     tail = terms.d1 + jnp.sqrt(-2 * elementary.log(jnp.minimum(5 * earned / discount, 1)))
@@ -94,14 +94,14 @@ def corrected_depth(put: UnitPut, time: Array) -> Array:
     It lies 4% too shallow until it nears the perpetual boundary, and under an upward drift it
     gets there too early.
     """
-    scaled = put.over(time)
-    perpetual = put.fall / scaled.vol
+    scaled = put.rescaled(time)
+    perpetual = put.perpetual_depth / scaled.vol
     w = jnp.minimum(flat_depth(put, time, steps=2), perpetual)
     early = 0.18 * jnp.maximum(scaled.drift, 0) * jnp.exp(-scaled.decay)
     return w * (1.04 - (0.04 + early) * (w / perpetual) ** 2)
 
 
-class _Terms(NamedTuple):
+class _FlatTerms(NamedTuple):
     put: UnitPut
     d1: Array  # of the European term, at w = 0
     discount: Array
@@ -130,7 +130,7 @@ def _integrals(put: UnitPut, eta: Array, dividend_yield: Array) -> tuple[Array, 
     return discount, density / put.vol, stored(integral)
 
 
-def _earned(w: Array, t: _Terms, is_call: Array | bool) -> tuple[Array, Array]:
+def _earned(w: Array, t: _FlatTerms, is_call: Array | bool) -> tuple[Array, Array]:
     """That side of the equation, and its slope."""
     gain = t.put.gain(t.put.vol * w)
     density, growth = t.density, gain + t.put.dividend_yield
@@ -140,7 +140,7 @@ def _earned(w: Array, t: _Terms, is_call: Array | bool) -> tuple[Array, Array]:
     return gain * density - jnp.minimum(t.integral, 0), growth * t.put.vol * density
 
 
-def _equation(w: Array, parameters: tuple[_Terms, Array | bool]) -> tuple[Array, Array]:
+def _equation(w: Array, parameters: tuple[_FlatTerms, Array | bool]) -> tuple[Array, Array]:
     t, is_call = parameters
     held = t.discount * normal.quick_cdf(t.d1 - w) + jnp.maximum(t.integral, 0)
     earned, growth = _earned(w, t, is_call)

@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 from jax.lax import stop_gradient
 
-from jaxmellin.engines.american.method import Stepped
+from jaxmellin.engines.american.method import SteppedBoundary
 from jaxmellin.engines.american.methods.recursion import Recursion
 from jaxmellin.engines.american.premium import Tails
 from jaxmellin.engines.american.unit_put import UnitPut
@@ -40,19 +40,19 @@ class GaussLaguerre(Recursion):
         if not isinstance(self.abscissa, int | float) or not 1 < self.abscissa < math.inf:
             raise ValueError(f"GaussLaguerre: abscissa must be above 1, not {self.abscissa!r}")
 
-    def _boundary(self, put: UnitPut, is_call: Array) -> Stepped:
+    def _boundary(self, put: UnitPut, is_call: Array) -> SteppedBoundary:
         # A jagged recursion's own derivatives explode. Those of the exact kernel's boundary,
         # which this one approximates, take their place.
         exact = Recursion(steps=self.steps)._boundary(put, is_call)
         own = self._depths(*stop_gradient((is_call, *put)))
-        return Stepped(put.log_limit, own + (exact.depths - stop_gradient(exact.depths)))
+        return SteppedBoundary(put.log_limit, own + (exact.depths - stop_gradient(exact.depths)))
 
-    def _root(self, start: Array, known: Any) -> Array:
+    def _root(self, start: Array, inputs: Any) -> Array:
         # The kernel's error gives the equation many roots, which throw Newton's method off.
         # Bisection finds one, no more than four deviations of a step below the last.
-        put, _, past, _ = known
+        put, _, past, _ = inputs
         deepest = past[0] + 4 * put.vol / math.sqrt(self.steps)
-        return deepest * bisect(lambda x: -self._mismatch(x * deepest, known), 0 * deepest, 1, 14)
+        return deepest * bisect(lambda x: -self._mismatch(x * deepest, inputs), 0 * deepest, 1, 14)
 
     def _tails(self, is_call: Array) -> Tails:
         x, w = np.polynomial.laguerre.laggauss(self.points)

@@ -7,9 +7,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxmellin.engines.american.method import BoundaryMethod, Stepped
+from jaxmellin.engines.american.method import BoundaryMethod, SteppedBoundary
 from jaxmellin.engines.american.methods.flat_boundary import flat_depth
-from jaxmellin.engines.american.premium import Tails, flow, normal_tails
+from jaxmellin.engines.american.premium import Tails, integrand, normal_tails
 from jaxmellin.engines.american.unit_put import Boundary, UnitPut
 from jaxmellin.engines.closed_form.european import unit_put_price
 from jaxmellin.numerics.roots import positive_root, with_slope
@@ -39,11 +39,13 @@ class Recursion(BoundaryMethod):
     def _tails(self, is_call: Array) -> Tails:
         return normal_tails
 
-    def _boundary(self, put: UnitPut, is_call: Array) -> Stepped:
-        return Stepped(put.log_limit, rowwise(self._depths, jax.lax.stop_gradient(is_call), *put))
+    def _boundary(self, put: UnitPut, is_call: Array) -> SteppedBoundary:
+        return SteppedBoundary(
+            put.log_limit, rowwise(self._depths, jax.lax.stop_gradient(is_call), *put)
+        )
 
     def _premium(self, put: UnitPut, is_call: Array, boundary: Boundary, log_spot: Array) -> Array:
-        assert isinstance(boundary, Stepped)
+        assert isinstance(boundary, SteppedBoundary)
         return self._trapezoid(put, is_call, log_spot, boundary.depths[-2::-1], self.steps)
 
     def _trapezoid(
@@ -54,20 +56,20 @@ class Recursion(BoundaryMethod):
         weight = jnp.clip(count + 0.5 - lag, 0, 1) / self.steps
         root = jnp.sqrt(lag / self.steps)[:, None]
         gap = log_spot - put.log_limit + past
-        flows = flow(put, log_spot, gap, root, self._tails(is_call))
-        return jnp.matmul(weight, flows, precision="highest")
+        values = integrand(put, log_spot, gap, root, self._tails(is_call))
+        return jnp.matmul(weight, values, precision="highest")
 
-    def _mismatch(self, depth: Array, known: Any) -> Array:
+    def _mismatch(self, depth: Array, inputs: Any) -> Array:
         """The price less the payoff, at a spot on the boundary."""
-        put, is_call, past, count = known
+        put, is_call, past, count = inputs
         log_spot = put.log_limit - depth
         now = 0.25 / self.steps * (put.rate - put.dividend_yield * jnp.exp(log_spot))
         premium = now + self._trapezoid(put, is_call, log_spot, past, count)
-        european = unit_put_price(log_spot, *put.over(count / self.steps))
+        european = unit_put_price(log_spot, *put.rescaled(count / self.steps))
         return european + premium + jnp.expm1(log_spot)
 
-    def _root(self, start: Array, known: Any) -> Array:
-        return positive_root(partial(with_slope, self._mismatch), _NEWTON_STEPS, start, known)
+    def _root(self, start: Array, inputs: Any) -> Array:
+        return positive_root(partial(with_slope, self._mismatch), _NEWTON_STEPS, start, inputs)
 
     def _depths(self, is_call: Array, *parameters: Array) -> Array:
         put = UnitPut(*parameters)
@@ -78,7 +80,7 @@ class Recursion(BoundaryMethod):
             return (depth, jnp.concatenate([depth[None], past[:-1]])), None
 
         # The mismatch is convex, so Newton's method is safe from a start that is too shallow.
-        first = jax.lax.stop_gradient(put).over(jnp.asarray(1 / self.steps, put.vol.dtype))
+        first = jax.lax.stop_gradient(put).rescaled(jnp.asarray(1 / self.steps, put.vol.dtype))
         start = 0.5 * first.vol * flat_depth(first, jnp.ones_like(put.vol), steps=2)
         past = jnp.zeros((self.steps, len(start)), start.dtype)
         counts = jnp.arange(1, self.steps + 1, dtype=start.dtype)

@@ -5,7 +5,7 @@ import math
 import jax.numpy as jnp
 from jax import Array
 
-from jaxmellin.engines.american.method import BoundaryMethod, Pointwise
+from jaxmellin.engines.american.method import BoundaryMethod, PointwiseBoundary
 from jaxmellin.engines.american.unit_put import Boundary, UnitPut
 
 
@@ -31,7 +31,7 @@ class ZhangLi(BoundaryMethod):
     _range = "the expiry is too long for ZhangLi's expansion at this rate, dividend_yield and vol"
 
     def _boundary(self, put: UnitPut, is_call: Array) -> Boundary:
-        return Pointwise(self._depth, put, is_call)
+        return PointwiseBoundary(self._depth, put, is_call)
 
     def _depth(self, put: UnitPut, _: Array) -> Array:
         r, q, vol = put
