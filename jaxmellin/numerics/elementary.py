@@ -8,15 +8,21 @@ their own.
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from jaxmellin.numerics.fusion import Elementwise, joined, operation, stored
 from jaxmellin.numerics.guards import by_precision
+from jaxmellin.numerics.shapes import Reals
+
+if TYPE_CHECKING:
+    from jaxmellin.numerics.pairs import Pair
+
+_CosSin = tuple[Reals, Reals]
+_Number = TypeVar("_Number", Reals, "Pair")
 
 
 def _economised(series: Sequence[float], low: float, high: float, terms: int) -> list[float]:
@@ -36,7 +42,7 @@ _LN2 = (0.693359375, -2.1219444005469057e-4)
 _ATANH = tuple(1 / (2 * k + 1) for k in range(11))
 
 
-def horner(coefficients: Sequence[float], x: Any) -> Any:
+def horner(coefficients: Sequence[float], x: _Number) -> _Number:
     """The polynomial with these coefficients, from the constant term up.
 
     A long one is split into its even and odd parts, which the processor works on side by side.
@@ -49,12 +55,12 @@ def horner(coefficients: Sequence[float], x: Any) -> Any:
     return total
 
 
-def _sine(turns: Array) -> Array:
+def _sine(turns: Reals) -> Reals:
     """The sine of up to a quarter turn."""
     return stored(turns * horner(_TURN, turns * turns))
 
 
-def _exp(x: Array) -> Array:
+def _exp(x: Reals) -> Reals:
     """exp x as a power of two times a series. It is 0 below the range, and finite above it."""
     double = x.dtype == jnp.float64
     bits, bias, integer = (52, 1023, jnp.int64) if double else (23, 127, jnp.int32)
@@ -67,7 +73,7 @@ def _exp(x: Array) -> Array:
     return stored(power * horner(_EXP[double], rest))
 
 
-def _log(x: Array) -> Array:
+def _log(x: Reals) -> Reals:
     """ln x for x > 0: the binary exponent, and 2 atanh((m - 1)/(m + 1)) for the mantissa m."""
     bits, integer = (52, jnp.int64) if x.dtype == jnp.float64 else (23, jnp.int32)
     raw = jax.lax.bitcast_convert_type(x := stored(x), integer)
@@ -79,7 +85,7 @@ def _log(x: Array) -> Array:
     return whole + 2 * t * horner(_ATANH, t * t) + 0 * x  # the last term passes on a NaN
 
 
-def _atan2(y: Array, x: Array) -> Array:
+def _atan2(y: Reals, x: Reals) -> Reals:
     """The angle of the point (x, y), which must not be the origin."""
     small, large = jnp.minimum(abs(x), abs(y)), jnp.maximum(abs(x), abs(y))
     # Turn back by 0, π/8 or π/4, whichever leaves less than π/16.
@@ -103,14 +109,14 @@ atan2: Elementwise = operation(
 ).bind
 
 
-def expm1(x: Array) -> Array:
+def expm1(x: Reals) -> Reals:
     """exp x - 1 to a relative 3e-13, or 3e-6 in float32."""
     series = x * horner((1, 1 / 2, 1 / 6, 1 / 24), x)
     return jnp.where(abs(x) < by_precision(x, 7e-4, 0.04), series, exp(x) - 1)
 
 
 @jax.custom_jvp
-def cos_sin(x: Array) -> tuple[Array, Array]:
+def cos_sin(x: Reals) -> _CosSin:
     """cos x and sin x, with an absolute error of about one rounding of x. They are one loop."""
     turns = x * (0.5 / math.pi)
     turns = jnp.clip(turns - jnp.rint(turns), -0.5, 0.5)
@@ -120,6 +126,6 @@ def cos_sin(x: Array) -> tuple[Array, Array]:
 
 
 @cos_sin.defjvp
-def _cos_sin_jvp(primals: tuple[Array], tangents: tuple[Array]) -> Any:
+def _cos_sin_jvp(primals: tuple[Reals], tangents: tuple[Reals]) -> tuple[_CosSin, _CosSin]:
     cosine, sine = cos_sin(*primals)
     return (cosine, sine), (-sine * tangents[0], cosine * tangents[0])

@@ -9,11 +9,11 @@ from functools import partial
 
 import jax
 import jax.numpy as jnp
-from jax import Array
 
 from jaxmellin.numerics import jax_extensions as extend
+from jaxmellin.numerics.shapes import Reals
 
-Elementwise = Callable[..., Array]
+Elementwise = Callable[..., Reals]
 
 
 def operation(
@@ -25,10 +25,10 @@ def operation(
     derivative.
     """
 
-    def eager(*arrays: Array) -> Array:
+    def eager(*arrays: Reals) -> Reals:
         return on_cpu(*map(jnp.asarray, arrays))
 
-    def batched(arrays: Sequence[Array], axes: Sequence[int | None]) -> tuple[Array, int]:
+    def batched(arrays: Sequence[Reals], axes: Sequence[int | None]) -> tuple[Reals, int]:
         size = next(x.shape[axis] for x, axis in zip(arrays, axes, strict=True) if axis is not None)
         return primitive.bind(*map(partial(extend.bdim_at_front, size=size), arrays, axes)), 0
 
@@ -39,12 +39,12 @@ def operation(
     return primitive
 
 
-def _stored(x: Array) -> Array:
+def _stored(x: Reals) -> Reals:
     """XLA sees a division. LLVM then finds that it is by 1, and removes it."""
     return x / jnp.where((x == 0) | (x != 0), jnp.ones_like(x), 2)
 
 
-def _reciprocal(x: Array) -> Array:
+def _reciprocal(x: Reals) -> Reals:
     return 1 / x
 
 
@@ -53,18 +53,18 @@ extend.deflinear2(_STORED, lambda cotangent, _: [stored(cotangent)])
 _RECIPROCAL = operation(_reciprocal, None, lambda step, r, _: -r * (r * step))
 
 
-def stored(x: Array) -> Array:
+def stored(x: Reals) -> Reals:
     """`x`, which a CPU evaluates once, and likewise its derivatives."""
     return _STORED.bind(x)
 
 
-def joined(first: Array, second: Array) -> Array:
+def joined(first: Reals, second: Reals) -> Reals:
     """The two on a new first axis. Unlike a stack, it is one loop, in which they share code."""
     first, second = jnp.broadcast_arrays(first, second)
     place = jax.lax.broadcasted_iota(jnp.int32, (2, *first.shape), 0)
     return jnp.where(place == 0, first[None], second[None])
 
 
-def reciprocal(x: Array) -> Array:
+def reciprocal(x: Reals) -> Reals:
     """1/x, whose derivatives need no further division, and so no further loops."""
     return _RECIPROCAL.bind(x)

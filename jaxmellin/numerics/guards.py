@@ -2,12 +2,13 @@
 
 import jax
 import jax.numpy as jnp
-from jax import Array
 from jax.typing import ArrayLike
+
+from jaxmellin.numerics.shapes import Mask, Reals
 
 
 @jax.custom_jvp
-def clip_value(x: Array, low: ArrayLike, high: ArrayLike) -> Array:
+def clip_value(x: Reals, low: ArrayLike, high: ArrayLike) -> Reals:
     """Clip `x`, but keep its derivatives.
 
     For bounds that only rounding or truncation error can cross: there the unclipped
@@ -17,16 +18,16 @@ def clip_value(x: Array, low: ArrayLike, high: ArrayLike) -> Array:
 
 
 @clip_value.defjvp
-def _clip_value_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, Array]:
+def _clip_value_jvp(primals: tuple[Reals, ...], tangents: tuple[Reals, ...]) -> tuple[Reals, Reals]:
     value = clip_value(*primals)
     return value, jnp.broadcast_to(tangents[0], value.shape)
 
 
-def ratio(top: ArrayLike, bottom: ArrayLike, valid: Array, otherwise: float) -> Array:
+def ratio(top: ArrayLike, bottom: ArrayLike, valid: Mask, otherwise: float) -> Reals:
     """`top / bottom` where `valid`, else `otherwise`, with no NaN in any derivative."""
     return jnp.where(valid, top, otherwise) / jnp.where(valid, bottom, 1)
 
 
-def by_precision(x: Array, double: float, single: float) -> float:
+def by_precision(x: Reals, double: float, single: float) -> float:
     """The threshold that suits the dtype of `x`."""
     return double if x.dtype == jnp.float64 else single

@@ -2,10 +2,10 @@
 
 import jax
 import numpy as np
-from jax import Array
 
 from jaxmellin.numerics import linear
 from jaxmellin.numerics.quadrature import Constants
+from jaxmellin.numerics.shapes import NodeRows
 
 _STRETCH = 4  # on an interval of this length, products of gaps stay near 1
 
@@ -31,7 +31,7 @@ def local_basis(nodes: Constants, points: Constants, width: int) -> Constants:
     return basis
 
 
-def divided_differences(nodes: Constants, values: Array) -> Array:
+def divided_differences(nodes: Constants, values: NodeRows) -> NodeRows:
     """The coefficients of the polynomial through `values[node, batch]`, for `interpolate`.
 
     The first is the value at the last node.
@@ -42,7 +42,7 @@ def divided_differences(nodes: Constants, values: Array) -> Array:
     return linear.transform(table, values)
 
 
-def interpolate(nodes: Constants, coefficients: Array, points: Array) -> Array:
+def interpolate(nodes: Constants, coefficients: NodeRows, points: NodeRows) -> NodeRows:
     """The polynomial at `points[point, batch]`, in Newton's form.
 
     Unlike a change to Chebyshev coefficients it stays accurate when the nodes leave one end of the

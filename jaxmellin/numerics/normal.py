@@ -4,10 +4,10 @@ import math
 from collections.abc import Sequence
 
 import jax.numpy as jnp
-from jax import Array
 
 from jaxmellin.numerics.elementary import exp, horner
 from jaxmellin.numerics.fusion import Elementwise, operation
+from jaxmellin.numerics.shapes import Reals
 
 _PEAK = 1 / math.sqrt(2 * math.pi)
 
@@ -30,18 +30,18 @@ _FULL = (
 )  # fmt: skip
 
 
-def pdf(x: Array) -> Array:
+def pdf(x: Reals) -> Reals:
     """The density."""
     return exp(-0.5 * x * x) * _PEAK
 
 
-def mills_ratio(x: Array) -> Array:
+def mills_ratio(x: Reals) -> Reals:
     """N(-x) / N'(x) for x from -1 up, to full precision. It never underflows."""
     x = jnp.clip(x, -1, 1000)
     return horner(_FULL[0], x) / horner(_FULL[1], x)
 
 
-def cdf(x: Array) -> Array:
+def cdf(x: Reals) -> Reals:
     """The distribution function, with full relative accuracy in the left tail.
 
     It is one rational function where `erfc` evaluates three, and `ndtr` is slower still.
@@ -49,13 +49,13 @@ def cdf(x: Array) -> Array:
     return _full_cdf(x, jnp.exp(-0.5 * x * x) * _PEAK)
 
 
-def quick_cdf(x: Array, density: Array | None = None) -> Array:
+def quick_cdf(x: Reals, density: Reals | None = None) -> Reals:
     """`cdf` to twelve digits, for inner loops. It can reuse the `density` at x."""
     return _quick_cdf(x, pdf(x) if density is None else density)
 
 
 def _rational(fit: tuple[Sequence[float], ...]) -> Elementwise:
-    def cdf(x: Array, density: Array) -> Array:
+    def cdf(x: Reals, density: Reals) -> Reals:
         size = jnp.minimum(abs(x), 40)
         top, bottom = density * horner(fit[0], size), horner(fit[1], size)
         return jnp.where(x < 0, top, bottom - top) / bottom  # ends on a division, so it is stored

@@ -4,21 +4,21 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial, wraps
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
-from jax import Array
 
 from jaxmellin.numerics import elementary
 from jaxmellin.numerics.fusion import joined, reciprocal, stored
 from jaxmellin.numerics.guards import by_precision
+from jaxmellin.numerics.shapes import Complexes, Mask, Reals
 
 _EXP_SERIES = tuple((-1) ** k / math.factorial(k + 2) for k in range(7))
 _LOG_SERIES = tuple((-1) ** k / (k + 2) for k in range(7))
 
 _T = TypeVar("_T")
-_Slopes = Callable[[], Any]
+_Slopes = Callable[[], object]  # gives slopes in the structure of the values
 
 
 def _analytic(function: Callable[["Pair"], tuple[_T, _Slopes]]) -> Callable[["Pair"], _T]:
@@ -26,7 +26,7 @@ def _analytic(function: Callable[["Pair"], tuple[_T, _Slopes]]) -> Callable[["Pa
     ruled = jax.custom_jvp(lambda z: function(z)[0])
 
     @ruled.defjvp
-    def _(primals: tuple["Pair"], tangents: tuple["Pair"]) -> tuple[Any, Any]:
+    def _(primals: tuple["Pair"], tangents: tuple["Pair"]) -> tuple[_T, _T]:
         values, slopes = function(*primals)
         each = partial(jax.tree.map, is_leaf=lambda x: isinstance(x, Pair))
         return values, each(tangents[0].__mul__, slopes())
@@ -42,26 +42,26 @@ class Pair:
     Nothing is rescaled, so squared moduli must stay within the range of the dtype.
     """
 
-    real: Array
-    imag: Array
+    real: Reals
+    imag: Reals
 
     __array_ufunc__ = None  # makes NumPy leave `array * pair` to this class
 
     @classmethod
-    def of(cls, z: Array) -> "Pair":
+    def of(cls, z: Reals | Complexes) -> "Pair":
         """The parts of a real or complex array."""
         return cls(jnp.real(z), jnp.imag(z))
 
-    def join(self) -> Array:
+    def join(self) -> Complexes:
         """The complex array."""
         return jax.lax.complex(*jnp.broadcast_arrays(self.real, self.imag))
 
-    def __add__(self, other: "Pair | Array | float") -> "Pair":
+    def __add__(self, other: "Pair | Reals | float") -> "Pair":
         if isinstance(other, Pair):
             return Pair(self.real + other.real, self.imag + other.imag)
         return Pair(self.real + other, self.imag)
 
-    def __mul__(self, other: "Pair | Array | float") -> "Pair":
+    def __mul__(self, other: "Pair | Reals | float") -> "Pair":
         if isinstance(other, Pair):
             real = self.real * other.real - self.imag * other.imag
             return Pair(real, self.real * other.imag + self.imag * other.real)
@@ -72,16 +72,16 @@ class Pair:
     def __neg__(self) -> "Pair":
         return Pair(-self.real, -self.imag)
 
-    def __sub__(self, other: "Pair | Array | float") -> "Pair":
+    def __sub__(self, other: "Pair | Reals | float") -> "Pair":
         return self + -other
 
-    def __rsub__(self, other: "Pair | Array | float") -> "Pair":
+    def __rsub__(self, other: "Pair | Reals | float") -> "Pair":
         return -self + other
 
     def __truediv__(self, other: "Pair") -> "Pair":
         return self * other.inverse()
 
-    def abs_squared(self) -> Array:
+    def abs_squared(self) -> Reals:
         """The squared modulus."""
         return self.real * self.real + self.imag * self.imag
 
@@ -140,7 +140,7 @@ class Pair:
         return values, lambda: _with_negative(where(small, kept - rise, (rise - kept) * per_x))
 
     def _near_one(
-        self, small: Array, series: Sequence[float], closed: "Pair"
+        self, small: Mask, series: Sequence[float], closed: "Pair"
     ) -> tuple[tuple["Pair", "Pair"], "Pair"]:
         """f and 1 - f, and what they are made from: the `series` of (1 - f)/x, or f itself."""
         kept = where(small, elementary.horner(series, self), closed).stored()
@@ -152,7 +152,7 @@ def _with_negative(slope: Pair) -> tuple[Pair, Pair]:
     return (kept := slope.stored()), -kept
 
 
-def where(condition: Array, chosen: Pair, other: Pair) -> Pair:
+def where(condition: Mask, chosen: Pair, other: Pair) -> Pair:
     """`jnp.where` for pairs."""
     real = jnp.where(condition, chosen.real, other.real)
     return Pair(real, jnp.where(condition, chosen.imag, other.imag))

@@ -2,22 +2,23 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
-from jax import Array
 
 from jaxmellin.numerics import linear
 from jaxmellin.numerics.guards import by_precision, ratio
+from jaxmellin.numerics.shapes import Reals
 
+_P = TypeVar("_P")  # the parameters, which are any pytree
 # (unknowns, parameters) -> (residual, its derivative in the unknowns)
-Equation = Callable[[Array, Any], tuple[Array, Array]]
-Residual = Callable[[Array, Any], Array]
+Equation = Callable[[Reals, _P], tuple[Reals, Reals]]
+Residual = Callable[[Reals, _P], Reals]
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0, 1))
-def positive_root(equation: Equation, steps: int, start: Array, parameters: Any) -> Array:
+def positive_root(equation: Equation[_P], steps: int, start: Reals, parameters: _P) -> Reals:
     """The positive root of `equation` that Newton's method reaches from `start`.
 
     A derivative shaped like the residual means independent scalar equations. One shaped
@@ -28,7 +29,7 @@ def positive_root(equation: Equation, steps: int, start: Array, parameters: Any)
     `equation` must take everything that is differentiated through `parameters`.
     """
 
-    def step(x: Array, _: None) -> tuple[Array, None]:
+    def step(x: Reals, _: None) -> tuple[Reals, None]:
         residual, slope = equation(x, parameters)
         return jnp.clip(x - _divide(residual, slope), 0.5 * x, 2 * x), None
 
@@ -37,15 +38,15 @@ def positive_root(equation: Equation, steps: int, start: Array, parameters: Any)
 
 @positive_root.defjvp
 def _positive_root_jvp(
-    equation: Equation, steps: int, primals: tuple[Array, Any], tangents: tuple[Array, Any]
-) -> tuple[Array, Array]:
+    equation: Equation[_P], steps: int, primals: tuple[Reals, _P], tangents: tuple[Reals, _P]
+) -> tuple[Reals, Reals]:
     root = positive_root(equation, steps, *primals)
     _, change, slope = jax.jvp(partial(equation, root), primals[1:], tangents[1:], has_aux=True)
     return root, -_divide(change, slope)
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
-def implicit(function: Residual, root: Array, parameters: Any) -> Array:
+def implicit(function: Residual[_P], root: Reals, parameters: _P) -> Reals:
     """A `root` of `function` that was found some other way, with its derivatives in `parameters`.
 
     Where the function is flat they are 0.
@@ -55,45 +56,45 @@ def implicit(function: Residual, root: Array, parameters: Any) -> Array:
 
 @implicit.defjvp
 def _implicit_jvp(
-    function: Residual, primals: tuple[Array, Any], tangents: tuple[Array, Any]
-) -> tuple[Array, Array]:
+    function: Residual[_P], primals: tuple[Reals, _P], tangents: tuple[Reals, _P]
+) -> tuple[Reals, Reals]:
     root, parameters = implicit(function, *primals), primals[1]
     slope = with_slope(function, root, parameters)[1]
     change = jax.jvp(partial(function, root), (parameters,), tangents[1:])[1]
     return root, change * ratio(-1, slope, abs(slope) > by_precision(root, 1e-300, 1e-35), 0)
 
 
-def _divide(residual: Array, slope: Array) -> Array:
+def _divide(residual: Reals, slope: Reals) -> Reals:
     if slope.ndim == residual.ndim:
         return residual / slope
     return linear.matvec(linear.invert(slope), residual.astype(slope.dtype)).astype(residual.dtype)
 
 
-def bisect(function: Callable[[Array], Array], low: Array, width: float, steps: int) -> Array:
+def bisect(function: Callable[[Reals], Reals], low: Reals, width: float, steps: int) -> Reals:
     """Where a rising function crosses 0 in [low, low + width]. A NaN counts as above 0.
 
     After `steps` halvings, the chord across the last bracket gives the result. It has no
     derivative.
     """
 
-    def halve(state: tuple[Array, ...], stride: Array) -> tuple[tuple[Array, ...], None]:
+    def halve(state: tuple[Reals, ...], stride: Reals) -> tuple[tuple[Reals, ...], None]:
         x, below, above = state
         value = function(x + stride)
         kept = (x, below, value)
         return jax.tree.map(partial(jnp.where, value < 0), (x + stride, value, above), kept), None
 
     strides = jnp.asarray([width / 2 ** (k + 1) for k in range(steps)], low.dtype)
-    start: tuple[Array, ...] = (low, jnp.zeros_like(low), jnp.full_like(low, jnp.inf))
+    start: tuple[Reals, ...] = (low, jnp.zeros_like(low), jnp.full_like(low, jnp.inf))
     x, below, above = jax.lax.scan(halve, start, strides)[0]
     return jax.lax.stop_gradient(x + strides[-1] * jnp.nan_to_num(below / (below - above)))
 
 
-def with_slope(function: Residual, x: Array, parameters: Any) -> tuple[Array, Array]:
+def with_slope(function: Residual[_P], x: Reals, parameters: _P) -> tuple[Reals, Reals]:
     """Make an `Equation` of independent scalar functions, by differentiating them."""
     return jax.jvp(lambda x: function(x, parameters), (x,), (jnp.ones_like(x),))
 
 
-def bracketed_root(function: Residual, scale: Array, parameters: Any) -> Array:
+def bracketed_root(function: Residual[_P], scale: Reals, parameters: _P) -> Reals:
     """Where a function crosses 0 upwards, within 13 orders of magnitude of `scale`.
 
     Bisection finds it without a start, and `positive_root` polishes and differentiates it.

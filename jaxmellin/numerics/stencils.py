@@ -7,15 +7,20 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import ArrayLike
+from jaxtyping import Float
 
 from jaxmellin.numerics.guards import ratio
+from jaxmellin.numerics.shapes import Reals
 
 REACH = 3  # of a step, in nodes
 _NEIGHBOURS = [k for k in range(-REACH, REACH + 1) if k]
 _POINTS = 6  # of an interpolation
+_Nodes = Float[Array, "... _node"]
+_Places = Float[Array, "... point"]
 
 
-def heat_weights(mean: Array, variance: Array) -> Array:
+def heat_weights(mean: Reals, variance: Reals) -> Reals:
     """The weights `[..., 2 * REACH]` of a node's neighbours in a step, measured in nodes.
 
     They match the normal distribution's first six moments, and are stable up to a variance of 1.
@@ -28,7 +33,7 @@ def heat_weights(mean: Array, variance: Array) -> Array:
     return reduce(jnp.add, (m[..., None] * row for m, row in zip(moments[1:], rows, strict=True)))
 
 
-def heat_step(values: Array, weights: Array) -> Array:
+def heat_step(values: _Nodes, weights: Reals) -> _Nodes:
     """The inner nodes after one step. In float32 it adds differences, or rounding would drift."""
     middle, end = values[..., REACH:-REACH], values.shape[-1] - REACH
     terms = [values[..., REACH + k : end + k] for k in _NEIGHBOURS]
@@ -40,7 +45,7 @@ def heat_step(values: Array, weights: Array) -> Array:
     return middle + reduce(jnp.add, map(jnp.multiply, each, terms))
 
 
-def interpolate(values: Array, places: Array, lowest: Array | int = 0) -> Array:
+def interpolate(values: _Nodes, places: _Places, lowest: ArrayLike = 0) -> _Places:
     """Lagrange's polynomial through the nearest nodes from `lowest`, at `places[batch, point]`."""
     first = jnp.clip(jnp.floor(places) - (_POINTS // 2 - 1), lowest, values.shape[-1] - _POINTS)
     index, offset = first.astype(jnp.int32), places - jax.lax.stop_gradient(first)
@@ -53,11 +58,11 @@ def interpolate(values: Array, places: Array, lowest: Array | int = 0) -> Array:
 
 
 def with_slopes(
-    values: Array, places: Array, lowest: Array | int = 0
-) -> tuple[Array, Array, Array]:
+    values: _Nodes, places: _Places, lowest: ArrayLike = 0
+) -> tuple[_Places, _Places, _Places]:
     """`interpolate` for one row of values, with two derivatives in the place."""
 
-    def sloped(places: Array) -> tuple[Array, Array]:
+    def sloped(places: Reals) -> tuple[Reals, Reals]:
         return jax.jvp(lambda x: interpolate(values[None], x[None], lowest)[0], (places,), (one,))
 
     one = jnp.ones_like(places)
@@ -65,7 +70,7 @@ def with_slopes(
     return value, slope, bend
 
 
-def zoom(values: Array) -> Array:
+def zoom(values: _Nodes) -> _Nodes:
     """The middle half at half the spacing. One less than the count of nodes is a multiple of 4."""
     quarter = values.shape[-1] // 4
     near = [values[:, quarter + k : 3 * quarter + 1 + k] for k in range(-2, 4)]
@@ -73,7 +78,7 @@ def zoom(values: Array) -> Array:
     return jnp.stack([near[2], halfway], axis=-1).reshape(len(values), -1)[:, :-1]
 
 
-def smooth_maximum(a: Array, b: Array) -> Array:
+def smooth_maximum(a: _Nodes, b: _Nodes) -> _Nodes:
     """max(a, b), mended at the four nodes around each crossing.
 
     The kink is averaged with the kernel of cubic interpolation. Sums against smooth functions are
@@ -96,7 +101,7 @@ def smooth_maximum(a: Array, b: Array) -> Array:
     return jnp.where(gap > 0, b, a) + mend
 
 
-def at_middle(values: Array, spacing: Array) -> tuple[Array, Array, Array]:
+def at_middle(values: _Nodes, spacing: Reals) -> tuple[Reals, Reals, Reals]:
     """The value at the middle node, and its first two derivatives."""
     half = values.shape[-1] // 2
     far_low, low, middle, high, far_high = (values[..., half + k] for k in range(-2, 3))

@@ -5,7 +5,6 @@ from typing import cast
 
 import jax
 import jax.numpy as jnp
-from jax import Array
 
 from jaxmellin.contracts import American
 from jaxmellin.engines.american.limits import (
@@ -22,20 +21,21 @@ from jaxmellin.engines.engine import Engine, Request
 from jaxmellin.market import Market
 from jaxmellin.models.black_scholes import BlackScholes
 from jaxmellin.numerics.guards import by_precision, clip_value, ratio
+from jaxmellin.numerics.shapes import RowMask, Rows
 from jaxmellin.runtime.blocks import width
 from jaxmellin.runtime.kernel import BlockSize, bind
 from jaxmellin.runtime.sharing import Stages, map_shared
 from jaxmellin.status import Fault, Status
 
-_Solved = tuple[UnitPut, Array, Boundary]  # with whether the put stands for a call
+_Solved = tuple[UnitPut, Rows, Boundary]  # with 1 where the put stands for a call, and else 0
 _WIDE_BATCH = 8192  # rows, whose scratch at `standard` is about the size of an H100's cache
 _HARMLESS = (0.002, 0.0, 0.1)  # a unit put that every method takes, for rows that need none
 
 
-def price(method: BoundaryMethod, contract: American, market: Market, model: BlackScholes) -> Array:
+def price(method: BoundaryMethod, contract: American, market: Market, model: BlackScholes) -> Rows:
     """The European price plus the early-exercise premium (Frontczak 2010, 5.47 and 5.102)."""
 
-    def evaluate(solved: _Solved, log_spot: Array) -> tuple[Array, ...]:
+    def evaluate(solved: _Solved, log_spot: Rows) -> tuple[Rows, ...]:
         unit, is_call, boundary = solved
         log_boundary = boundary.log_limit - boundary.depth
         return method._premium(unit, is_call, boundary, log_spot), log_boundary
@@ -59,10 +59,10 @@ def price(method: BoundaryMethod, contract: American, market: Market, model: Bla
 
 def region(
     method: BoundaryMethod, contract: American, market: Market, model: BlackScholes
-) -> tuple[Array, Array]:
+) -> tuple[Rows, Rows]:
     """The edges of the exercise region with `contract.expiry` left to run."""
 
-    def evaluate(solved: _Solved, _: Array) -> tuple[Array, ...]:
+    def evaluate(solved: _Solved, _: Rows) -> tuple[Rows, ...]:
         return (solved[-1].log_limit - solved[-1].depth,)
 
     unused = jnp.zeros_like(model.vol)
@@ -95,12 +95,12 @@ def faults(
     ]
 
 
-def _out_of_range(unit: UnitPut) -> Array:
+def _out_of_range(unit: UnitPut) -> RowMask:
     """Below qT = -5, terms of size exp(-qT) cancel in the boundary's equation and spoil it."""
     return (unit.dividend_yield < -5) | (unit.larger_rate > 1e6)
 
 
-def _unit_put(put: Put, expiry: Array, vol: Array) -> tuple[UnitPut, Array]:
+def _unit_put(put: Put, expiry: Rows, vol: Rows) -> tuple[UnitPut, RowMask]:
     """A put's unit put, and whether its price depends on a boundary."""
     spread, random = total_vol(vol, expiry)
     interest, payout = put.rate * expiry, put.dividend_yield * expiry
@@ -115,19 +115,19 @@ def _unit_put(put: Put, expiry: Array, vol: Array) -> tuple[UnitPut, Array]:
 
 def _solve(
     method: BoundaryMethod,
-    evaluate: Callable[[_Solved, Array], tuple[Array, ...]],
+    evaluate: Callable[[_Solved, Rows], tuple[Rows, ...]],
     contract: American,
     market: Market,
     model: BlackScholes,
-    log_spot: Array,
-) -> tuple[Array, ...]:
+    log_spot: Rows,
+) -> tuple[Rows, ...]:
     """Evaluate each row on its boundary, solving every distinct boundary once."""
     call, put = contract.is_call, as_put(contract, market)
     unit, needed = _unit_put(put, contract.expiry, model.vol)
     needed &= ~_out_of_range(unit) & ~method._outside(unit, call)
     parameters = [jnp.where(needed, p, safe) for p, safe in zip(unit, _HARMLESS, strict=True)]
 
-    def solve(rate: Array, payout: Array, vol: Array, is_call: Array) -> _Solved:
+    def solve(rate: Rows, payout: Rows, vol: Rows, is_call: Rows) -> _Solved:
         unit = UnitPut(rate, payout, vol)
         return unit, is_call, method._boundary(unit, is_call)
 
@@ -142,5 +142,5 @@ def _solve(
 def engine(request: Request) -> Engine:
     """The engine for the request's `BoundaryMethod`."""
     method = cast(BoundaryMethod, request.method)
-    priced, checked, edges = (bind(function, method) for function in (price, faults, region))
-    return Engine(priced, checked, BlockSize(4096), edges, method._may_fail)
+    priced, edges = bind(price, method), bind(region, method)
+    return Engine(priced, bind(faults, method), BlockSize(4096), edges, method._may_fail)

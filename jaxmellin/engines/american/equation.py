@@ -19,12 +19,14 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import Float
 
 from jaxmellin.engines.american.unit_put import UnitPut
 from jaxmellin.numerics import elementary, linear, normal
 from jaxmellin.numerics.fusion import reciprocal, stored
 from jaxmellin.numerics.interpolation import lagrange_basis, local_basis
 from jaxmellin.numerics.quadrature import Constants, gauss_jacobi
+from jaxmellin.numerics.shapes import NodeRows, Rows
 
 # The nodes are Radau points for the weight z^8 in z = τ^¼. A price feels an error in w in
 # proportion to about τ^1.5 dτ, so nodes close to expiry would be wasted.
@@ -33,6 +35,9 @@ _NODE_WEIGHT = 8
 # The price of that weight is a polynomial that swings widely near z = 0. So it is held constant
 # below the mesh's `floor`, and the equations at times below this one interpolate locally instead.
 _EARLY = 0.002
+
+_Lags = Float[Array, "point node rows"]
+_Jacobian = Float[Array, "node node rows"]
 
 
 class CollocationMesh(NamedTuple):
@@ -67,11 +72,11 @@ class FixedTerms(NamedTuple):
     """The parts of the equation that do not depend on the boundary."""
 
     put: UnitPut
-    per_vol: Array
-    european_d1: Array  # d₁(B(0), 1, τ) [i]
-    discount: Array  # exp(-qτ) [i]
-    lag_discount: Array  # exp(-qu) [j, i]
-    half_annuity: Array  # ½ q ∫ exp(-qu) du [i]
+    per_vol: Rows
+    european_d1: NodeRows  # d₁(B(0), 1, τ)
+    discount: NodeRows  # exp(-qτ)
+    lag_discount: _Lags  # exp(-qu)
+    half_annuity: NodeRows  # ½ q ∫ exp(-qu) du
 
 
 def fixed_terms(mesh: CollocationMesh, put: UnitPut) -> FixedTerms:
@@ -90,8 +95,8 @@ def fixed_terms(mesh: CollocationMesh, put: UnitPut) -> FixedTerms:
 
 
 def smooth_pasting(
-    mesh: CollocationMesh, w: Array, t: FixedTerms, rough: bool = False
-) -> tuple[Array, Array]:
+    mesh: CollocationMesh, w: NodeRows, t: FixedTerms, rough: bool = False
+) -> tuple[NodeRows, _Jacobian]:
     """ln(held / earned) `[i, batch]`, which is nearly linear in w, and its Jacobian in w.
 
     A `rough` Jacobian is in float32, which is enough for Newton's method and twice as quick.

@@ -1,24 +1,24 @@
 """American puts in the cases that need no numerical method."""
 
 import jax.numpy as jnp
-from jax import Array
 
 from jaxmellin.engines.closed_form.symmetry import Put
 from jaxmellin.market import discount
 from jaxmellin.numerics.guards import ratio
+from jaxmellin.numerics.shapes import Mask, Reals
 
 
-def has_one_boundary(rate: Array, dividend_yield: Array) -> Array:
+def has_one_boundary(rate: Reals, dividend_yield: Reals) -> Mask:
     """Exercise earns rK - qS, which must be positive for spots near 0."""
     return (rate > 0) | ((rate == 0) & (dividend_yield < 0))
 
 
-def has_two_boundaries(rate: Array, dividend_yield: Array) -> Array:
+def has_two_boundaries(rate: Reals, dividend_yield: Reals) -> Mask:
     """rK - qS is negative near 0, but positive just below the strike."""
     return (dividend_yield < rate) & (rate < 0)
 
 
-def deterministic_price(put: Put, expiry: Array) -> Array:
+def deterministic_price(put: Put, expiry: Reals) -> Reals:
     """The price when nothing is random: the best of K exp(-rt) - S exp(-qt) over t."""
     spot, strike, rate, dividend_yield = put
     interest, dividends = rate * strike, dividend_yield * spot

@@ -6,11 +6,11 @@ from typing import ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
 
 from jaxmellin.engines.american.premium import premium
 from jaxmellin.engines.american.unit_put import Boundary, UnitPut
 from jaxmellin.engines.settings import Method
+from jaxmellin.numerics.shapes import Mask, NodeRows, Reals, RowMask, Rows
 
 
 class BoundaryMethod(Method, internal=True):
@@ -24,13 +24,13 @@ class BoundaryMethod(Method, internal=True):
         """As many boundaries, and as many premiums, as fit a CPU's cache."""
         return 64, 64
 
-    def _boundary(self, put: UnitPut, is_call: Array) -> Boundary:
+    def _boundary(self, put: UnitPut, is_call: Rows) -> Boundary:
         raise NotImplementedError
 
-    def _premium(self, put: UnitPut, is_call: Array, boundary: Boundary, log_spot: Array) -> Array:
+    def _premium(self, put: UnitPut, is_call: Rows, boundary: Boundary, log_spot: Rows) -> Rows:
         return premium(put, boundary, log_spot, points=48)
 
-    def _outside(self, put: UnitPut, is_call: Array) -> Array:
+    def _outside(self, put: UnitPut, is_call: RowMask) -> Mask:
         """The rows to which the method does not apply."""
         return jnp.zeros((), bool)
 
@@ -41,33 +41,33 @@ class PointwiseBoundary:
     """A boundary that a formula gives at each time on its own."""
 
     # (the put with that time as its expiry, is_call as 0 or 1) -> depth
-    formula: Callable[[UnitPut, Array], Array] = field(metadata={"static": True})
+    formula: Callable[[UnitPut, Rows], Reals] = field(metadata={"static": True})
     put: UnitPut
-    is_call: Array
+    is_call: Rows
 
     @property
-    def log_limit(self) -> Array:
+    def log_limit(self) -> Rows:
         return self.put.log_limit
 
     @property
-    def depth(self) -> Array:
+    def depth(self) -> Rows:
         return self.formula(self.put, self.is_call)
 
-    def depth_at(self, time_left: Array) -> Array:
+    def depth_at(self, time_left: NodeRows) -> NodeRows:
         return self.formula(self.put.rescaled(time_left), self.is_call)
 
 
 class SteppedBoundary(NamedTuple):
     """A boundary known at equal steps from τ = 0 to 1, and linear in √τ between them."""
 
-    log_limit: Array
-    depths: Array
+    log_limit: Rows
+    depths: NodeRows
 
     @property
-    def depth(self) -> Array:
+    def depth(self) -> Rows:
         return self.depths[-1]
 
-    def depth_at(self, time_left: Array) -> Array:
+    def depth_at(self, time_left: NodeRows) -> NodeRows:
         steps = len(self.depths) - 1
         before = jnp.minimum(jnp.floor(time_left * steps), steps - 1)
         index = before.astype(jnp.int32)

@@ -5,7 +5,6 @@ from collections.abc import Callable
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from jaxmellin.engines.american.unit_put import Boundary, UnitPut
 from jaxmellin.engines.closed_form.european import unit_put_price
@@ -13,19 +12,20 @@ from jaxmellin.numerics import linear, normal
 from jaxmellin.numerics.elementary import exp
 from jaxmellin.numerics.fusion import joined, reciprocal, stored
 from jaxmellin.numerics.quadrature import gauss_jacobi
+from jaxmellin.numerics.shapes import NodeRows, Reals, Rows
 
 # (d₂, σ√u) -> N(-d₂) and N(-d₁): the two contour integrals of (5.33), one way or another.
-Tails = Callable[[Array, Array], tuple[Array, Array]]
+Tails = Callable[[Reals, Reals], tuple[Reals, Reals]]
 
 
-def normal_tails(d2: Array, spread: Array) -> tuple[Array, Array]:
+def normal_tails(d2: Reals, spread: Reals) -> tuple[Reals, Reals]:
     """The contour integrals in closed form (5.53)."""
     d2 = stored(d2)
     cash, asset = jnp.unstack(normal.quick_cdf(joined(-d2, -d2 - spread)))
     return cash, asset
 
 
-def integrand(put: UnitPut, log_spot: Array, log_gap: Array, root: Array, tails: Tails) -> Array:
+def integrand(put: UnitPut, log_spot: Rows, log_gap: Reals, root: Reals, tails: Tails) -> Reals:
     """The premium's integrand at u = root², for a boundary `log_gap` below the spot in logs:
 
     r exp(-ru) N(-d₂(S, B, u)) - qS exp(-qu) N(-d₁(S, B, u))
@@ -39,8 +39,8 @@ def integrand(put: UnitPut, log_spot: Array, log_gap: Array, root: Array, tails:
 
 
 def premium(
-    put: UnitPut, boundary: Boundary, log_spot: Array, points: int, tails: Tails = normal_tails
-) -> Array:
+    put: UnitPut, boundary: Boundary, log_spot: Rows, points: int, tails: Tails = normal_tails
+) -> Rows:
     """∫ `integrand` du from 0 to 1, at a spot above the boundary (Frontczak 2010, 5.33 and 5.47).
 
     The `points` nodes are spent only on the times when the spot can be within a few standard
@@ -68,7 +68,7 @@ def premium(
     return inside + jnp.where(last < 1, after, 0)
 
 
-def carr_jarrow_myneni(put: UnitPut, boundary: Boundary, log_spot: Array, points: int) -> Array:
+def carr_jarrow_myneni(put: UnitPut, boundary: Boundary, log_spot: Rows, points: int) -> Rows:
     """The same premium, from the price as payoff plus time value (5.48).
 
     That price is `premium`'s integral, less the same one along the strike, plus the payoff and
@@ -86,7 +86,7 @@ def carr_jarrow_myneni(put: UnitPut, boundary: Boundary, log_spot: Array, points
     return price - unit_put_price(log_spot, *put)
 
 
-def _window(put: UnitPut, distance: Array, depth: Array, points: int) -> tuple[Array, Array]:
+def _window(put: UnitPut, distance: Rows, depth: Rows, points: int) -> tuple[Rows, Rows]:
     """√u at the two ends of the times that need quadrature."""
     # The integrand is flat at the ends, so moving them adds nothing to a derivative.
     put, distance, depth = jax.lax.stop_gradient((put, jnp.maximum(distance, 0), depth))
@@ -100,8 +100,8 @@ def _window(put: UnitPut, distance: Array, depth: Array, points: int) -> tuple[A
 
 
 def _graded_rule(
-    first: Array, last: Array, points: int
-) -> tuple[Array, Array, Callable[[Array], Array]]:
+    first: Rows, last: Rows, points: int
+) -> tuple[NodeRows, NodeRows, Callable[[NodeRows], Rows]]:
     """√u and 1 - u at the nodes, and the function that integrates values given there.
 
     Nodes are spaced in u^⅛, since the integrand's features scale with u, and they crowd
@@ -112,7 +112,7 @@ def _graded_rule(
     eighth = high - (high - low) * jnp.asarray(node[:, None] ** 2, first.dtype)
     root = eighth**4
 
-    def integrate(values: Array) -> Array:
+    def integrate(values: NodeRows) -> Rows:
         return (high - low) * linear.weighted_sum(16 * weight * node, eighth**7 * values)
 
     return root, jnp.maximum(1 - root**2, float(np.finfo(first.dtype).eps)), integrate

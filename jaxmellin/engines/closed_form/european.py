@@ -1,7 +1,6 @@
 """The Black-Scholes formula (Frontczak 2010, 5.22 with n = 1)."""
 
 import jax.numpy as jnp
-from jax import Array
 
 from jaxmellin.contracts import American, European, EuropeanStyle
 from jaxmellin.engines.closed_form.symmetry import Put, as_put
@@ -10,19 +9,20 @@ from jaxmellin.market import Market, discount, overflow
 from jaxmellin.models.black_scholes import BlackScholes
 from jaxmellin.numerics import normal
 from jaxmellin.numerics.guards import by_precision, clip_value
+from jaxmellin.numerics.shapes import Mask, Reals, Rows
 from jaxmellin.status import Fault, Status
 
 _MOST_VARIANCE = 1e6
 
 
-def total_vol(vol: Array, expiry: Array) -> tuple[Array, Array]:
+def total_vol(vol: Reals, expiry: Reals) -> tuple[Reals, Mask]:
     """σ√T, and where it is large enough to matter. Elsewhere it is a harmless 1."""
     variance = vol * vol * expiry
     random = (variance > by_precision(vol, 1e-22, 1e-10)) & (variance <= _MOST_VARIANCE)
     return jnp.where(random, vol, 1) * jnp.sqrt(jnp.where(random, expiry, 1)), random
 
 
-def put_price(put: Put, expiry: Array, vol: Array) -> Array:
+def put_price(put: Put, expiry: Reals, vol: Reals) -> Reals:
     """K exp(-rT) N(-d₂) - S exp(-qT) N(-d₁), or its limit where d₁ and d₂ are infinite."""
     cash = put.strike * discount(put.rate, expiry)
     asset = put.spot * discount(put.dividend_yield, expiry)
@@ -34,13 +34,13 @@ def put_price(put: Put, expiry: Array, vol: Array) -> Array:
     return jnp.where(random & exists, clip_value(value, intrinsic, cash), intrinsic)
 
 
-def unit_put_price(log_spot: Array, rate: Array, dividend_yield: Array, vol: Array) -> Array:
+def unit_put_price(log_spot: Reals, rate: Reals, dividend_yield: Reals, vol: Reals) -> Reals:
     """The put with strike 1 and expiry 1."""
     one = jnp.ones_like(vol)
     return put_price(Put(jnp.exp(log_spot), one, rate, dividend_yield), one, vol)
 
 
-def price(contract: European, market: Market, model: BlackScholes) -> Array:
+def price(contract: European, market: Market, model: BlackScholes) -> Rows:
     """The price of European calls and puts."""
     return put_price(as_put(contract, market), contract.expiry, model.vol)
 

@@ -1,7 +1,6 @@
 """Perpetual options (Frontczak 2010, 5.73-5.75; calls, 5.110-5.112, follow by symmetry)."""
 
 import jax.numpy as jnp
-from jax import Array
 
 from jaxmellin.contracts import Perpetual
 from jaxmellin.engines.closed_form.symmetry import Put, as_put, exercised_spots
@@ -9,10 +8,11 @@ from jaxmellin.engines.engine import FORMULA_BLOCK, Engine, Request
 from jaxmellin.market import Market
 from jaxmellin.models.black_scholes import BlackScholes
 from jaxmellin.numerics.guards import by_precision, ratio
+from jaxmellin.numerics.shapes import Mask, Reals, Rows
 from jaxmellin.status import Fault, Status
 
 
-def inverse_exponent(rate: Array, dividend_yield: Array, vol: Array) -> tuple[Array, Array]:
+def inverse_exponent(rate: Reals, dividend_yield: Reals, vol: Reals) -> tuple[Reals, Mask]:
     """1/ω for a put, and where the put is ever exercised. Elsewhere it is a harmless 1.
 
     ω is the larger root of ½σ²ω² - (r - q - ½σ²)ω - r. The boundary is K / (1 + 1/ω), and
@@ -27,7 +27,7 @@ def inverse_exponent(rate: Array, dividend_yield: Array, vol: Array) -> tuple[Ar
     return ratio(top, jnp.where(drift > 0, root + drift, 2 * rate), exercised, 1), exercised
 
 
-def price(contract: Perpetual, market: Market, model: BlackScholes) -> Array:
+def price(contract: Perpetual, market: Market, model: BlackScholes) -> Rows:
     """(K - B) (S/B)^-ω above the boundary B, and the payoff below it."""
     put = as_put(contract, market)
     per_omega, exercised = inverse_exponent(put.rate, put.dividend_yield, model.vol)
@@ -48,7 +48,7 @@ def price(contract: Perpetual, market: Market, model: BlackScholes) -> Array:
     return jnp.where(exercised, value, waiting)
 
 
-def _lower_edge(put: Put, vol: Array) -> tuple[Array, Array]:
+def _lower_edge(put: Put, vol: Rows) -> tuple[Rows, Rows]:
     """At a negative rate, the smaller root ω and its boundary K / (1 + 1/ω). Elsewhere both are 0.
 
     Below that boundary the holder waits for the spot to rise, and the price is the same power.
@@ -60,7 +60,7 @@ def _lower_edge(put: Put, vol: Array) -> tuple[Array, Array]:
     return exponent, exponent / (1 + exponent)
 
 
-def region(contract: Perpetual, market: Market, model: BlackScholes) -> tuple[Array, Array]:
+def region(contract: Perpetual, market: Market, model: BlackScholes) -> tuple[Rows, Rows]:
     """The edges of the exercise region."""
     put = as_put(contract, market)
     per_omega, exercised = inverse_exponent(put.rate, put.dividend_yield, model.vol)

@@ -1,7 +1,6 @@
 """Power and digital options under Black-Scholes (Frontczak 2010, 5.22)."""
 
 import jax.numpy as jnp
-from jax import Array
 
 from jaxmellin.contracts import Digital, Power
 from jaxmellin.engines.closed_form import european, reduction
@@ -9,10 +8,11 @@ from jaxmellin.engines.engine import FORMULA_BLOCK, Engine, Request
 from jaxmellin.market import Market
 from jaxmellin.models.black_scholes import BlackScholes
 from jaxmellin.numerics import normal
+from jaxmellin.numerics.shapes import Rows
 from jaxmellin.status import Fault, Status
 
 
-def price(contract: Power | Digital, market: Market, model: BlackScholes) -> Array:
+def price(contract: Power | Digital, market: Market, model: BlackScholes) -> Rows:
     """The Black-Scholes formula for S^n, which is lognormal with vol |n|σ; or its cash part."""
     reduced = reduction.reduce(contract, market)
     growth = _log_growth(contract, model)
@@ -34,7 +34,7 @@ def faults(contract: Power | Digital, market: Market, model: BlackScholes) -> li
     return [*reduction.faults(contract, market), *european.faults(contract, market, model), wild]
 
 
-def _log_growth(contract: Power | Digital, model: BlackScholes) -> Array:
+def _log_growth(contract: Power | Digital, model: BlackScholes) -> Rows:
     """ln E[(S/F)^n]."""
     power = contract.power if isinstance(contract, Power) else 1
     return 0.5 * power * (power - 1) * model.vol * model.vol * contract.expiry

@@ -7,11 +7,11 @@ unit times the expectation of a payoff in Y - k.
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array
 
 from jaxmellin.contracts import Digital, EuropeanStyle, Power
 from jaxmellin.market import Market, discount, overflow
 from jaxmellin.numerics.guards import by_precision, clip_value, ratio
+from jaxmellin.numerics.shapes import Mask, Reals
 from jaxmellin.status import Fault, Status
 
 
@@ -19,12 +19,12 @@ class Reduced(NamedTuple):
     """A contract in those terms."""
 
     contract: EuropeanStyle
-    k: Array
-    exists: Array  # elsewhere k is infinite, or Y is 0, and the price is a plain limit
-    discount: Array
-    forward: Array  # F^power
+    k: Reals
+    exists: Mask  # elsewhere k is infinite, or Y is 0, and the price is a plain limit
+    discount: Reals
+    forward: Reals  # F^power
 
-    def price(self, value: Array, growth: Array, random: Array) -> Array:
+    def price(self, value: Reals, growth: Reals, random: Mask) -> Reals:
         """The price, from the payoff's expectation `value` and from E[exp(Y)], `growth`."""
         strike, is_call = self.contract.strike, self.contract.is_call
         if isinstance(self.contract, Digital):
@@ -61,16 +61,16 @@ def faults(contract: EuropeanStyle, market: Market) -> list[Fault]:
     return found
 
 
-def largest_log(like: Array) -> float:
+def largest_log(like: Reals) -> float:
     """A limit on logarithms, low enough that two such numbers can be multiplied."""
     return by_precision(like, 300, 40)
 
 
-def _forward(market: Market, expiry: Array) -> Array:
+def _forward(market: Market, expiry: Reals) -> Reals:
     return market.spot * discount(market.dividend_yield - market.rate, expiry)
 
 
-def _raised(forward: Array, power: Array) -> Array:
+def _raised(forward: Reals, power: Reals) -> Reals:
     """`forward ** power`, with finite derivatives at a forward of 0."""
     size = power * jnp.log(jnp.where(forward > 0, forward, 1))
     at_zero = jnp.where(power == 1, forward, (power == 0).astype(power.dtype))

@@ -3,22 +3,22 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array
 
 from jaxmellin.contracts import CallOrPut
 from jaxmellin.market import Market
 from jaxmellin.numerics.guards import by_precision, ratio
+from jaxmellin.numerics.shapes import Mask, Reals
 
 
 class Put(NamedTuple):
     """The put that is worth as much as a given call or put."""
 
-    spot: Array
-    strike: Array
-    rate: Array
-    dividend_yield: Array
+    spot: Reals
+    strike: Reals
+    rate: Reals
+    dividend_yield: Reals
 
-    def log_moneyness(self) -> tuple[Array, Array]:
+    def log_moneyness(self) -> tuple[Reals, Mask]:
         """ln(spot / strike), and where it exists. Elsewhere one of the two is as good as 0."""
         tiny = by_precision(self.spot, 1e-100, 1e-12)
         exists = (self.spot > tiny * self.strike) & (self.strike > tiny * self.spot)
@@ -36,13 +36,13 @@ def as_put(contract: CallOrPut, market: Market) -> Put:
     )
 
 
-def exercised_spots(contract: CallOrPut, low: Array, high: Array) -> tuple[Array, Array]:
+def exercised_spots(contract: CallOrPut, low: Reals, high: Reals) -> tuple[Reals, Reals]:
     """The edges of the contract's exercise region, from those of its put with strike 1."""
     low, high = _critical_spot(contract, low), _critical_spot(contract, high)
     return jnp.where(contract.is_call, high, low), jnp.where(contract.is_call, low, high)
 
 
-def _critical_spot(contract: CallOrPut, unit_boundary: Array) -> Array:
+def _critical_spot(contract: CallOrPut, unit_boundary: Reals) -> Reals:
     of_call = ratio(contract.strike, unit_boundary, unit_boundary > 0, 0)
     of_call = jnp.where(unit_boundary > 0, of_call, jnp.inf)
     spot = jnp.where(contract.is_call, of_call, contract.strike * unit_boundary)

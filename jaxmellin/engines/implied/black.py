@@ -13,21 +13,21 @@ import math
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from jaxmellin.numerics import elementary, normal
+from jaxmellin.numerics.shapes import Reals
 
 _STEPS = 3  # each raises the error to the fourth power
 
 
-def total_vol(k: Array, share: Array, rest: Array) -> Array:
+def total_vol(k: Reals, share: Reals, rest: Reals) -> Reals:
     """The s at which c is `share` and 1 - c is `rest`. Both must be positive."""
     k, share, rest = jnp.broadcast_arrays(k, share, rest)
     low = share < rest
     sign = jnp.where(low, 1, -jnp.ones_like(k))
     target = jnp.maximum(jnp.minimum(share, rest), 4 * float(np.finfo(k.dtype).tiny))
 
-    def householder(s: Array, _: None) -> tuple[Array, None]:
+    def householder(s: Reals, _: None) -> tuple[Reals, None]:
         a, t = k / s, 0.5 * s
         ratios = normal.mills_ratio(sign * (a - t)) - sign * normal.mills_ratio(a + t)
         ratios = jnp.where(low & (t < 0.15) & (k < 2), _close_difference(a, t), ratios)
@@ -43,7 +43,7 @@ def total_vol(k: Array, share: Array, rest: Array) -> Array:
     return jax.lax.scan(householder, _start(k, share, rest), length=_STEPS)[0]
 
 
-def _close_difference(a: Array, t: Array) -> Array:
+def _close_difference(a: Reals, t: Reals) -> Reals:
     """R(a - t) - R(a + t) by Taylor's series, from R' = aR - 1."""
     before = normal.mills_ratio(a)
     term = (a * before - 1) * t
@@ -54,7 +54,7 @@ def _close_difference(a: Array, t: Array) -> Array:
     return -2 * total
 
 
-def _start(k: Array, share: Array, rest: Array) -> Array:
+def _start(k: Reals, share: Reals, rest: Reals) -> Reals:
     """Solve N(d₁) = p, where p is exact at the money and a lower bound elsewhere.
 
     The bound is that of Choi, Huh and Su (2023), and the quantile is Winitzki's approximation.

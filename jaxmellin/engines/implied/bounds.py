@@ -2,7 +2,6 @@
 
 import jax
 import jax.numpy as jnp
-from jax import Array
 
 from jaxmellin.contracts import American, Bermudan, Vanilla
 from jaxmellin.engines.american.limits import deterministic_price
@@ -10,9 +9,10 @@ from jaxmellin.engines.closed_form.symmetry import as_put
 from jaxmellin.engines.forward import ForwardPath, flat_market
 from jaxmellin.engines.terms import delays
 from jaxmellin.market import Market, discount
+from jaxmellin.numerics.shapes import Rows
 
 
-def price_range(contract: Vanilla, market: Market) -> tuple[Array, Array]:
+def price_range(contract: Vanilla, market: Market) -> tuple[Rows, Rows]:
     """The price at vol 0, and its limit as the vol grows."""
     expiry, put = contract.expiry, as_put(contract, flat_market(contract, market))
     ceiling = put.strike * discount(put.rate, expiry)
@@ -27,13 +27,13 @@ def price_range(contract: Vanilla, market: Market) -> tuple[Array, Array]:
     return floor, jnp.where(put.log_moneyness()[1] & (expiry > 0), ceiling, floor)
 
 
-def _along_path(contract: American | Bermudan, path: ForwardPath) -> tuple[Array, Array]:
+def _along_path(contract: American | Bermudan, path: ForwardPath) -> tuple[Rows, Rows]:
     """The best exercise at vol 0 in any period between two changes, and the most it can receive."""
     expiry, starts = path.expiry[None], path.changes
     if isinstance(contract, Bermudan):
         starts = jnp.vstack([expiry, jnp.where(path.dates > 0, path.dates, expiry)])
 
-    def in_period(start: Array) -> tuple[Array, Array]:
+    def in_period(start: Rows) -> tuple[Rows, Rows]:
         end = jnp.where(starts > start[None], starts, expiry).min(axis=0)
         end = start if isinstance(contract, Bermudan) else end
         growth, rates = path.growth(start), (path.rate.before(end), path.dividend_yield.before(end))

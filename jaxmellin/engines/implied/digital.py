@@ -2,17 +2,17 @@
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 from jax.scipy.special import ndtri
 
 from jaxmellin.contracts import Digital
 from jaxmellin.engines.closed_form import reduction
 from jaxmellin.market import Market
 from jaxmellin.numerics.guards import ratio
+from jaxmellin.numerics.shapes import Rows
 from jaxmellin.status import Fault, Status
 
 
-def vol(contract: Digital, market: Market, price: Array) -> tuple[Array, list[Fault]]:
+def vol(contract: Digital, market: Market, price: Rows) -> tuple[Rows, list[Fault]]:
     """The lowest vol that gives the price, and the rows in which none does.
 
     With k = ln(K/F) and s = σ√T, the price gives d₂ = -k/s - s/2. Above the forward that rises

@@ -11,10 +11,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import Float
 
+from jaxmellin.numerics.shapes import Index, Mask, Reals, RowIndices, RowMask, Rows
 from jaxmellin.runtime.blocks import fill, width
 
-_PriceRows = Callable[[Array, Array, Array], Array]
+_PriceRows = Callable[[RowIndices, RowMask, Rows], Rows]  # (rows, which are real, vols)
+_Table = Float[Array, "rows field"]  # the fields of `_Secant`, side by side
 _ROWS_AT_ONCE = 64
 _MOST_ROUNDS = 60
 
@@ -22,21 +25,21 @@ _MOST_ROUNDS = 60
 class Guess(NamedTuple):
     """Each row's vol, and the slope of the level there."""
 
-    vol: Array
-    slope: Array
+    vol: Rows
+    slope: Rows
 
 
 class _Secant(NamedTuple):
-    vol: Array
-    slope: Array
-    last_vol: Array  # the last one that had time value, or infinity
-    last_level: Array
-    low: Array
-    high: Array
-    pending: Array
+    vol: Rows
+    slope: Rows
+    last_vol: Rows  # the last one that had time value, or infinity
+    last_level: Rows
+    low: Rows
+    high: Rows
+    pending: Rows  # 1 until the row has settled, and then 0
 
 
-def level(price: Array, floor: Array) -> Array:
+def level(price: Reals, floor: Reals) -> Reals:
     """The log of a price out of the money, and the root of the time value in the money.
 
     Next to the exercise region, the time value grows as the square of the vol's excess.
@@ -45,15 +48,15 @@ def level(price: Array, floor: Array) -> Array:
 
 
 def refine(
-    price: _PriceRows, guess: Guess, floor: Array, quote: Array, wanted: Array, tolerance: float
-) -> tuple[Guess, Array]:
+    price: _PriceRows, guess: Guess, floor: Rows, quote: Rows, wanted: RowMask, tolerance: float
+) -> tuple[Guess, RowMask]:
     """The vols at which `price(rows, real, vols)` meets the `wanted` quotes, and where it settled.
 
     `floor` is the price at vol 0, and `tolerance` is relative to the vol.
     """
     noise = 4 * float(np.finfo(quote.dtype).eps) * quote
 
-    def improve(rows: Array, real: Array, s: _Secant) -> _Secant:
+    def improve(rows: RowIndices, real: RowMask, s: _Secant) -> _Secant:
         value = price(rows, real, s.vol)
         here, aim = (level(x, floor[rows]) for x in (value, quote[rows]))
         flat = ~(value - floor[rows] > jnp.where(floor[rows] > 0, noise[rows], 0))
@@ -77,15 +80,15 @@ def refine(
         pending = jnp.where(settled & ~jnp.isnan(value), 0, s.pending)
         return _Secant(vol, slope, last_vol, last_level, low, high, pending)
 
-    def next_round(carry: tuple[Array, Array]) -> tuple[Array, Array]:
+    def next_round(carry: tuple[Index, _Table]) -> tuple[Index, _Table]:
         done, table = carry
 
-        def work(rows: Array, real: Array) -> tuple[Array, Array]:
+        def work(rows: RowIndices, real: RowMask) -> tuple[RowIndices, _Table]:
             return rows, jnp.stack(improve(rows, real, _Secant(*table[rows].T)), axis=-1)
 
         return done + 1, fill(table, table[:, -1] > 0, width(_ROWS_AT_ONCE), work)
 
-    def goes_on(carry: tuple[Array, Array]) -> Array:
+    def goes_on(carry: tuple[Index, _Table]) -> Mask:
         done, table = carry
         return (done < _MOST_ROUNDS) & (table[:, -1] > 0).any()
 

@@ -16,11 +16,13 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jaxtyping import Float
 
 from jaxmellin.engines.mellin.integrand import Law, Payoff
 from jaxmellin.numerics.fusion import joined
 from jaxmellin.numerics.guards import by_precision
 from jaxmellin.numerics.pairs import Pair
+from jaxmellin.numerics.shapes import Reals, Rows, Scalar
 
 # A Gaussian transform decays only within π/4 of the vertical. The rule's error depends on the
 # room on both sides of the contour, so it leans by a little under half of that.
@@ -28,17 +30,18 @@ _LEAN = 0.36
 _WIDTH = 1.2  # b, in standard deviations of the integrand's peak
 _HALVINGS = 9
 _NUDGE = 0.02  # of the way to the nearest obstacle, for the peak's curvature
+_Candidates = Float[Array, "interval rows"]  # the poles cut the strip into intervals
 
 
 class Contour(NamedTuple):
     """One hyperbola a row."""
 
-    abscissa: Array  # c
-    width: Array  # b
-    side: Array  # ±1
-    log_moment: Array  # ln M(c)
+    abscissa: Rows  # c
+    width: Rows  # b
+    side: Rows  # ±1
+    log_moment: Rows  # ln M(c)
 
-    def axes(self, fineness: Array) -> "Axes":
+    def axes(self, fineness: Scalar) -> "Axes":
         """Its shape for a step in y that is this much finer, which takes a straighter contour."""
         lean, width = _LEAN / fineness**0.75, self.width * jnp.sqrt(fineness)
         return Axes(width * self.side * jnp.sin(lean), width * jnp.cos(lean))
@@ -47,10 +50,10 @@ class Contour(NamedTuple):
 class Axes(NamedTuple):
     """± b sin φ and b cos φ."""
 
-    real: Array
-    imag: Array
+    real: Rows
+    imag: Rows
 
-    def at(self, y: Array) -> tuple[Pair, Pair]:
+    def at(self, y: Reals) -> tuple[Pair, Pair]:
         """z - c and dz/(i dy) at `y[row, node]`."""
         grown, shrunk, (sin, cos) = jnp.exp(y), jnp.exp(-y), (x[:, None] for x in self)
         cosh, sinh = 0.5 * (grown + shrunk), 0.5 * (grown - shrunk)
@@ -60,15 +63,13 @@ class Axes(NamedTuple):
 class _Bracket(NamedTuple):
     """A bracket for the log odds of the saddle's place, and the slopes at its ends."""
 
-    low: Array
-    below: Array
-    above: Array
-    width: Array
+    low: _Candidates
+    below: _Candidates
+    above: _Candidates
+    width: _Candidates
 
 
-def choose_contour(
-    payoff: Payoff, law: Law, k: Array, side: Array, abscissa: Array | None
-) -> Contour:
+def choose_contour(payoff: Payoff, law: Law, k: Rows, side: Rows, abscissa: Rows | None) -> Contour:
     """The contour for each row, through `abscissa` if that is given."""
     # The candidates lie left of the poles, between them, and right of them. Each is measured
     # from a pole, towards the next obstacle.
@@ -78,7 +79,7 @@ def choose_contour(
     room = jnp.stack([-low, jnp.minimum(high, 1), high - 1] if two else [-low, high])
     room = jnp.clip(room, 1e-30, jnp.exp(far + 1))
 
-    def measure(gap: Array) -> tuple[Array, Array]:
+    def measure(gap: _Candidates) -> tuple[_Candidates, _Candidates]:
         """ln M, and the outward slope of ln |integrand|, with the strip's edge as one more pole."""
         c, step = pole + outward * gap, by_precision(k, 1e-4, 1e-2) * jnp.minimum(gap, room - gap)
         value = Pair.of(jax.vmap(lambda *z: law.log_moment(Pair(*z)).join())(c, step))
@@ -88,7 +89,7 @@ def choose_contour(
         finite = abs(value.real) < 1e30
         return jnp.where(finite, value.real, jnp.nan), jnp.where(finite, slope, jnp.nan)
 
-    def probe(bracket: _Bracket, turn: tuple[Array, Array]) -> tuple[_Bracket, Array]:
+    def probe(bracket: _Bracket, turn: tuple[Scalar, Scalar]) -> tuple[_Bracket, Reals]:
         """Bisect for the saddle, then measure it at two points. As one loop, it compiles once."""
         stride, nudges = turn
         gap = gap_of(bracket, stride)
@@ -100,7 +101,7 @@ def choose_contour(
             log_moment, slope
         )
 
-    def gap_of(bracket: _Bracket, stride: Array | float) -> Array:
+    def gap_of(bracket: _Bracket, stride: Scalar | float) -> _Candidates:
         if abscissa is not None:
             return outward * (abscissa[None] - pole)
         chord = bracket.width * jnp.nan_to_num(bracket.below / (bracket.below - bracket.above))

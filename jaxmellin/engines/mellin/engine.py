@@ -6,7 +6,6 @@ import numbers
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from jaxmellin.contracts import Digital, EuropeanStyle, Power
 from jaxmellin.engines.closed_form import reduction
@@ -16,6 +15,7 @@ from jaxmellin.engines.mellin.inversion import CallsAndPuts, expectation
 from jaxmellin.engines.settings import Accuracy, Method
 from jaxmellin.market import Market
 from jaxmellin.models.base import Model
+from jaxmellin.numerics.shapes import Mask, Reals, Rows
 from jaxmellin.record import fields
 from jaxmellin.runtime.kernel import BlockSize, bind
 from jaxmellin.status import Fault, Status
@@ -51,7 +51,7 @@ class MellinContour(Method):
 
 def price(
     method: MellinContour, accuracy: Accuracy, contract: EuropeanStyle, market: Market, model: Model
-) -> Array:
+) -> Rows:
     """The discounted expected payoff; NaN where the integral does not converge."""
     reduced = reduction.reduce(contract, market)
     law = _law(contract, model)
@@ -91,7 +91,7 @@ def _law(contract: EuropeanStyle, model: Model) -> Law:
     return Law(model, contract.expiry, contract.power if isinstance(contract, Power) else None)
 
 
-def _abscissa(c: float, is_call: Array, like: Array) -> Array:
+def _abscissa(c: float, is_call: Mask, like: Reals) -> Reals:
     """The thesis measures a put's abscissa in the opposite direction."""
     return jnp.where(is_call, c, jnp.asarray(-c, like.dtype))
 

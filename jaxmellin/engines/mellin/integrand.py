@@ -15,7 +15,6 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
 
 from jaxmellin.engines.closed_form.reduction import largest_log
 from jaxmellin.models.base import Model, contour_hints
@@ -23,14 +22,15 @@ from jaxmellin.models.hints import ContourHints
 from jaxmellin.models.sum import common_strip, split
 from jaxmellin.numerics.guards import by_precision
 from jaxmellin.numerics.pairs import Pair
+from jaxmellin.numerics.shapes import Reals, Rows
 
 
 class Law(NamedTuple):
     """The distribution of Y, for a batch of rows."""
 
     model: Model
-    expiry: Array
-    power: Array | None  # None stands for 1
+    expiry: Reals
+    power: Reals | None  # None stands for 1
 
     def log_moment(self, z: Pair) -> Pair:
         """ln M(z). The rows are on the first axis of `z`."""
@@ -42,19 +42,19 @@ class Law(NamedTuple):
         """Whether the model says that its transform decays on one scale."""
         return contour_hints(type(self.model)).single_scale
 
-    def ripple(self, z: Pair) -> Array | float:
+    def ripple(self, z: Pair) -> Reals | float:
         """How far ln |M(z)| may lie below its envelope."""
         model, expiry, z = self._aligned(z)
         each = [hints.ripple(part, z, expiry) for part, hints in _hinted(model) if hints.ripple]
         return reduce(jnp.add, each) if each else 0.0
 
-    def asymptote(self) -> tuple[Array, Array]:
+    def asymptote(self) -> tuple[Rows, Rows]:
         """Roughly the variance of ln S, and the k₀ of M(z) ~ exp(z k₀) far from the real axis."""
         each = ((h.asymptote or _probed_asymptote)(x, self.expiry) for x, h in _hinted(self.model))
         variance, pivot = (reduce(jnp.add, terms) for terms in zip(*each, strict=True))
         return variance, pivot if self.power is None else pivot * self.power
 
-    def log_growth(self) -> Array:
+    def log_growth(self) -> Rows:
         """ln M(1), capped where the moment is infinite, so that a put's price stays finite."""
         one = jnp.ones_like(self.expiry)
         if self.power is None:
@@ -65,12 +65,12 @@ class Law(NamedTuple):
         # The forward is the mean even where the strip ends just after it, and formulas cancel.
         return jnp.where((self.power == 1) & (high < 1.001), 0, growth)
 
-    def _aligned(self, z: Pair) -> tuple[Model, Array, Pair]:
+    def _aligned(self, z: Pair) -> tuple[Model, Reals, Pair]:
         extra = (None,) * (z.real.ndim - 1)
         model, expiry, power = jax.tree.map(lambda x: x[:, *extra], self)
         return model, expiry, z if power is None else z * power
 
-    def strip(self, *, rough: bool = False) -> tuple[Array, Array]:
+    def strip(self, *, rough: bool = False) -> tuple[Reals, Reals]:
         """The real z for which M(z) is finite."""
         finders = [(x, (rough and h.quick_strip) or type(x).strip) for x, h in _hinted(self.model)]
         edges = common_strip(strip(part, self.expiry) for part, strip in finders)
@@ -85,7 +85,7 @@ def _hinted(model: Model) -> list[tuple[Model, ContourHints]]:
     return [(part, contour_hints(type(part))) for part in split(model)]
 
 
-def _probed_asymptote(model: Model, expiry: Array) -> tuple[Array, Array]:
+def _probed_asymptote(model: Model, expiry: Rows) -> tuple[Rows, Rows]:
     far = by_precision(expiry, 1e12, 1e7)
     heights = jnp.stack([jnp.zeros_like(expiry), jnp.full_like(expiry, far)])
     points = Pair(jnp.full_like(heights, 0.5), heights).join()
@@ -102,16 +102,16 @@ class Payoff(NamedTuple):
     divisor: Callable[[Pair], Pair]  # one over the transform
     poles: int  # at 0, and a second at 1
     # (integral, abscissa, M(1) exp(-k)) -> (call, put)
-    parity: Callable[[Array, Array, Array], tuple[Array, Array]]
+    parity: Callable[[Reals, Reals, Reals], tuple[Reals, Reals]]
 
 
-def _vanilla_parity(value: Array, abscissa: Array, forward: Array) -> tuple[Array, Array]:
+def _vanilla_parity(value: Reals, abscissa: Reals, forward: Reals) -> tuple[Reals, Reals]:
     of_call, of_put = jnp.where(abscissa < 1, forward, 0), jnp.where(abscissa < 1, 0, forward)
     cash = (abscissa < 0).astype(value.dtype)
     return value + (of_call - cash), value + ((1 - cash) - of_put)
 
 
-def _digital_parity(value: Array, abscissa: Array, _: Array) -> tuple[Array, Array]:
+def _digital_parity(value: Reals, abscissa: Reals, _: Reals) -> tuple[Reals, Reals]:
     cash = (abscissa < 0).astype(value.dtype)
     return value + cash, (1 - cash) - value
 

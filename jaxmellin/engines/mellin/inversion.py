@@ -6,19 +6,21 @@ that has no such neighbours, or whose shared result fails its checks, gets its o
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.lax import stop_gradient
+from jaxtyping import Int
 
 from jaxmellin.engines.mellin.contour import Contour, choose_contour
 from jaxmellin.engines.mellin.integrand import Law, Payoff
-from jaxmellin.engines.mellin.trapezoid import Tiles, integrate, integrate_fixed
+from jaxmellin.engines.mellin.trapezoid import PerStrike, Tiles, integrate, integrate_fixed
 from jaxmellin.engines.settings import Accuracy
 from jaxmellin.numerics.guards import by_precision
+from jaxmellin.numerics.shapes import Mask, Reals, RowIndices, RowMask, Rows, Scalar
 from jaxmellin.runtime import blocks
 from jaxmellin.runtime.blocks import fill, gatherer, take
 from jaxmellin.runtime.rowwise import rowwise
@@ -35,7 +37,7 @@ _STRICT_RULES = {"fast": (0.12, 1e-5), "standard": (0.055, 2e-9), "high": (0.04,
 _SINGLE_RULE = (0.12, 1e-4)
 
 
-class _Quadrature(NamedTuple):
+class _Rule(NamedTuple):
     """The quadrature's settings."""
 
     step: float  # in y, at first
@@ -47,29 +49,30 @@ class CallsAndPuts(NamedTuple):
     """Calls and puts on Y - k. The arrays broadcast."""
 
     law: Law
-    k: Array
-    is_call: Array
-    wanted: Array
-    abscissa: Array | None  # in z; None leaves it to the engine
+    k: Reals
+    is_call: Mask
+    wanted: Mask
+    abscissa: Reals | None  # in z; None leaves it to the engine
 
 
 class _Integrands(NamedTuple):
     """Options, as flat arrays."""
 
     law: Law
-    k: Array
-    is_call: Array  # 1 or 0
-    forward: Array  # M(1) exp(-k)
-    abscissa: Array | None
-    side: Array  # 1 if the contour is to lean right, and else -1
+    k: Rows
+    is_call: Rows  # 1 or 0
+    forward: Rows  # M(1) exp(-k)
+    abscissa: Rows | None
+    side: Rows  # 1 if the contour is to lean right, and else -1
 
 
-_Pass = Callable[[Array, Array, Array], Array]  # (values so far, `Tiles.alone`, the step's divisor)
+_StrikeRows = Int[Array, "tile strike"]
+_Pass = Callable[[Rows, Mask, Scalar], Rows]  # (values so far, `Tiles.alone`, the step's divisor)
 
 
 def expectation(
     payoff: Payoff, options: CallsAndPuts, accuracy: Accuracy, nodes: int | None
-) -> tuple[Array, Array, Array]:
+) -> tuple[Reals, Reals, Mask]:
     """The expected payoff, ln E[exp(Y)], and whether the row was wanted and has any variance.
 
     The first is 0 where the last is false, and NaN where the integral does not converge.
@@ -81,9 +84,9 @@ def expectation(
     # Off the saddle the terms cancel, which takes the finest step to survive.
     accuracy = accuracy if options.abscissa is None else "high"
     rules = _SMOOTH_RULES if options.law.has_single_scale else _STRICT_RULES
-    rule = _Quadrature(*(rules[accuracy] if dtype == np.float64 else _SINGLE_RULE), nodes)
+    rule = _Rule(*(rules[accuracy] if dtype == np.float64 else _SINGLE_RULE), nodes)
 
-    def flat(k: Array, *columns: Array) -> Any:
+    def flat(k: Rows, *columns: Rows) -> tuple[Rows, Rows, Rows]:
         law, is_call, wanted, abscissa = jax.tree.unflatten(structure, columns)
         growth = law.log_growth()
         variance, pivot = stop_gradient(law).asymptote()
@@ -97,7 +100,7 @@ def expectation(
     return value, growth, random > 0
 
 
-def _invert(payoff: Payoff, rule: _Quadrature, rows: _Integrands, wanted: Array) -> Array:
+def _invert(payoff: Payoff, rule: _Rule, rows: _Integrands, wanted: RowMask) -> Rows:
     """The expected payoff of each `wanted` row; NaN where the integral does not converge.
 
     The first passes take the tiles, and the others the rows that are left. Each kind refines the
@@ -107,7 +110,7 @@ def _invert(payoff: Payoff, rule: _Quadrature, rows: _Integrands, wanted: Array)
     shares = not at_once and rows.abscissa is None and rule.nodes is None
     work = _at_once(payoff, rule, rows) if at_once else _batched(payoff, rule, rows, wanted, shares)
 
-    def one_pass(state: tuple[Array, Array]) -> tuple[Array, Array]:
+    def one_pass(state: tuple[Scalar, Rows]) -> tuple[Scalar, Rows]:
         number, values = state
         fineness = 3 ** jnp.where(number < 0, number + _SHARED_PASSES, number)
         return number + 1, work(values, number >= 0, fineness)
@@ -121,12 +124,12 @@ def _invert(payoff: Payoff, rule: _Quadrature, rows: _Integrands, wanted: Array)
     return jnp.where(jnp.isinf(values), jnp.nan, values)
 
 
-def _at_once(payoff: Payoff, rule: _Quadrature, rows: _Integrands) -> _Pass:
+def _at_once(payoff: Payoff, rule: _Rule, rows: _Integrands) -> _Pass:
     """Each row is a tile, where it lies. Sorts and gathers would cost an accelerator more."""
     law, k, side, abscissa = stop_gradient((rows.law, rows.k, rows.side, rows.abscissa))
     contour = choose_contour(payoff, law, k, side, abscissa)
 
-    def one_pass(values: Array, alone: Array, fineness: Array) -> Array:
+    def one_pass(values: Rows, alone: Mask, fineness: Scalar) -> Rows:
         tasks = jnp.isnan(stop_gradient(values))
         tile = Tiles(rows.law, contour, contour.axes(fineness), k, rows.k[:, None], alone)
         terms = rows.is_call[:, None] > 0, rows.forward[:, None]
@@ -136,7 +139,7 @@ def _at_once(payoff: Payoff, rule: _Quadrature, rows: _Integrands) -> _Pass:
 
 
 def _batched(
-    payoff: Payoff, rule: _Quadrature, rows: _Integrands, wanted: Array, shares: bool
+    payoff: Payoff, rule: _Rule, rows: _Integrands, wanted: RowMask, shares: bool
 ) -> _Pass:
     """A few tiles at a time, and only those that are still to do."""
     law, k, abscissa = stop_gradient((rows.law, rows.k, rows.abscissa))
@@ -149,15 +152,15 @@ def _batched(
     anchors, laws = gatherer((law, k, rows.side, abscissa)), gatherer(rows.law)
     strikes = gatherer((rows.k, rows.is_call, rows.forward))
 
-    def choose(places: Array, _: Array) -> tuple[Array, Array]:
+    def choose(places: RowIndices, _: RowMask) -> tuple[RowIndices, Reals]:
         """The integral does not depend on the contour, so no derivative sees its choice."""
         return places, jnp.stack(choose_contour(payoff, *anchors(take(order, places))), axis=-1)
 
-    def one_pass(values: Array, alone: Array, fineness: Array) -> Array:
+    def one_pass(values: Rows, alone: Mask, fineness: Scalar) -> Rows:
         tasks = jnp.isnan(take(stop_gradient(values), order)) & (alone | (lengths > 0))
         chosen = fill(jnp.zeros((len(k), len(Contour._fields)), k.dtype), tasks, 2 * batch, choose)
 
-        def work(places: Array, valid: Array) -> tuple[Array, Array]:
+        def work(places: RowIndices, valid: RowMask) -> tuple[_StrikeRows, PerStrike]:
             slots = jnp.arange(width, dtype=places.dtype)[None]
             own = (slots == 0) | (~alone & (slots < take(lengths, places)[:, None]))
             index = take(order, places[:, None] + jnp.where(own, slots, 0))
@@ -175,13 +178,13 @@ def _batched(
 
 def _values(
     payoff: Payoff,
-    rule: _Quadrature,
-    fineness: Array,
+    rule: _Rule,
+    fineness: Scalar,
     tiles: Tiles,
-    is_call: Array,
-    forward: Array,
-    wanted: Array,
-) -> Array:
+    is_call: Mask,
+    forward: PerStrike,
+    wanted: RowMask,
+) -> PerStrike:
     """The tiles' values: NaN where another pass may succeed, and infinity where none can."""
     result = integrate(payoff, tiles, rule.step / fineness, rule.tolerance, wanted)
     value = (

@@ -2,13 +2,14 @@
 
 import math
 from functools import partial, reduce
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.custom_derivatives import SymbolicZero
+from jaxtyping import Float
 
 from jaxmellin.engines.mellin.contour import Axes, Contour
 from jaxmellin.engines.mellin.integrand import Law, Payoff
@@ -16,18 +17,26 @@ from jaxmellin.numerics import elementary
 from jaxmellin.numerics.fusion import stored
 from jaxmellin.numerics.guards import by_precision
 from jaxmellin.numerics.pairs import Pair
+from jaxmellin.numerics.shapes import Mask, Reals, RowMask, Scalar
 
 _BLOCK = 16
 _MOST_NODES = 60_000
+
+PerStrike = Float[Array, "tile strike"]
+_PerTile = Float[Array, " tile"]
+_Sums = Float[Array, "tile 2 strike"]  # the plain sum of the terms, and the alternating one
+# The next node's number, the sums, `Integral.mass` and `cutoff`, and the tiles that go on.
+_Progress = tuple[Scalar, _Sums, _PerTile, _PerTile, RowMask]
+_SumArguments = tuple[Pair, Pair, PerStrike, Pair | None]
 
 
 class Integral(NamedTuple):
     """Results `[tile, strike]`, with the evidence for them."""
 
-    value: Array
-    mass: Array  # a bound on the sum of the terms' sizes, so on what may have cancelled
-    converged: Array  # the tail died, the integrand stayed tame, and twice the step agrees
-    cutoff: Array  # the last y that mattered [tile]
+    value: PerStrike
+    mass: PerStrike  # a bound on the sum of the terms' sizes, so on what may have cancelled
+    converged: Mask  # the tail died, the integrand stayed tame, and twice the step agrees
+    cutoff: _PerTile  # the last y that mattered
 
 
 class Tiles(NamedTuple):
@@ -40,18 +49,18 @@ class Tiles(NamedTuple):
     law: Law
     contour: Contour
     axes: Axes
-    anchor: Array
-    k: Array
-    alone: Array  # whether every tile is just one strike, repeated
+    anchor: _PerTile
+    k: PerStrike
+    alone: Mask  # whether every tile is just one strike, repeated
 
     @property
-    def scale(self) -> Array:
+    def scale(self) -> PerStrike:
         """M(c) exp(-ck), which is taken out of the sums."""
         return jnp.exp(self.contour.log_moment[:, None] - self.contour.abscissa[:, None] * self.k)
 
 
 def integrate(
-    payoff: Payoff, tiles: Tiles, step: Array, tolerance: float, wanted: Array
+    payoff: Payoff, tiles: Tiles, step: Scalar, tolerance: float, wanted: RowMask
 ) -> Integral:
     """Sum blocks of nodes until the integrands of the `wanted` tiles have died away."""
     k, scale = tiles.k, tiles.scale
@@ -61,7 +70,7 @@ def integrate(
     most = by_precision(k, 1e3, 30) * peak
     underflows = (scale == 0).all(axis=1)
 
-    def add_block(state: tuple[Array, ...]) -> tuple[Array, ...]:
+    def add_block(state: _Progress) -> _Progress:
         first, sums, mass, cutoff, active = state
         index = first + jnp.arange(_BLOCK, dtype=k.dtype)[None]
         more, sizes = _sums(payoff, tiles, index, step)
@@ -71,19 +80,19 @@ def integrate(
         cutoff = jnp.maximum(cutoff, jnp.where(matters, index * step, 0).max(axis=1))
         return first + _BLOCK, sums, mass, cutoff, matters[:, -2:].any(axis=1) & (mass < most)
 
-    def goes_on(state: tuple[Array, ...]) -> Array:
+    def goes_on(state: _Progress) -> Mask:
         first, *_, active = state
         return active.any() & (first * step < by_precision(k, 40, 20)) & (first < _MOST_NODES)
 
     zero, empty = jnp.zeros_like(tiles.anchor), jnp.zeros((len(k), 2, k.shape[1]), k.dtype)
-    start: tuple[Array, ...] = (zero[0], empty, zero, zero, wanted & ~underflows)
+    start = (zero[0], empty, zero, zero, wanted & ~underflows)
     _, sums, mass, cutoff, active = jax.lax.while_loop(goes_on, add_block, start)
     agrees = abs(sums[:, 1]) <= tolerance * jnp.minimum(mass, peak)[:, None]
     converged = agrees & (~active & (mass < most))[:, None] | underflows[:, None]
     return Integral(scale * sums[:, 0], scale * mass[:, None], converged, cutoff)
 
 
-def integrate_fixed(payoff: Payoff, tiles: Tiles, nodes: int, cutoff: Array) -> Array:
+def integrate_fixed(payoff: Payoff, tiles: Tiles, nodes: int, cutoff: _PerTile) -> PerStrike:
     """The integral by exactly `nodes` nodes, spread up to `cutoff`."""
     index = jnp.arange(nodes, dtype=cutoff.dtype)[None]
     return tiles.scale * _sums(payoff, tiles, index, cutoff[:, None] / nodes)[0][:, 0]
@@ -91,7 +100,7 @@ def integrate_fixed(payoff: Payoff, tiles: Tiles, nodes: int, cutoff: Array) -> 
 
 # A derivative of nested loops traces their bodies many times, but a jitted function once.
 @partial(jax.jit, static_argnums=0)
-def _sums(payoff: Payoff, tiles: Tiles, index: Array, step: Array) -> tuple[Array, Array]:
+def _sums(payoff: Payoff, tiles: Tiles, index: Reals, step: Reals) -> tuple[_Sums, Reals]:
     """Each strike's plain and alternating sum `[tile, 2, strike]`, and the anchor's terms' sizes.
 
     The alternating sum is the change on doubling the step. By symmetry the lower half of the
@@ -105,11 +114,11 @@ def _sums(payoff: Payoff, tiles: Tiles, index: Array, step: Array) -> tuple[Arra
     divisor = payoff.divisor(z)
     terms = (exponent.exp() * (tangent * weight / divisor)).stored()
 
-    def of_one() -> Array:
+    def of_one() -> _Sums:
         sums = _strike_sums(terms, offset, anchor[:, None] - k[:, :1], None)
         return jnp.broadcast_to(sums, (*sums.shape[:2], k.shape[1]))
 
-    def of_many() -> Array:
+    def of_many() -> _Sums:
         shift = anchor[:, None] - k
         return _strike_sums(terms, offset, shift, _strike_factors(offset, shift))
 
@@ -121,7 +130,7 @@ def _sums(payoff: Payoff, tiles: Tiles, index: Array, step: Array) -> tuple[Arra
     return sums, jax.lax.stop_gradient(sizes)
 
 
-def _strike_factors(offset: Pair, shift: Array) -> Pair:
+def _strike_factors(offset: Pair, shift: PerStrike) -> Pair:
     """exp(`offset[tile, node]` · `shift[tile, strike]`), as `[tile, node, strike]`."""
     shift = jax.lax.stop_gradient(shift)[:, None]
     size = elementary.exp(offset.real[..., None] * shift)
@@ -129,7 +138,7 @@ def _strike_factors(offset: Pair, shift: Array) -> Pair:
 
 
 @jax.custom_jvp
-def _strike_sums(terms: Pair, offset: Pair, shift: Array, factor: Pair | None) -> Array:
+def _strike_sums(terms: Pair, offset: Pair, shift: PerStrike, factor: Pair | None) -> _Sums:
     """The real parts of each strike's plain and alternating sum, as `[tile, 2, strike]`.
 
     Without a `factor`, the one strike is the anchor. With one, the count of nodes must be even.
@@ -139,7 +148,7 @@ def _strike_sums(terms: Pair, offset: Pair, shift: Array, factor: Pair | None) -
         signs = np.resize([[1, 1], [1, -1]], (terms.real.shape[1], 2))
         return jnp.matmul(terms.real, signs.astype(shift.dtype), precision="highest")[..., None]
 
-    def in_twos(x: Array) -> tuple[Array, ...]:
+    def in_twos(x: Reals) -> tuple[Reals, ...]:
         return jnp.unstack(x.reshape(len(x), x.shape[1] // 2, 2, -1), axis=1)
 
     # Written out, because XLA is slow at many small matrix products.
@@ -150,7 +159,7 @@ def _strike_sums(terms: Pair, offset: Pair, shift: Array, factor: Pair | None) -
 
 
 @partial(_strike_sums.defjvp, symbolic_zeros=True)
-def _strike_sums_jvp(primals: Any, tangents: Any) -> tuple[Array, Array]:
+def _strike_sums_jvp(primals: _SumArguments, tangents: _SumArguments) -> tuple[_Sums, _Sums]:
     (terms, offset, shift, factor), (changes, _, moves, _) = primals, tangents
     parts = []
     if not isinstance(changes.real, SymbolicZero):

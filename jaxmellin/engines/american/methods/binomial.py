@@ -6,6 +6,7 @@ from typing import cast
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jaxtyping import Float
 
 from jaxmellin.contracts import American, European
 from jaxmellin.engines.american.limits import deterministic_price
@@ -15,12 +16,14 @@ from jaxmellin.engines.engine import GRID_BLOCK, Engine, Request
 from jaxmellin.engines.settings import Method
 from jaxmellin.market import Market
 from jaxmellin.models.black_scholes import BlackScholes
+from jaxmellin.numerics.shapes import Index, RowMask, Rows, Scalar
 from jaxmellin.runtime.blocks import map_wanted, width
 from jaxmellin.runtime.kernel import bind
 from jaxmellin.runtime.rowwise import rowwise
 from jaxmellin.status import Fault, Status
 
 _Option = American | European
+_Level = Float[Array, " node"]  # the values at one time in the tree
 
 
 class Binomial(Method):
@@ -40,7 +43,7 @@ class Binomial(Method):
     _counts = {"steps": (1, 100_000)}
 
 
-def price(steps: int, contract: _Option, market: Market, model: BlackScholes) -> Array:
+def price(steps: int, contract: _Option, market: Market, model: BlackScholes) -> Rows:
     """The tree's price, or the limit where nothing is random."""
     put, early = as_put(contract, market), isinstance(contract, American)
     log_spot, parameters, random, too_coarse = _inputs(steps, contract, market, model)
@@ -66,7 +69,7 @@ def faults(steps: int, contract: _Option, market: Market, model: BlackScholes) -
 
 def _inputs(
     steps: int, contract: _Option, market: Market, model: BlackScholes
-) -> tuple[Array, tuple[Array, ...], Array, Array]:
+) -> tuple[Rows, tuple[Rows, ...], RowMask, RowMask]:
     put = as_put(contract, market)
     log_spot, exists = put.log_moneyness()
     spread, random = european.total_vol(model.vol, contract.expiry)
@@ -76,8 +79,8 @@ def _inputs(
 
 
 def _tree(
-    steps: int, early: bool, log_spot: Array, rate: Array, dividend_yield: Array, vol: Array
-) -> tuple[Array, ...]:
+    steps: int, early: bool, log_spot: Scalar, rate: Scalar, dividend_yield: Scalar, vol: Scalar
+) -> tuple[Scalar, ...]:
     """A unit put's value, the parabola's other two coefficients, and whether it is exercised."""
     move, span = vol / steps**0.5, steps + 3
     up = (jnp.expm1((rate - dividend_yield) / steps) - jnp.expm1(-move)) / (2 * jnp.sinh(move))
@@ -87,7 +90,7 @@ def _tree(
     gains = -jnp.expm1(jnp.minimum(log_spot + move * levels, 1))
     gain = partial(jax.lax.dynamic_slice, gains, slice_sizes=(1, span))
 
-    def step(values: Array, k: Array) -> tuple[Array, None]:
+    def step(values: _Level, k: Index) -> tuple[_Level, None]:
         above = jnp.pad(values[1:], (0, 1))
         held = discount * (values + up * (above - values))
         now = gain((k % 2, k // 2))[0]

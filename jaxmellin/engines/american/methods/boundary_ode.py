@@ -1,16 +1,15 @@
 """The boundary from an approximate ordinary differential equation."""
 
 from functools import partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax import Array
 
 from jaxmellin.engines.american.method import BoundaryMethod, SteppedBoundary
 from jaxmellin.engines.american.unit_put import Boundary, UnitPut
 from jaxmellin.engines.closed_form.european import unit_put_price
 from jaxmellin.numerics.roots import bracketed_root, positive_root, with_slope
+from jaxmellin.numerics.shapes import NodeRows, Reals, Rows
 from jaxmellin.runtime.rowwise import rowwise
 
 
@@ -34,19 +33,19 @@ class BoundaryODE(BoundaryMethod):
 
     _counts = {"steps": (1, 10_000)}
 
-    def _boundary(self, put: UnitPut, is_call: Array) -> Boundary:
+    def _boundary(self, put: UnitPut, is_call: Rows) -> Boundary:
         return SteppedBoundary(
             put.log_limit, rowwise(self._depths, jax.lax.stop_gradient(is_call), *put)
         )
 
-    def _depths(self, is_call: Array, *parameters: Array) -> Array:
+    def _depths(self, is_call: Rows, *parameters: Rows) -> NodeRows:
         put = UnitPut(*parameters)
         c = put.vol**2 * (1 - 1.5 * is_call) - put.rate + put.dividend_yield
         times = jnp.arange(1, self.steps + 1, dtype=c.dtype)[:, None] / self.steps
         ahead = put.rescaled(times)
         curve = bracketed_root(_shortfall, ahead.vol, ahead)
 
-        def step(z: Array, at_time: tuple[UnitPut, Array]) -> tuple[Array, Array]:
+        def step(z: Rows, at_time: tuple[UnitPut, Rows]) -> tuple[Rows, Rows]:
             now, singular = at_time
             inputs = (now, z, singular - z, c / self.steps, 0.5 * put.vol**2 / self.steps)
             half = jnp.full_like(z, 0.5)
@@ -59,12 +58,12 @@ class BoundaryODE(BoundaryMethod):
         return jnp.concatenate([jnp.zeros_like(z[:1]), z + put.log_limit])
 
 
-def _shortfall(z: Array, put: UnitPut) -> Array:
+def _shortfall(z: Reals, put: UnitPut) -> Reals:
     """-D, which crosses 0 once, upwards."""
     return -jnp.expm1(-z) - unit_put_price(-z, *put)
 
 
-def _euler(share: Array, inputs: Any) -> Array:
+def _euler(share: Rows, inputs: tuple[UnitPut, Rows, Rows, Rows, Rows]) -> Rows:
     """One step's equation times D, a `share` of the way to the singular curve."""
     put, z, way, drift, diffusion = inputs
     shortfall, slope = with_slope(_shortfall, z + share * way, put)

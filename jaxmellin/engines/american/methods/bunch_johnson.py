@@ -1,11 +1,11 @@
 """The tangent approximation of the boundary."""
 
 import jax.numpy as jnp
-from jax import Array
 
 from jaxmellin.engines.american.method import BoundaryMethod, PointwiseBoundary
 from jaxmellin.engines.american.unit_put import Boundary, UnitPut
 from jaxmellin.numerics.roots import bracketed_root
+from jaxmellin.numerics.shapes import Reals, RowMask, Rows
 
 
 class BunchJohnson(BoundaryMethod):
@@ -21,18 +21,18 @@ class BunchJohnson(BoundaryMethod):
         "expiry of at most (vol / (rate + vol**2 / 2))**2"
     )
 
-    def _boundary(self, put: UnitPut, is_call: Array) -> Boundary:
+    def _boundary(self, put: UnitPut, is_call: Rows) -> Boundary:
         return PointwiseBoundary(_depth, put, is_call)
 
-    def _outside(self, put: UnitPut, is_call: Array) -> Array:
+    def _outside(self, put: UnitPut, is_call: RowMask) -> RowMask:
         return (put.dividend_yield != 0) | (put.decay > 1)
 
 
-def _depth(put: UnitPut, _: Array) -> Array:
+def _depth(put: UnitPut, _: Rows) -> Reals:
     return bracketed_root(_excess, put.vol, put)
 
 
-def _excess(depth: Array, put: UnitPut) -> Array:
+def _excess(depth: Reals, put: UnitPut) -> Reals:
     """½g² by (5.193) less ½g² by (5.194). Squaring covers both signs of g."""
     kappa = 2 * put.rate / put.vol**2
     alpha = 1 - 0.5 * (kappa / (1 + kappa)) ** 2 / (1 + (1 + kappa) ** 2 * put.vol**2 / 4)

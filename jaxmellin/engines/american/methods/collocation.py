@@ -5,7 +5,6 @@ from typing import Literal, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
 
 from jaxmellin.engines.american.equation import collocation_mesh, fixed_terms, smooth_pasting
 from jaxmellin.engines.american.method import BoundaryMethod
@@ -14,6 +13,7 @@ from jaxmellin.engines.american.premium import carr_jarrow_myneni, premium
 from jaxmellin.engines.american.unit_put import Boundary, UnitPut
 from jaxmellin.numerics.interpolation import divided_differences, interpolate
 from jaxmellin.numerics.roots import positive_root
+from jaxmellin.numerics.shapes import NodeRows, Rows
 
 
 class Collocation(BoundaryMethod):
@@ -51,7 +51,7 @@ class Collocation(BoundaryMethod):
         assert self.nodes and self.points
         return (256, 512) if self.nodes * self.points <= 32 else (64, 128)
 
-    def _boundary(self, put: UnitPut, is_call: Array) -> Boundary:
+    def _boundary(self, put: UnitPut, is_call: Rows) -> Boundary:
         assert self.nodes and self.points and self.steps
         mesh = collocation_mesh(self.nodes, self.points)
         # Where the horizon falls is a choice of grid, which no derivative should see.
@@ -66,7 +66,7 @@ class Collocation(BoundaryMethod):
         coefficients = divided_differences(mesh.nodes, w * shared.put.vol)
         return _PolynomialBoundary(put.log_limit, horizon, coefficients)
 
-    def _premium(self, put: UnitPut, is_call: Array, boundary: Boundary, log_spot: Array) -> Array:
+    def _premium(self, put: UnitPut, is_call: Rows, boundary: Boundary, log_spot: Rows) -> Rows:
         assert self.premium_points
         integral = premium if self.form == "kim" else carr_jarrow_myneni
         return integral(put, boundary, log_spot, self.premium_points)
@@ -75,22 +75,22 @@ class Collocation(BoundaryMethod):
 class _PolynomialBoundary(NamedTuple):
     """A boundary that follows its nodes up to `horizon`, and is flat from there."""
 
-    log_limit: Array
-    horizon: Array
-    coefficients: Array  # of w σ √horizon
+    log_limit: Rows
+    horizon: Rows
+    coefficients: NodeRows  # of w σ √horizon
 
     @property
-    def depth(self) -> Array:
+    def depth(self) -> Rows:
         return self.coefficients[0]
 
-    def depth_at(self, time_left: Array) -> Array:
+    def depth_at(self, time_left: NodeRows) -> NodeRows:
         root = jnp.sqrt(jnp.minimum(time_left * jax.lax.stop_gradient(1 / self.horizon), 1))
         mesh = collocation_mesh(len(self.coefficients), 1)
         place = jnp.maximum(jnp.sqrt(root), mesh.floor)
         return root * interpolate(mesh.nodes, self.coefficients, place)
 
 
-def _horizon(put: UnitPut, settled: float) -> Array:
+def _horizon(put: UnitPut, settled: float) -> Rows:
     """The time, at most 1, after which the boundary is as good as the perpetual one.
 
     Solving only that far keeps the grid adequate at any expiry and any vol. The gap closes

@@ -1,7 +1,6 @@
 """American and perpetual premiums by numerical inversion along the complex contour."""
 
 import jax.numpy as jnp
-from jax import Array
 
 from jaxmellin.contracts import Perpetual
 from jaxmellin.engines.american import engine as american
@@ -20,7 +19,7 @@ from jaxmellin.models.base import Model
 from jaxmellin.models.black_scholes import BlackScholes
 from jaxmellin.models.hints import ContourHints
 from jaxmellin.numerics.pairs import Pair
-from jaxmellin.numerics.shapes import Reals
+from jaxmellin.numerics.shapes import Complexes, NodeRows, Reals, RowMask, Rows
 from jaxmellin.runtime.kernel import bind
 from jaxmellin.status import Fault, Status
 
@@ -37,8 +36,8 @@ class ContourPremium(Collocation, internal=True):
     _may_fail = True
     _range = "the contour's abscissa is on a pole"
 
-    def _premium(self, put: UnitPut, is_call: Array, boundary: Boundary, log_spot: Array) -> Array:
-        def tails(d2: Array, spread: Array) -> tuple[Array, Array]:
+    def _premium(self, put: UnitPut, is_call: Rows, boundary: Boundary, log_spot: Rows) -> Rows:
+        def tails(d2: NodeRows, spread: NodeRows) -> tuple[NodeRows, NodeRows]:
             # In t = ωσ√u, each term is ∫ exp(½t² - td) dt / 2πit: a digital put's integral under
             # unit variance. The second term has ω + 1 for ω.
             k, one = -jnp.stack([d2, d2 + spread]) - 0.5, jnp.ones((), d2.dtype)
@@ -52,7 +51,7 @@ class ContourPremium(Collocation, internal=True):
         assert self.premium_points
         return premium(put, boundary, log_spot, self.premium_points, tails)
 
-    def _outside(self, put: UnitPut, is_call: Array) -> Array:
+    def _outside(self, put: UnitPut, is_call: RowMask) -> RowMask:
         c = self.contour.abscissa
         return jnp.where(is_call, c in (0, 1), c in (0, -1))
 
@@ -65,18 +64,18 @@ class _ExponentialTime(Model):
 
     _contour = ContourHints(single_scale=True)
 
-    def log_moment(self, z: Array, expiry: Array) -> Array:
+    def log_moment(self, z: Complexes, expiry: Reals) -> Complexes:
         s = Pair.of(z)
         return (-(s * self.down + 1).log() - (1 - s * self.up).log()).join()
 
-    def strip(self, expiry: Reals | float) -> tuple[Array, Array]:
+    def strip(self, expiry: Reals | float) -> tuple[Reals, Reals]:
         # Stopping short of z = 1 keeps the contour left of the pole that needs M(1).
         return -1 / self.down, jnp.minimum(1 / self.up, 1)
 
 
 def perpetual_price(
     contour: MellinContour, at: Accuracy, contract: Perpetual, market: Market, model: BlackScholes
-) -> Array:
+) -> Rows:
     """(5.82). With y = qB/r, its integrand is 1 - y digital puts and y puts struck at B."""
     put = as_put(contract, market)
     law, height, wanted = _perpetual_terms(contract, market, model)
@@ -108,7 +107,7 @@ def perpetual_faults(
 
 def _perpetual_terms(
     contract: Perpetual, market: Market, model: BlackScholes
-) -> tuple[Law, Array, Array]:
+) -> tuple[Law, Rows, RowMask]:
     """The law, ln(S/B), and the rows that are neither exercised nor a limit."""
     put = as_put(contract, market)
     down, _ = perpetual.inverse_exponent(put.rate, put.dividend_yield, model.vol)
@@ -124,7 +123,7 @@ def _perpetual_terms(
     )
 
 
-def _perpetual_abscissa(contour: MellinContour, contract: Perpetual, like: Array) -> Array | None:
+def _perpetual_abscissa(contour: MellinContour, contract: Perpetual, like: Rows) -> Rows | None:
     c = contour.abscissa
     return None if c is None else contract.is_call.astype(like.dtype) - c
 

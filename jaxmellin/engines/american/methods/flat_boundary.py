@@ -5,7 +5,6 @@ from typing import Literal, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
 
 from jaxmellin.engines.american.method import BoundaryMethod, PointwiseBoundary
 from jaxmellin.engines.american.unit_put import Boundary, UnitPut
@@ -14,6 +13,7 @@ from jaxmellin.numerics.elementary import horner
 from jaxmellin.numerics.fusion import joined, stored
 from jaxmellin.numerics.guards import by_precision
 from jaxmellin.numerics.roots import bracketed_root, positive_root
+from jaxmellin.numerics.shapes import Mask, NodeRows, Reals, RowMask, Rows
 
 
 class FlatBoundary(BoundaryMethod):
@@ -34,15 +34,15 @@ class FlatBoundary(BoundaryMethod):
         "dividend_yield or a call without a rate, and a boundary that is in the money"
     )
 
-    def _boundary(self, put: UnitPut, is_call: Array) -> Boundary:
+    def _boundary(self, put: UnitPut, is_call: Rows) -> Boundary:
         return PointwiseBoundary(self._depth, put, is_call)
 
-    def _depth(self, put: UnitPut, is_call: Array) -> Array:
+    def _depth(self, put: UnitPut, is_call: Rows) -> Reals:
         if self.variant == "full":
             return put.vol * flat_depth(put, jnp.ones_like(put.vol), 12, is_call > 0)
         return bracketed_root(self._excess, put.vol, put)
 
-    def _excess(self, depth: Array, put: UnitPut) -> Array:
+    def _excess(self, depth: Reals, put: UnitPut) -> Reals:
         """ln θ - ln N(d₁) with Pólya's N: (5.187) and (5.188) with the sign of g resolved."""
         kappa = 2 * put.rate / put.vol**2
         if self.variant == "short":
@@ -54,13 +54,13 @@ class FlatBoundary(BoundaryMethod):
         upper = jnp.log(0.5 + 0.5 * jnp.sqrt(1e-30 - jnp.expm1(-exponent)))
         return jnp.log(theta) + depth - jnp.where(d1 > 0, upper, -exponent - math.log(4) - upper)
 
-    def _outside(self, put: UnitPut, is_call: Array) -> Array:
+    def _outside(self, put: UnitPut, is_call: RowMask) -> RowMask:
         if self.variant == "full":
             return is_call & (put.dividend_yield < 0)  # (5.180) then has several roots
         return (put.dividend_yield != 0) | (self._excess(jnp.zeros_like(put.vol), put) > 0)
 
 
-def flat_depth(put: UnitPut, time: Array, steps: int, is_call: Array | bool = False) -> Array:
+def flat_depth(put: UnitPut, time: Reals, steps: int, is_call: Mask | bool = False) -> Reals:
     """w = ln(B(0)/B(τ)) / (σ√τ) at each τ in `time`, by `steps` Newton steps.
 
     (5.154) is the boundary's equation (see `equation.py`) with B(τ - u) held at B(τ). Its
@@ -88,7 +88,7 @@ def flat_depth(put: UnitPut, time: Array, steps: int, is_call: Array | bool = Fa
     return positive_root(_equation, steps, start, (terms, is_call))
 
 
-def corrected_depth(put: UnitPut, time: Array) -> Array:
+def corrected_depth(put: UnitPut, time: Reals) -> NodeRows:
     """`flat_depth` less its two regular errors, which saves collocation a Newton step.
 
     It lies 4% too shallow until it nears the perpetual boundary, and under an upward drift it
@@ -103,13 +103,13 @@ def corrected_depth(put: UnitPut, time: Array) -> Array:
 
 class _FlatTerms(NamedTuple):
     put: UnitPut
-    d1: Array  # of the European term, at w = 0
-    discount: Array
-    density: Array
-    integral: Array
+    d1: Reals  # of the European term, at w = 0
+    discount: Reals
+    density: Reals
+    integral: Reals
 
 
-def _integrals(put: UnitPut, eta: Array, dividend_yield: Array) -> tuple[Array, Array, Array]:
+def _integrals(put: UnitPut, eta: Reals, dividend_yield: Reals) -> tuple[Reals, Reals, Reals]:
     """exp(-q), ∫ exp(-qu) N'(η√u) / (σ√u) du and q ∫ exp(-qu) N(η√u) du over [0, 1].
 
     η is the signed σ(1 + κ₂)/2. The thesis prints its modulus, √(δ - 2q).
@@ -130,7 +130,7 @@ def _integrals(put: UnitPut, eta: Array, dividend_yield: Array) -> tuple[Array, 
     return discount, density / put.vol, stored(integral)
 
 
-def _earned(w: Array, t: _FlatTerms, is_call: Array | bool) -> tuple[Array, Array]:
+def _earned(w: Reals, t: _FlatTerms, is_call: Mask | bool) -> tuple[Reals, Reals]:
     """That side of the equation, and its slope."""
     gain = t.put.gain(t.put.vol * w)
     density, growth = t.density, gain + t.put.dividend_yield
@@ -140,7 +140,7 @@ def _earned(w: Array, t: _FlatTerms, is_call: Array | bool) -> tuple[Array, Arra
     return gain * density - jnp.minimum(t.integral, 0), growth * t.put.vol * density
 
 
-def _equation(w: Array, parameters: tuple[_FlatTerms, Array | bool]) -> tuple[Array, Array]:
+def _equation(w: Reals, parameters: tuple[_FlatTerms, Mask | bool]) -> tuple[Reals, Reals]:
     t, is_call = parameters
     held = t.discount * normal.quick_cdf(t.d1 - w) + jnp.maximum(t.integral, 0)
     earned, growth = _earned(w, t, is_call)

@@ -1,19 +1,18 @@
 """The recursion, with the contour integrals by Gauss-Laguerre quadrature."""
 
 import math
-from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 from jax.lax import stop_gradient
 
 from jaxmellin.engines.american.method import SteppedBoundary
-from jaxmellin.engines.american.methods.recursion import Recursion
+from jaxmellin.engines.american.methods.recursion import Recursion, StepInputs
 from jaxmellin.engines.american.premium import Tails
 from jaxmellin.engines.american.unit_put import UnitPut
 from jaxmellin.numerics import linear, normal
 from jaxmellin.numerics.roots import bisect
+from jaxmellin.numerics.shapes import NodeRows, Rows
 
 
 class GaussLaguerre(Recursion):
@@ -40,27 +39,27 @@ class GaussLaguerre(Recursion):
         if not isinstance(self.abscissa, int | float) or not 1 < self.abscissa < math.inf:
             raise ValueError(f"GaussLaguerre: abscissa must be above 1, not {self.abscissa!r}")
 
-    def _boundary(self, put: UnitPut, is_call: Array) -> SteppedBoundary:
+    def _boundary(self, put: UnitPut, is_call: Rows) -> SteppedBoundary:
         # A jagged recursion's own derivatives explode. Those of the exact kernel's boundary,
         # which this one approximates, take their place.
         exact = Recursion(steps=self.steps)._boundary(put, is_call)
         own = self._depths(*stop_gradient((is_call, *put)))
         return SteppedBoundary(put.log_limit, own + (exact.depths - stop_gradient(exact.depths)))
 
-    def _root(self, start: Array, inputs: Any) -> Array:
+    def _root(self, start: Rows, inputs: StepInputs) -> Rows:
         # The kernel's error gives the equation many roots, which throw Newton's method off.
         # Bisection finds one, no more than four deviations of a step below the last.
         put, _, past, _ = inputs
         deepest = past[0] + 4 * put.vol / math.sqrt(self.steps)
         return deepest * bisect(lambda x: -self._mismatch(x * deepest, inputs), 0 * deepest, 1, 14)
 
-    def _tails(self, is_call: Array) -> Tails:
+    def _tails(self, is_call: Rows) -> Tails:
         x, w = np.polynomial.laguerre.laggauss(self.points)
         nodes, weights = jnp.asarray(x, is_call.dtype), np.exp(np.log(w) + x)
         # A call's rates c - 1 and c are those of its put at the abscissa c - 1.
         c = self.abscissa - is_call
 
-        def tail(d: Array, scale: Array) -> Array:
+        def tail(d: NodeRows, scale: NodeRows) -> NodeRows:
             density = normal.pdf(d + nodes[:, None, None] * (1 / scale))
             return linear.weighted_sum(weights, density) / scale
 

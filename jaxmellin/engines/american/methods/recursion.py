@@ -1,11 +1,9 @@
 """The boundary stepped back from expiry."""
 
 from functools import partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax import Array
 
 from jaxmellin.engines.american.method import BoundaryMethod, SteppedBoundary
 from jaxmellin.engines.american.methods.flat_boundary import flat_depth
@@ -13,9 +11,12 @@ from jaxmellin.engines.american.premium import Tails, integrand, normal_tails
 from jaxmellin.engines.american.unit_put import Boundary, UnitPut
 from jaxmellin.engines.closed_form.european import unit_put_price
 from jaxmellin.numerics.roots import positive_root, with_slope
+from jaxmellin.numerics.shapes import NodeRows, Rows, Scalar
 from jaxmellin.runtime.rowwise import rowwise
 
 _NEWTON_STEPS = 7
+# The put, `is_call`, the depths found so far from the latest back, and this step's number.
+StepInputs = tuple[UnitPut, Rows, NodeRows, Scalar]
 
 
 class Recursion(BoundaryMethod):
@@ -36,21 +37,21 @@ class Recursion(BoundaryMethod):
     def _batches(self) -> tuple[int, int]:
         return 8, 16  # a batch is paid for in full, and a boundary takes milliseconds
 
-    def _tails(self, is_call: Array) -> Tails:
+    def _tails(self, is_call: Rows) -> Tails:
         return normal_tails
 
-    def _boundary(self, put: UnitPut, is_call: Array) -> SteppedBoundary:
+    def _boundary(self, put: UnitPut, is_call: Rows) -> SteppedBoundary:
         return SteppedBoundary(
             put.log_limit, rowwise(self._depths, jax.lax.stop_gradient(is_call), *put)
         )
 
-    def _premium(self, put: UnitPut, is_call: Array, boundary: Boundary, log_spot: Array) -> Array:
+    def _premium(self, put: UnitPut, is_call: Rows, boundary: Boundary, log_spot: Rows) -> Rows:
         assert isinstance(boundary, SteppedBoundary)
         return self._trapezoid(put, is_call, log_spot, boundary.depths[-2::-1], self.steps)
 
     def _trapezoid(
-        self, put: UnitPut, is_call: Array, log_spot: Array, past: Array, count: Array | int
-    ) -> Array:
+        self, put: UnitPut, is_call: Rows, log_spot: Rows, past: NodeRows, count: Scalar | int
+    ) -> Rows:
         """The premium over the `count` latest depths in `past`, without the term at u = 0."""
         lag = jnp.arange(1, self.steps + 1, dtype=log_spot.dtype)
         weight = jnp.clip(count + 0.5 - lag, 0, 1) / self.steps
@@ -59,7 +60,7 @@ class Recursion(BoundaryMethod):
         values = integrand(put, log_spot, gap, root, self._tails(is_call))
         return jnp.matmul(weight, values, precision="highest")
 
-    def _mismatch(self, depth: Array, inputs: Any) -> Array:
+    def _mismatch(self, depth: Rows, inputs: StepInputs) -> Rows:
         """The price less the payoff, at a spot on the boundary."""
         put, is_call, past, count = inputs
         log_spot = put.log_limit - depth
@@ -68,13 +69,13 @@ class Recursion(BoundaryMethod):
         european = unit_put_price(log_spot, *put.rescaled(count / self.steps))
         return european + premium + jnp.expm1(log_spot)
 
-    def _root(self, start: Array, inputs: Any) -> Array:
+    def _root(self, start: Rows, inputs: StepInputs) -> Rows:
         return positive_root(partial(with_slope, self._mismatch), _NEWTON_STEPS, start, inputs)
 
-    def _depths(self, is_call: Array, *parameters: Array) -> Array:
+    def _depths(self, is_call: Rows, *parameters: Rows) -> NodeRows:
         put = UnitPut(*parameters)
 
-        def step(state: tuple[Array, Array], count: Array) -> tuple[tuple[Array, Array], None]:
+        def step(state: tuple[Rows, NodeRows], count: Scalar) -> tuple[tuple[Rows, NodeRows], None]:
             start, past = state
             depth = self._root(start, (put, is_call, past, count))
             return (depth, jnp.concatenate([depth[None], past[:-1]])), None

@@ -3,10 +3,10 @@
 import math
 
 import jax.numpy as jnp
-from jax import Array
 
 from jaxmellin.engines.american.method import BoundaryMethod, PointwiseBoundary
 from jaxmellin.engines.american.unit_put import Boundary, UnitPut
+from jaxmellin.numerics.shapes import Mask, Reals, RowMask, Rows
 
 
 class ZhangLi(BoundaryMethod):
@@ -30,10 +30,10 @@ class ZhangLi(BoundaryMethod):
     _counts = {"order": (1, 4)}
     _range = "the expiry is too long for ZhangLi's expansion at this rate, dividend_yield and vol"
 
-    def _boundary(self, put: UnitPut, is_call: Array) -> Boundary:
+    def _boundary(self, put: UnitPut, is_call: Rows) -> Boundary:
         return PointwiseBoundary(self._depth, put, is_call)
 
-    def _depth(self, put: UnitPut, _: Array) -> Array:
+    def _depth(self, put: UnitPut, _: Rows) -> Reals:
         r, q, vol = put
         above, level = _regimes(put)
 
@@ -56,7 +56,7 @@ class ZhangLi(BoundaryMethod):
         u_sum, nu_sum, w_sum = (sum(terms[1 : self.order], terms[0]) for terms in (u, nu, w))
         return 2 * root * jnp.where(above | level, jnp.sqrt(jnp.where(above, u_sum, nu_sum)), w_sum)
 
-    def _outside(self, put: UnitPut, is_call: Array) -> Array:
+    def _outside(self, put: UnitPut, is_call: RowMask) -> RowMask:
         r, q, vol = put
         above, level = _regimes(put)
         fits_above = (r - q <= 0.09 * vol) & (q <= r * jnp.exp(-vol))
@@ -65,7 +65,7 @@ class ZhangLi(BoundaryMethod):
         return ~(fits & (vol <= 0.5) & (put.larger_rate <= 0.03))
 
 
-def _regimes(put: UnitPut) -> tuple[Array, Array]:
+def _regimes(put: UnitPut) -> tuple[Mask, Mask]:
     """Where r > q, and where r = q to within rounding."""
     level = abs(put.rate - put.dividend_yield) <= 1e-6 * put.rate
     return (put.rate > put.dividend_yield) & ~level, level
