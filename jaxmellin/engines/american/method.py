@@ -11,6 +11,7 @@ from jaxmellin.engines.american.premium import premium
 from jaxmellin.engines.american.unit_put import Boundary, UnitPut
 from jaxmellin.engines.settings import Method
 from jaxmellin.numerics.shapes import Mask, NodeRows, Reals, RowMask, Rows
+from jaxmellin.runtime.rowwise import rowwise
 
 
 class BoundaryMethod(Method, internal=True):
@@ -37,7 +38,7 @@ class BoundaryMethod(Method, internal=True):
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class PointwiseBoundary:
+class _PointwiseBoundary:
     """A boundary that a formula gives at each time on its own."""
 
     # (the put with that time as its expiry, is_call as 0 or 1) -> depth
@@ -57,6 +58,17 @@ class PointwiseBoundary:
         return self.formula(self.put.rescaled(time_left), self.is_call)
 
 
+class PointwiseMethod(BoundaryMethod, internal=True):
+    """A method whose formula gives the boundary at each time on its own."""
+
+    def _depth(self, put: UnitPut, is_call: Rows) -> Reals:
+        """ln(B(0) / B(1)), the boundary's depth with the whole of the put's life left."""
+        raise NotImplementedError
+
+    def _boundary(self, put: UnitPut, is_call: Rows) -> Boundary:
+        return _PointwiseBoundary(self._depth, put, is_call)
+
+
 class SteppedBoundary(NamedTuple):
     """A boundary known at equal steps from τ = 0 to 1, and linear in √τ between them."""
 
@@ -74,3 +86,19 @@ class SteppedBoundary(NamedTuple):
         low, high = (jnp.take_along_axis(self.depths, index + k, axis=0) for k in (0, 1))
         start, end = jnp.sqrt(before), jnp.sqrt(before + 1)
         return low + (high - low) * (jnp.sqrt(time_left * steps) - start) * (end + start)
+
+
+class SteppedMethod(BoundaryMethod, internal=True):
+    """A method that steps the boundary back from expiry."""
+
+    steps: int = 300
+
+    _counts = {"steps": (1, 10_000)}
+
+    def _depths(self, is_call: Rows, *parameters: Rows) -> NodeRows:
+        """ln(B(0) / B(τ)) at τ = 0 and after each step. `parameters` are a `UnitPut`'s fields."""
+        raise NotImplementedError
+
+    def _boundary(self, put: UnitPut, is_call: Rows) -> SteppedBoundary:
+        depths = rowwise(self._depths, jax.lax.stop_gradient(is_call), *put)
+        return SteppedBoundary(put.log_limit, depths)

@@ -5,15 +5,14 @@ from functools import partial
 import jax
 import jax.numpy as jnp
 
-from jaxmellin.engines.american.method import BoundaryMethod, SteppedBoundary
-from jaxmellin.engines.american.unit_put import Boundary, UnitPut
+from jaxmellin.engines.american.method import SteppedMethod
+from jaxmellin.engines.american.unit_put import UnitPut
 from jaxmellin.engines.closed_form.european import unit_put_price
 from jaxmellin.numerics.roots import bracketed_root, positive_root, with_slope
 from jaxmellin.numerics.shapes import NodeRows, Reals, Rows
-from jaxmellin.runtime.rowwise import rowwise
 
 
-class BoundaryODE(BoundaryMethod):
+class BoundaryODE(SteppedMethod):
     """Backward Euler on the equations (3.11) and (4.10) of Rodrigo (2013), with a safeguard.
 
     In z = -ln B, with D the European put less the payoff at the boundary, they read
@@ -28,15 +27,6 @@ class BoundaryODE(BoundaryMethod):
     Attributes:
         steps: Equal steps in time.
     """
-
-    steps: int = 300
-
-    _counts = {"steps": (1, 10_000)}
-
-    def _boundary(self, put: UnitPut, is_call: Rows) -> Boundary:
-        return SteppedBoundary(
-            put.log_limit, rowwise(self._depths, jax.lax.stop_gradient(is_call), *put)
-        )
 
     def _depths(self, is_call: Rows, *parameters: Rows) -> NodeRows:
         put = UnitPut(*parameters)

@@ -2,13 +2,13 @@
 
 import jax.numpy as jnp
 
-from jaxmellin.engines.american.method import BoundaryMethod, PointwiseBoundary
-from jaxmellin.engines.american.unit_put import Boundary, UnitPut
+from jaxmellin.engines.american.method import PointwiseMethod
+from jaxmellin.engines.american.unit_put import UnitPut
 from jaxmellin.numerics.roots import bracketed_root
 from jaxmellin.numerics.shapes import Reals, RowMask, Rows
 
 
-class BunchJohnson(BoundaryMethod):
+class BunchJohnson(PointwiseMethod):
     """The approximation of Bunch and Johnson (2000), as in Frontczak (2010), (5.193)-(5.195).
 
     It covers puts without a dividend yield, and calls without a rate by symmetry. Once
@@ -21,15 +21,11 @@ class BunchJohnson(BoundaryMethod):
         "expiry of at most (vol / (rate + vol**2 / 2))**2"
     )
 
-    def _boundary(self, put: UnitPut, is_call: Rows) -> Boundary:
-        return PointwiseBoundary(_depth, put, is_call)
-
     def _outside(self, put: UnitPut, is_call: RowMask) -> RowMask:
         return (put.dividend_yield != 0) | (put.decay > 1)
 
-
-def _depth(put: UnitPut, _: Rows) -> Reals:
-    return bracketed_root(_excess, put.vol, put)
+    def _depth(self, put: UnitPut, _: Rows) -> Reals:
+        return bracketed_root(_excess, put.vol, put)
 
 
 def _excess(depth: Reals, put: UnitPut) -> Reals:

@@ -78,9 +78,7 @@ def perpetual_price(
 ) -> Rows:
     """(5.82). With y = qB/r, its integrand is 1 - y digital puts and y puts struck at B."""
     put = as_put(contract, market)
-    law, height, wanted = _perpetual_terms(contract, market, model)
-    point = _perpetual_abscissa(contour, contract, height)
-    puts = CallsAndPuts(law, -height, jnp.zeros((), bool), wanted, point)
+    law, _, _, wanted, _ = puts = _perpetual_puts(contour, contract, market, model)
     digital, vanilla = (expectation(x, puts, at, contour.nodes)[0] for x in (DIGITAL, VANILLA))
     y = put.dividend_yield / jnp.where(wanted, put.rate, 1) / (1 + law.model.down)
     value = put.strike * (digital + y * (vanilla - digital))
@@ -97,18 +95,18 @@ def perpetual_faults(
     exercised = perpetual.inverse_exponent(rate, dividend_yield, model.vol)[1]
     detail = "the contour needs a put with a positive rate, or a call with a positive yield"
     found.append(Fault(exercised & (rate <= 0), Status.OUTSIDE_METHOD, shown, detail))
-    law, height, wanted = _perpetual_terms(contract, market, model)
-    if (z := _perpetual_abscissa(contour, contract, height)) is not None:
+    law, _, _, wanted, z = _perpetual_puts(contour, contract, market, model)
+    if z is not None:
         low, high = law.model.strip(law.expiry)
         outside = wanted & ((z <= low) | (z >= high) | (z == 0))
         found.append(Fault(outside, Status.OUTSIDE_STRIP, shown))
     return found
 
 
-def _perpetual_terms(
-    contract: Perpetual, market: Market, model: BlackScholes
-) -> tuple[Law, Rows, RowMask]:
-    """The law, ln(S/B), and the rows that are neither exercised nor a limit."""
+def _perpetual_puts(
+    contour: MellinContour, contract: Perpetual, market: Market, model: BlackScholes
+) -> CallsAndPuts:
+    """Puts struck at the boundary B, wanted in the rows that are neither exercised nor a limit."""
     put = as_put(contract, market)
     down, _ = perpetual.inverse_exponent(put.rate, put.dividend_yield, model.vol)
     log_spot, exists = put.log_moneyness()
@@ -116,16 +114,10 @@ def _perpetual_terms(
     wanted = exists & (height > 0) & (put.rate > 0) & (model.vol > 1e-11)
     down = jnp.where(wanted, down, 1)
     up = 0.5 * model.vol**2 / (jnp.where(wanted, put.rate, 1) * down)
-    return (
-        Law(_ExponentialTime(down, jnp.where(wanted, up, 1)), jnp.ones_like(down), None),
-        height,
-        wanted,
-    )
-
-
-def _perpetual_abscissa(contour: MellinContour, contract: Perpetual, like: Rows) -> Rows | None:
+    law = Law(_ExponentialTime(down, jnp.where(wanted, up, 1)), jnp.ones_like(down), None)
     c = contour.abscissa
-    return None if c is None else contract.is_call.astype(like.dtype) - c
+    point = None if c is None else contract.is_call.astype(height.dtype) - c
+    return CallsAndPuts(law, -height, jnp.zeros((), bool), wanted, point)
 
 
 def american_engine(request: Request) -> Engine:

@@ -6,8 +6,8 @@ from typing import Literal, NamedTuple
 import jax
 import jax.numpy as jnp
 
-from jaxmellin.engines.american.method import BoundaryMethod, PointwiseBoundary
-from jaxmellin.engines.american.unit_put import Boundary, UnitPut
+from jaxmellin.engines.american.method import PointwiseMethod
+from jaxmellin.engines.american.unit_put import UnitPut
 from jaxmellin.numerics import elementary, normal
 from jaxmellin.numerics.elementary import horner
 from jaxmellin.numerics.fusion import joined, stored
@@ -16,7 +16,7 @@ from jaxmellin.numerics.roots import bracketed_root, positive_root
 from jaxmellin.numerics.shapes import Mask, NodeRows, Reals, RowMask, Rows
 
 
-class FlatBoundary(BoundaryMethod):
+class FlatBoundary(PointwiseMethod):
     """Smooth pasting, with the boundary held flat inside the premium (Frontczak 2010).
 
     Attributes:
@@ -33,9 +33,6 @@ class FlatBoundary(BoundaryMethod):
         "FlatBoundary covers no call at a negative rate; its variants need a put without a "
         "dividend_yield or a call without a rate, and a boundary that is in the money"
     )
-
-    def _boundary(self, put: UnitPut, is_call: Rows) -> Boundary:
-        return PointwiseBoundary(self._depth, put, is_call)
 
     def _depth(self, put: UnitPut, is_call: Rows) -> Reals:
         if self.variant == "full":

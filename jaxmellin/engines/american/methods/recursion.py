@@ -5,21 +5,20 @@ from functools import partial
 import jax
 import jax.numpy as jnp
 
-from jaxmellin.engines.american.method import BoundaryMethod, SteppedBoundary
+from jaxmellin.engines.american.method import SteppedBoundary, SteppedMethod
 from jaxmellin.engines.american.methods.flat_boundary import flat_depth
 from jaxmellin.engines.american.premium import Tails, integrand, normal_tails
 from jaxmellin.engines.american.unit_put import Boundary, UnitPut
 from jaxmellin.engines.closed_form.european import unit_put_price
 from jaxmellin.numerics.roots import positive_root, with_slope
 from jaxmellin.numerics.shapes import NodeRows, Rows, Scalar
-from jaxmellin.runtime.rowwise import rowwise
 
 _NEWTON_STEPS = 7
 # The put, `is_call`, the depths found so far from the latest back, and this step's number.
 StepInputs = tuple[UnitPut, Rows, NodeRows, Scalar]
 
 
-class Recursion(BoundaryMethod):
+class Recursion(SteppedMethod):
     """Step the value-matching equation back from expiry (Frontczak 2010, 4.16 and 4.17).
 
     Each step is a Newton solve, with the premium by the trapezoid rule over the steps before
@@ -29,21 +28,12 @@ class Recursion(BoundaryMethod):
         steps: Equal steps in time.
     """
 
-    steps: int = 300
-
-    _counts = {"steps": (1, 10_000)}
-
     @property
     def _batches(self) -> tuple[int, int]:
         return 8, 16  # a batch is paid for in full, and a boundary takes milliseconds
 
     def _tails(self, is_call: Rows) -> Tails:
         return normal_tails
-
-    def _boundary(self, put: UnitPut, is_call: Rows) -> SteppedBoundary:
-        return SteppedBoundary(
-            put.log_limit, rowwise(self._depths, jax.lax.stop_gradient(is_call), *put)
-        )
 
     def _premium(self, put: UnitPut, is_call: Rows, boundary: Boundary, log_spot: Rows) -> Rows:
         assert isinstance(boundary, SteppedBoundary)

@@ -4,12 +4,12 @@ import math
 
 import jax.numpy as jnp
 
-from jaxmellin.engines.american.method import BoundaryMethod, PointwiseBoundary
-from jaxmellin.engines.american.unit_put import Boundary, UnitPut
+from jaxmellin.engines.american.method import PointwiseMethod
+from jaxmellin.engines.american.unit_put import UnitPut
 from jaxmellin.numerics.shapes import Mask, Reals, RowMask, Rows
 
 
-class ZhangLi(BoundaryMethod):
+class ZhangLi(PointwiseMethod):
     """The expansions of Zhang and Li (2010), as Frontczak (2010) gives them in section 5.3.2.
 
     There is one each for a put with r > q, r = q and r < q. A row outside their range has the
@@ -29,9 +29,6 @@ class ZhangLi(BoundaryMethod):
 
     _counts = {"order": (1, 4)}
     _range = "the expiry is too long for ZhangLi's expansion at this rate, dividend_yield and vol"
-
-    def _boundary(self, put: UnitPut, is_call: Rows) -> Boundary:
-        return PointwiseBoundary(self._depth, put, is_call)
 
     def _depth(self, put: UnitPut, _: Rows) -> Reals:
         r, q, vol = put
