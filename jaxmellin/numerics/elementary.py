@@ -26,7 +26,10 @@ _Number = TypeVar("_Number", Reals, "Pair")
 
 
 def _economised(series: Sequence[float], low: float, high: float, terms: int) -> list[float]:
-    """Fewer terms that do as well on an interval, by Chebyshev's. The first stays exact."""
+    """A power series cut to `terms` coefficients that do as well on [low, high].
+
+    The tail is folded into them by Chebyshev economisation. The constant term stays exact.
+    """
     tail = np.polynomial.Polynomial([0] * (terms - 1) + [*series[terms:]])
     folded = tail.convert((low, high), np.polynomial.Chebyshev).truncate(terms - 1)
     corrections = folded.convert(kind=np.polynomial.Polynomial).coef

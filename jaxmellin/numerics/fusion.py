@@ -40,7 +40,7 @@ def operation(
 
 
 def _stored(x: Reals) -> Reals:
-    """XLA sees a division. LLVM then finds that it is by 1, and removes it."""
+    """`x` divided by 1, which XLA takes for a true division and stores. LLVM then removes it."""
     return x / jnp.where((x == 0) | (x != 0), jnp.ones_like(x), 2)
 
 
@@ -54,12 +54,12 @@ _RECIPROCAL = operation(_reciprocal, None, lambda step, r, _: -r * (r * step))
 
 
 def stored(x: Reals) -> Reals:
-    """`x`, which a CPU evaluates once, and likewise its derivatives."""
+    """`x` unchanged, but evaluated once on a CPU instead of at each use, as are its derivatives."""
     return _STORED.bind(x)
 
 
 def joined(first: Reals, second: Reals) -> Reals:
-    """The two on a new first axis. Unlike a stack, it is one loop, in which they share code."""
+    """Two arrays on a new first axis. Unlike a stack, it is one loop, in which they share code."""
     first, second = jnp.broadcast_arrays(first, second)
     place = jax.lax.broadcasted_iota(jnp.int32, (2, *first.shape), 0)
     return jnp.where(place == 0, first[None], second[None])

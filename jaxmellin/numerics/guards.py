@@ -29,5 +29,5 @@ def ratio(top: ArrayLike, bottom: ArrayLike, valid: Mask, otherwise: float) -> R
 
 
 def by_precision(x: Reals, double: float, single: float) -> float:
-    """The threshold that suits the dtype of `x`."""
+    """`double` if `x` is float64, and `single` otherwise."""
     return double if x.dtype == jnp.float64 else single

@@ -18,9 +18,10 @@ def lagrange_basis(nodes: Constants, points: Constants) -> Constants:
 
 
 def local_basis(nodes: Constants, points: Constants, width: int) -> Constants:
-    """Like `lagrange_basis`, but each point uses only the `width` rising nodes around it.
+    """The Lagrange polynomials at each point, of only the `width` rising nodes around it.
 
-    Points before the first node lie on the line through the first two.
+    The last axis counts all the nodes. Points before the first lie on the line through the first
+    two.
     """
     basis = np.zeros((*points.shape, len(nodes)))
     for index, point in np.ndenumerate(points):
@@ -43,7 +44,7 @@ def divided_differences(nodes: Constants, values: NodeRows) -> NodeRows:
 
 
 def interpolate(nodes: Constants, coefficients: NodeRows, points: NodeRows) -> NodeRows:
-    """The polynomial at `points[point, batch]`, in Newton's form.
+    """The polynomial with these `divided_differences` at `points`, in Newton's form.
 
     Unlike a change to Chebyshev coefficients it stays accurate when the nodes leave one end of the
     interval empty, and unlike the barycentric form it has no division.
@@ -56,7 +57,10 @@ def interpolate(nodes: Constants, coefficients: NodeRows, points: NodeRows) -> N
 
 
 def _leja_order(nodes: Constants) -> list[int]:
-    """From the last node, each next is farthest from those before. That keeps the form stable."""
+    """An order of the nodes that keeps Newton's form stable.
+
+    It starts from the last node, and each next is the farthest from those before.
+    """
     order = [len(nodes) - 1]
     while len(order) < len(nodes):
         order.append(int(abs(nodes[:, None] - nodes[order]).prod(axis=1).argmax()))
@@ -64,4 +68,5 @@ def _leja_order(nodes: Constants) -> list[int]:
 
 
 def _barycentric_weights(nodes: Constants) -> Constants:
+    """For each node, one over the product of its gaps to the others."""
     return 1 / (nodes[:, None] - nodes + np.eye(len(nodes))).prod(axis=1)

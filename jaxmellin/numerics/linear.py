@@ -42,7 +42,7 @@ def invert(matrix: _Matrices) -> _Matrices:
 
 
 def invert_gram(gram: _Matrix, ridge: Reals | float) -> _Matrix:
-    """The inverse of one AᵀA + diag(ridge).
+    """The inverse of `gram` + diag(`ridge`), for one Gram matrix AᵀA.
 
     The diagonal also grows by a few roundings, which keeps the pivots positive.
     """
@@ -81,9 +81,13 @@ def weighted_sum(weights: Constants, terms: Reals) -> Reals:
 
 
 def _slices(x: Reals, axis: int) -> Sequence[Reals]:
-    """They keep the axis. XLA would move each reshape past one operation in each of 25 passes."""
+    """The slices of `x` along an axis, which they keep.
+
+    Were it dropped, XLA would move each reshape past one operation in each of 25 passes.
+    """
     return jax.lax.split(x, [1] * x.shape[axis], axis)
 
 
 def _dot(left: Sequence[ArrayLike], right: Sequence[Reals]) -> Reals:
+    """The sum of the products of matching entries, written out term by term."""
     return reduce(jnp.add, map(jnp.multiply, left, right))

@@ -31,7 +31,7 @@ _FULL = (
 
 
 def pdf(x: Reals) -> Reals:
-    """The density."""
+    """The standard normal density N'(x)."""
     return exp(-0.5 * x * x) * _PEAK
 
 
@@ -50,11 +50,13 @@ def cdf(x: Reals) -> Reals:
 
 
 def quick_cdf(x: Reals, density: Reals | None = None) -> Reals:
-    """`cdf` to twelve digits, for inner loops. It can reuse the `density` at x."""
+    """The distribution function to twelve digits, for inner loops. It can reuse the `density`."""
     return _quick_cdf(x, pdf(x) if density is None else density)
 
 
 def _rational(fit: tuple[Sequence[float], ...]) -> Elementwise:
+    """N(x) as a function of x and N'(x), from a fit of Mills's ratio: (numerator, denominator)."""
+
     def cdf(x: Reals, density: Reals) -> Reals:
         size = jnp.minimum(abs(x), 40)
         top, bottom = density * horner(fit[0], size), horner(fit[1], size)

@@ -22,7 +22,11 @@ _Slopes = Callable[[], object]  # gives slopes in the structure of the values
 
 
 def _analytic(function: Callable[["Pair"], tuple[_T, _Slopes]]) -> Callable[["Pair"], _T]:
-    """For a function that gives its values, and a function for their slopes."""
+    """Give an analytic function of a `Pair` its own derivative rule.
+
+    `function` returns its values, and a function that gives their slopes. The result returns
+    the values alone.
+    """
     ruled = jax.custom_jvp(lambda z: function(z)[0])
 
     @ruled.defjvp
@@ -86,12 +90,12 @@ class Pair:
         return self.real * self.real + self.imag * self.imag
 
     def stored(self) -> "Pair":
-        """The same values, evaluated once."""
+        """This pair, evaluated once on a CPU instead of at each use."""
         return Pair(*jnp.unstack(stored(joined(self.real, self.imag))))
 
     @_analytic
     def inverse(self) -> tuple["Pair", _Slopes]:
-        """One over it."""
+        """The reciprocal."""
         value = Pair(self.real, -self.imag) * reciprocal(self.abs_squared())
         return value, lambda: -value * value
 
@@ -105,9 +109,8 @@ class Pair:
     def log(self) -> tuple["Pair", _Slopes]:
         """The principal logarithm."""
         real, imag = jnp.broadcast_arrays(self.real, self.imag)
-        return Pair(
-            0.5 * elementary.log(self.abs_squared()), elementary.atan2(imag, real)
-        ), self.inverse
+        value = Pair(0.5 * elementary.log(self.abs_squared()), elementary.atan2(imag, real))
+        return value, self.inverse
 
     @_analytic
     def sqrt(self) -> tuple["Pair", _Slopes]:
@@ -126,9 +129,7 @@ class Pair:
         x = Pair(jnp.where(small, 1, self.real), self.imag)
         decay, per_x = (-x).exp(), x.inverse()
         values, kept = self._near_one(small, _EXP_SERIES, (1 - decay) * per_x)
-        return values, lambda: _with_negative(
-            where(small, kept - values[0], (decay - kept) * per_x)
-        )
+        return values, lambda: _both_slopes(where(small, kept - values[0], (decay - kept) * per_x))
 
     @_analytic
     def log_ratio(self) -> tuple[tuple["Pair", "Pair"], _Slopes]:
@@ -137,7 +138,7 @@ class Pair:
         x = Pair(jnp.where(small, 1, self.real), self.imag)
         rise, per_x = (self + 1).inverse(), x.inverse()
         values, kept = self._near_one(small, _LOG_SERIES, (x + 1).log() * per_x)
-        return values, lambda: _with_negative(where(small, kept - rise, (rise - kept) * per_x))
+        return values, lambda: _both_slopes(where(small, kept - rise, (rise - kept) * per_x))
 
     def _near_one(
         self, small: Mask, series: Sequence[float], closed: "Pair"
@@ -148,7 +149,8 @@ class Pair:
         return (where(small, 1 - shortfall, kept), where(small, shortfall, 1 - kept)), kept
 
 
-def _with_negative(slope: Pair) -> tuple[Pair, Pair]:
+def _both_slopes(slope: Pair) -> tuple[Pair, Pair]:
+    """The slopes of f and of 1 - f, from that of f."""
     return (kept := slope.stored()), -kept
 
 

@@ -65,6 +65,7 @@ def _implicit_jvp(
 
 
 def _divide(residual: Reals, slope: Reals) -> Reals:
+    """Newton's step: the residual over the slope, or solved against a batch of Jacobians."""
     if slope.ndim == residual.ndim:
         return residual / slope
     return linear.matvec(linear.invert(slope), residual.astype(slope.dtype)).astype(residual.dtype)
@@ -90,7 +91,7 @@ def bisect(function: Callable[[Reals], Reals], low: Reals, width: float, steps: 
 
 
 def with_slope(function: Residual[_P], x: Reals, parameters: _P) -> tuple[Reals, Reals]:
-    """Make an `Equation` of independent scalar functions, by differentiating them."""
+    """An element-wise function at `x`, and its slope there, as an `Equation` gives them."""
     return jax.jvp(lambda x: function(x, parameters), (x,), (jnp.ones_like(x),))
 
 

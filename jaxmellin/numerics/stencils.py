@@ -21,9 +21,10 @@ _Places = Float[Array, "... point"]
 
 
 def heat_weights(mean: Reals, variance: Reals) -> Reals:
-    """The weights `[..., 2 * REACH]` of a node's neighbours in a step, measured in nodes.
+    """The weights `[..., 2 * REACH]` of a node's neighbours in one step of the heat equation.
 
-    They match the normal distribution's first six moments, and are stable up to a variance of 1.
+    They match the first six moments of a normal move with this mean and variance, measured in
+    nodes, and are stable up to a variance of 1.
     """
     moments = [jnp.ones_like(mean), mean]
     for n in range(1, 2 * REACH):
@@ -34,7 +35,10 @@ def heat_weights(mean: Reals, variance: Reals) -> Reals:
 
 
 def heat_step(values: _Nodes, weights: Reals) -> _Nodes:
-    """The inner nodes after one step. In float32 it adds differences, or rounding would drift."""
+    """The inner nodes after one step with these `heat_weights`.
+
+    In float32 it adds differences, or rounding would drift.
+    """
     middle, end = values[..., REACH:-REACH], values.shape[-1] - REACH
     terms = [values[..., REACH + k : end + k] for k in _NEIGHBOURS]
     each = jnp.split(weights, len(terms), axis=1)
@@ -60,7 +64,7 @@ def interpolate(values: _Nodes, places: _Places, lowest: ArrayLike = 0) -> _Plac
 def with_slopes(
     values: _Nodes, places: _Places, lowest: ArrayLike = 0
 ) -> tuple[_Places, _Places, _Places]:
-    """`interpolate` for one row of values, with two derivatives in the place."""
+    """One row of values interpolated at `places`, and its first two derivatives in the place."""
 
     def sloped(places: Reals) -> tuple[Reals, Reals]:
         return jax.jvp(lambda x: interpolate(values[None], x[None], lowest)[0], (places,), (one,))
@@ -71,7 +75,10 @@ def with_slopes(
 
 
 def zoom(values: _Nodes) -> _Nodes:
-    """The middle half at half the spacing. One less than the count of nodes is a multiple of 4."""
+    """The middle half of the values, interpolated to half the spacing.
+
+    The count of nodes must be one more than a multiple of 4.
+    """
     quarter = values.shape[-1] // 4
     near = [values[:, quarter + k : 3 * quarter + 1 + k] for k in range(-2, 4)]
     halfway = (150 * (near[2] + near[3]) - 25 * (near[1] + near[4]) + 3 * (near[0] + near[5])) / 256

@@ -1,4 +1,9 @@
-"""American calls and puts: reduce each to a unit put, solve that, and handle the limits."""
+"""American calls and puts, by any method that finds an exercise boundary.
+
+The price is the European one plus the early-exercise premium (Frontczak 2010, 5.47 and 5.102).
+Each row is reduced to a unit put, and rows with the same one share its boundary. A row in which
+nothing is random, or that is never exercised early, takes its limit instead.
+"""
 
 from collections.abc import Callable
 from typing import cast
@@ -7,11 +12,7 @@ import jax
 import jax.numpy as jnp
 
 from jaxmellin.contracts import American
-from jaxmellin.engines.american.limits import (
-    deterministic_price,
-    has_one_boundary,
-    has_two_boundaries,
-)
+from jaxmellin.engines.american import limits
 from jaxmellin.engines.american.method import BoundaryMethod
 from jaxmellin.engines.american.unit_put import Boundary, UnitPut
 from jaxmellin.engines.closed_form import european
@@ -33,7 +34,7 @@ _HARMLESS = (0.002, 0.0, 0.1)  # a unit put that every method takes, for rows th
 
 
 def price(method: BoundaryMethod, contract: American, market: Market, model: BlackScholes) -> Rows:
-    """The European price plus the early-exercise premium (Frontczak 2010, 5.47 and 5.102)."""
+    """The European price plus the premium, or the payoff at a spot in the exercise region."""
 
     def evaluate(solved: _Solved, log_spot: Rows) -> tuple[Rows, ...]:
         unit, is_call, boundary = solved
@@ -53,8 +54,8 @@ def price(method: BoundaryMethod, contract: American, market: Market, model: Bla
     plausible = payoff >= at_expiry - by_precision(payoff, 1e-12, 1e-5) * put.strike
     value = jnp.where((log_spot <= log_boundary) & plausible, payoff, held)
     _, random = total_vol(model.vol, contract.expiry)
-    value = jnp.where(has_one_boundary(put.rate, put.dividend_yield), value, at_expiry)
-    return jnp.where(random & exists, value, deterministic_price(put, contract.expiry))
+    value = jnp.where(limits.has_one_boundary(put.rate, put.dividend_yield), value, at_expiry)
+    return jnp.where(random & exists, value, limits.deterministic_price(put, contract.expiry))
 
 
 def region(
@@ -68,11 +69,11 @@ def region(
     unused = jnp.zeros_like(model.vol)
     (log_boundary,) = _solve(method, evaluate, contract, market, model, unused)
     _, _, rate, dividend_yield = as_put(contract, market)
-    early = has_one_boundary(rate, dividend_yield)
+    early = limits.has_one_boundary(rate, dividend_yield)
     at_expiry = ratio(rate, dividend_yield, early & (dividend_yield > rate), 1)
     _, random = total_vol(model.vol, contract.expiry)
     unit = jnp.where(early, jnp.where(random, jnp.exp(log_boundary), at_expiry), 0)
-    double = has_two_boundaries(rate, dividend_yield)  # right only where nothing is random
+    double = limits.has_two_boundaries(rate, dividend_yield)  # right only where nothing is random
     low = ratio(rate, dividend_yield, double, 0)
     return exercised_spots(contract, low, jnp.where(double, 1, unit))
 
@@ -83,7 +84,7 @@ def faults(
     """The rows that one boundary cannot describe, or that the method does not cover."""
     put = as_put(contract, market)
     random = total_vol(model.vol, contract.expiry)[1] & put.log_moneyness()[1]
-    double = has_two_boundaries(put.rate, put.dividend_yield) & random
+    double = limits.has_two_boundaries(put.rate, put.dividend_yield) & random
     unit, needed = _unit_put(put, contract.expiry, model.vol)
     outside = needed & method._outside(unit, contract.is_call)
     shown = ("rate", "dividend_yield", "expiry")
@@ -96,7 +97,10 @@ def faults(
 
 
 def _out_of_range(unit: UnitPut) -> RowMask:
-    """Below qT = -5, terms of size exp(-qT) cancel in the boundary's equation and spoil it."""
+    """The puts whose boundary cannot be solved reliably.
+
+    Below qT = -5, terms of size exp(-qT) cancel in the boundary's equation and spoil it.
+    """
     return (unit.dividend_yield < -5) | (unit.larger_rate > 1e6)
 
 
@@ -109,7 +113,7 @@ def _unit_put(put: Put, expiry: Rows, vol: Rows) -> tuple[UnitPut, RowMask]:
     interest += by_precision(spread, 1e-30, 1e-12)
     trace = jnp.where(spread > 3, 1e-7, jnp.full_like(spread, by_precision(spread, 1e-13, 1e-7)))
     interest += jax.lax.stop_gradient(jnp.maximum(-trace * payout - interest, 0))
-    needed = random & has_one_boundary(put.rate, put.dividend_yield)
+    needed = random & limits.has_one_boundary(put.rate, put.dividend_yield)
     return UnitPut(interest, payout, spread), needed
 
 

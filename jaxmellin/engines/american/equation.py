@@ -80,7 +80,7 @@ class FixedTerms(NamedTuple):
 
 
 def fixed_terms(mesh: CollocationMesh, put: UnitPut) -> FixedTerms:
-    """Evaluate what every Newton step shares."""
+    """The parts of the equation that every Newton step shares, for puts on this mesh."""
     tables = (mesh.time, mesh.share[:, None, None] * mesh.time, mesh.time**0.5, mesh.time**-0.5)
     time, lag, root_time, per_root_time = (jnp.asarray(x, put.vol.dtype) for x in tables)
     per_vol = reciprocal(put.vol)
@@ -97,7 +97,7 @@ def fixed_terms(mesh: CollocationMesh, put: UnitPut) -> FixedTerms:
 def smooth_pasting(
     mesh: CollocationMesh, w: NodeRows, t: FixedTerms, rough: bool = False
 ) -> tuple[NodeRows, _Jacobian]:
-    """ln(held / earned) `[i, batch]`, which is nearly linear in w, and its Jacobian in w.
+    """The residual ln(held / earned) at each node, which is nearly linear in w, and its Jacobian.
 
     A `rough` Jacobian is in float32, which is enough for Newton's method and twice as quick.
     """

@@ -9,17 +9,17 @@ from jaxmellin.numerics.shapes import Mask, Reals
 
 
 def has_one_boundary(rate: Reals, dividend_yield: Reals) -> Mask:
-    """Exercise earns rK - qS, which must be positive for spots near 0."""
+    """Where a put is exercised at all low enough spots: what that earns, rK - qS, is positive."""
     return (rate > 0) | ((rate == 0) & (dividend_yield < 0))
 
 
 def has_two_boundaries(rate: Reals, dividend_yield: Reals) -> Mask:
-    """rK - qS is negative near 0, but positive just below the strike."""
+    """Where a put is exercised in a band of spots: rK - qS is negative near 0, positive at K."""
     return (dividend_yield < rate) & (rate < 0)
 
 
 def deterministic_price(put: Put, expiry: Reals) -> Reals:
-    """The price when nothing is random: the best of K exp(-rt) - S exp(-qt) over t."""
+    """An American put's price if nothing is random: the most of K exp(-rt) - S exp(-qt) over t."""
     spot, strike, rate, dividend_yield = put
     interest, dividends = rate * strike, dividend_yield * spot
     double = has_two_boundaries(rate, dividend_yield) & (spot > 0)

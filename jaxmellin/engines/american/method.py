@@ -1,4 +1,4 @@
-"""What the methods with an exercise boundary have in common."""
+"""The base classes of the methods that find an exercise boundary, and the boundaries they give."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -15,20 +15,25 @@ from jaxmellin.runtime.rowwise import rowwise
 
 
 class BoundaryMethod(Method, internal=True):
-    """Finds a unit put's boundary. `is_call` marks the puts that stand for calls."""
+    """A method that finds a unit put's boundary, and the premium that follows from it.
+
+    `is_call` marks the puts that stand for calls, since some approximations are not symmetric.
+    """
 
     _may_fail: ClassVar[bool] = True  # whether a row can come out NaN
     _range: ClassVar[str] = ""  # in words, what `_outside` refuses
 
     @property
     def _batches(self) -> tuple[int, int]:
-        """As many boundaries, and as many premiums, as fit a CPU's cache."""
+        """How many boundaries, and how many premiums, to work on at once in a CPU's cache."""
         return 64, 64
 
     def _boundary(self, put: UnitPut, is_call: Rows) -> Boundary:
+        """The exercise boundary of each put."""
         raise NotImplementedError
 
     def _premium(self, put: UnitPut, is_call: Rows, boundary: Boundary, log_spot: Rows) -> Rows:
+        """The early-exercise premium of each put, at a spot above its boundary."""
         return premium(put, boundary, log_spot, points=48)
 
     def _outside(self, put: UnitPut, is_call: RowMask) -> Mask:

@@ -1,4 +1,9 @@
-"""The early-exercise premium of a put, given its boundary."""
+"""The early-exercise premium of a put, given its boundary.
+
+It is the integral, over the time u from now, of the interest less the dividends that exercise
+earns, weighted by the chance of being in the exercise region then (Frontczak 2010, 5.47). A Gauss
+rule takes the times at which the spot can be near the boundary, and the rest is in closed form.
+"""
 
 from collections.abc import Callable
 
@@ -19,7 +24,7 @@ Tails = Callable[[Reals, Reals], tuple[Reals, Reals]]
 
 
 def normal_tails(d2: Reals, spread: Reals) -> tuple[Reals, Reals]:
-    """The contour integrals in closed form (5.53)."""
+    """N(-d₂) and N(-d₁), with d₁ = d₂ + `spread`: the contour integrals in closed form (5.53)."""
     d2 = stored(d2)
     cash, asset = jnp.unstack(normal.quick_cdf(joined(-d2, -d2 - spread)))
     return cash, asset
@@ -69,7 +74,7 @@ def premium(
 
 
 def carr_jarrow_myneni(put: UnitPut, boundary: Boundary, log_spot: Rows, points: int) -> Rows:
-    """The same premium, from the price as payoff plus time value (5.48).
+    """The early-exercise premium, from the price written as payoff plus time value (5.48).
 
     That price is `premium`'s integral, less the same one along the strike, plus the payoff and
     the value of the spot's local time at the strike.
@@ -102,7 +107,7 @@ def _window(put: UnitPut, distance: Rows, depth: Rows, points: int) -> tuple[Row
 def _graded_rule(
     first: Rows, last: Rows, points: int
 ) -> tuple[NodeRows, NodeRows, Callable[[NodeRows], Rows]]:
-    """√u and 1 - u at the nodes, and the function that integrates values given there.
+    """A rule for √u in [first, last]: √u and 1 - u at its nodes, and the function that integrates.
 
     Nodes are spaced in u^⅛, since the integrand's features scale with u, and they crowd
     quadratically at the far end, where the boundary has a root singularity.

@@ -44,7 +44,7 @@ class UnitPut(NamedTuple):
 
     @property
     def perpetual_depth(self) -> Reals:
-        """ln(B(0) / B(∞)), how far the boundary falls in all."""
+        """ln(B(0) / B(∞)), how far the perpetual boundary lies below that at expiry."""
         # For q > r, the root of the put with r and q exchanged gives this without cancellation.
         smaller_rate = jnp.minimum(self.rate, self.dividend_yield)
         return jnp.log1p(perpetual.inverse_exponent(self.larger_rate, smaller_rate, self.vol)[0])
@@ -56,7 +56,7 @@ class UnitPut(NamedTuple):
         return self.larger_rate * expm1(depth) + excess
 
     def rescaled(self, expiry: Reals) -> "UnitPut":
-        """The same put, with `expiry` as its new unit of time."""
+        """The unit put of an option that runs for `expiry` times as long as this one."""
         rate, dividend_yield, vol = self
         return UnitPut(rate * expiry, dividend_yield * expiry, vol * jnp.sqrt(expiry))
 

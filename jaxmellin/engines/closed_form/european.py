@@ -1,4 +1,8 @@
-"""The Black-Scholes formula (Frontczak 2010, 5.22 with n = 1)."""
+"""The Black-Scholes formula (Frontczak 2010, 5.22 with n = 1).
+
+A put is worth K exp(-rT) N(-d₂) - S exp(-qT) N(-d₁), with d₁ = (ln(S/K) + (r - q)T) / σ√T + ½σ√T
+and d₂ = d₁ - σ√T. A call is priced as a put, by symmetry.
+"""
 
 import jax.numpy as jnp
 
@@ -23,7 +27,7 @@ def total_vol(vol: Reals, expiry: Reals) -> tuple[Reals, Mask]:
 
 
 def put_price(put: Put, expiry: Reals, vol: Reals) -> Reals:
-    """K exp(-rT) N(-d₂) - S exp(-qT) N(-d₁), or its limit where d₁ and d₂ are infinite."""
+    """A European put's Black-Scholes price, or its limit where d₁ and d₂ are infinite."""
     cash = put.strike * discount(put.rate, expiry)
     asset = put.spot * discount(put.dividend_yield, expiry)
     spread, random = total_vol(vol, expiry)
@@ -35,7 +39,7 @@ def put_price(put: Put, expiry: Reals, vol: Reals) -> Reals:
 
 
 def unit_put_price(log_spot: Reals, rate: Reals, dividend_yield: Reals, vol: Reals) -> Reals:
-    """The put with strike 1 and expiry 1."""
+    """The Black-Scholes price of a European put with strike 1 and expiry 1."""
     one = jnp.ones_like(vol)
     return put_price(Put(jnp.exp(log_spot), one, rate, dividend_yield), one, vol)
 

@@ -1,4 +1,9 @@
-"""Perpetual options (Frontczak 2010, 5.73-5.75; calls, 5.110-5.112, follow by symmetry)."""
+"""Perpetual options (Frontczak 2010, 5.73-5.75; calls, 5.110-5.112, follow by symmetry).
+
+Without an expiry the Black-Scholes equation is an ordinary one, solved by powers S^-ω of the spot.
+Value matching and smooth pasting put the boundary at B = K / (1 + 1/ω), and above it a put is
+worth (K - B) (S/B)^-ω. At a negative rate, a second root ω gives the exercise region a lower edge.
+"""
 
 import jax.numpy as jnp
 
@@ -28,7 +33,7 @@ def inverse_exponent(rate: Reals, dividend_yield: Reals, vol: Reals) -> tuple[Re
 
 
 def price(contract: Perpetual, market: Market, model: BlackScholes) -> Rows:
-    """(K - B) (S/B)^-ω above the boundary B, and the payoff below it."""
+    """The payoff inside the exercise region, and a power of the spot on either side of it."""
     put = as_put(contract, market)
     per_omega, exercised = inverse_exponent(put.rate, put.dividend_yield, model.vol)
     log_moneyness, exists = put.log_moneyness()
@@ -69,7 +74,7 @@ def region(contract: Perpetual, market: Market, model: BlackScholes) -> tuple[Ro
 
 
 def faults(contract: Perpetual, market: Market, model: BlackScholes) -> list[Fault]:
-    """At a negative rate the strike outgrows all bounds, unless the spot escapes upward faster."""
+    """The puts of unbounded value: at a negative rate, unless the spot escapes upward in time."""
     put = as_put(contract, market)
     finite = inverse_exponent(put.rate, put.dividend_yield, model.vol)[1] & (put.spot > 0)
     return [Fault((put.rate < 0) & ~finite, Status.UNBOUNDED, ("rate", "dividend_yield"))]

@@ -1,4 +1,8 @@
-"""Power and digital options under Black-Scholes (Frontczak 2010, 5.22)."""
+"""Power and digital options under Black-Scholes (Frontczak 2010, 5.22).
+
+The spot to the power n is lognormal with vol |n|σ, so the Black-Scholes formula prices an option on
+it. A digital option is that formula's cash term, exp(-rT) N(±d₂), at n = 1.
+"""
 
 import jax.numpy as jnp
 
@@ -13,7 +17,7 @@ from jaxmellin.status import Fault, Status
 
 
 def price(contract: Power | Digital, market: Market, model: BlackScholes) -> Rows:
-    """The Black-Scholes formula for S^n, which is lognormal with vol |n|σ; or its cash part."""
+    """The price of power or digital calls and puts."""
     reduced = reduction.reduce(contract, market)
     growth = _log_growth(contract, model)
     growth = jnp.minimum(growth, reduction.largest_log(growth))
@@ -35,7 +39,7 @@ def faults(contract: Power | Digital, market: Market, model: BlackScholes) -> li
 
 
 def _log_growth(contract: Power | Digital, model: BlackScholes) -> Rows:
-    """ln E[(S/F)^n]."""
+    """ln E[(S/F)^n], with F the forward and n the power, which is 1 for a digital option."""
     power = contract.power if isinstance(contract, Power) else 1
     return 0.5 * power * (power - 1) * model.vol * model.vol * contract.expiry
 

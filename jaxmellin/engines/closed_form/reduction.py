@@ -16,7 +16,7 @@ from jaxmellin.status import Fault, Status
 
 
 class Reduced(NamedTuple):
-    """A contract in those terms."""
+    """A contract as a payoff in Y - k, where Y = power · ln(S/F) and F is the forward."""
 
     contract: EuropeanStyle
     k: Reals
@@ -25,7 +25,10 @@ class Reduced(NamedTuple):
     forward: Reals  # F^power
 
     def price(self, value: Reals, growth: Reals, random: Mask) -> Reals:
-        """The price, from the payoff's expectation `value` and from E[exp(Y)], `growth`."""
+        """The price, from the payoff's expectation `value` and from E[exp(Y)], `growth`.
+
+        Rows that are not `random` get the discounted payoff at the mean.
+        """
         strike, is_call = self.contract.strike, self.contract.is_call
         if isinstance(self.contract, Digital):
             above = jnp.sign(self.forward - strike)
@@ -38,7 +41,7 @@ class Reduced(NamedTuple):
 
 
 def reduce(contract: EuropeanStyle, market: Market) -> Reduced:
-    """Reduce calls and puts of one of the three kinds."""
+    """European, digital or power options as payoffs in Y - k."""
     expiry, strike = contract.expiry, contract.strike
     forward, exists = _forward(market, expiry), expiry > 0
     if isinstance(contract, Power):

@@ -26,7 +26,7 @@ class Put(NamedTuple):
 
 
 def as_put(contract: CallOrPut, market: Market) -> Put:
-    """Exchange spot with strike, and rate with yield, in the rows that are calls."""
+    """The equivalent put of each row: a call has spot and strike, and rate and yield, exchanged."""
     call = contract.is_call
     return Put(
         spot=jnp.where(call, contract.strike, market.spot),
@@ -43,6 +43,7 @@ def exercised_spots(contract: CallOrPut, low: Reals, high: Reals) -> tuple[Reals
 
 
 def _critical_spot(contract: CallOrPut, unit_boundary: Reals) -> Reals:
+    """The contract's spot at which its put with strike 1 has the spot `unit_boundary`."""
     of_call = ratio(contract.strike, unit_boundary, unit_boundary > 0, 0)
     of_call = jnp.where(unit_boundary > 0, of_call, jnp.inf)
     spot = jnp.where(contract.is_call, of_call, contract.strike * unit_boundary)

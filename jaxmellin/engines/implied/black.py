@@ -5,7 +5,8 @@ With k = |ln(F/K)|, s = σ√T, a = k/s and t = s/2, the time value as a share o
     c = N'(t - a) (R(a - t) - R(a + t)),    1 - c = N'(t - a) (R(t - a) + R(a + t))
 
 where R is Mills's ratio. The log of the smaller of the two is nearly linear in s, and can be
-evaluated with neither underflow nor cancellation.
+evaluated with neither underflow nor cancellation. Three Householder steps on it, from the lower
+bound of Choi, Huh and Su (2023), reach the last digit.
 """
 
 import math
@@ -21,7 +22,11 @@ _STEPS = 3  # each raises the error to the fourth power
 
 
 def total_vol(k: Reals, share: Reals, rest: Reals) -> Reals:
-    """The s at which c is `share` and 1 - c is `rest`. Both must be positive."""
+    """The total vol σ√T at which the time value is `share` of its largest.
+
+    `k` is |ln(F/K)|, and `rest` is 1 - `share`, given apart so that neither loses digits. Both
+    must be positive.
+    """
     k, share, rest = jnp.broadcast_arrays(k, share, rest)
     low = share < rest
     sign = jnp.where(low, 1, -jnp.ones_like(k))
@@ -44,7 +49,7 @@ def total_vol(k: Reals, share: Reals, rest: Reals) -> Reals:
 
 
 def _close_difference(a: Reals, t: Reals) -> Reals:
-    """R(a - t) - R(a + t) by Taylor's series, from R' = aR - 1."""
+    """R(a - t) - R(a + t) for Mills's ratio R and small t, by Taylor's series from R' = aR - 1."""
     before = normal.mills_ratio(a)
     term = (a * before - 1) * t
     total = term
@@ -55,7 +60,7 @@ def _close_difference(a: Reals, t: Reals) -> Reals:
 
 
 def _start(k: Reals, share: Reals, rest: Reals) -> Reals:
-    """Solve N(d₁) = p, where p is exact at the money and a lower bound elsewhere.
+    """A first σ√T, from N(d₁) = p, where p is exact at the money and a lower bound elsewhere.
 
     The bound is that of Choi, Huh and Su (2023), and the quantile is Winitzki's approximation.
     """

@@ -28,7 +28,10 @@ def price_range(contract: Vanilla, market: Market) -> tuple[Rows, Rows]:
 
 
 def _along_path(contract: American | Bermudan, path: ForwardPath) -> tuple[Rows, Rows]:
-    """The best exercise at vol 0 in any period between two changes, and the most it can receive."""
+    """The price at vol 0 and the most that exercise can receive, where the market changes in time.
+
+    Each is the best over the periods between two changes, or over a Bermudan option's dates.
+    """
     expiry, starts = path.expiry[None], path.changes
     if isinstance(contract, Bermudan):
         starts = jnp.vstack([expiry, jnp.where(path.dates > 0, path.dates, expiry)])
@@ -40,9 +43,8 @@ def _along_path(contract: American | Bermudan, path: ForwardPath) -> tuple[Rows,
         put = as_put(contract, Market(path.net_spot(start) * growth, *rates))
         most = jnp.where(contract.is_call, path.spot * growth, contract.strike)
         most *= jnp.maximum(discount(put.rate, end - start), 1)
-        return path.discount(start) * deterministic_price(put, end - start), path.discount(
-            start
-        ) * most
+        floor = path.discount(start) * deterministic_price(put, end - start)
+        return floor, path.discount(start) * most
 
     floors, ceilings = jax.lax.map(in_period, starts)
     return floors.max(axis=0), ceilings.max(axis=0)

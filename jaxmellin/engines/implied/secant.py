@@ -1,7 +1,7 @@
 """Invert any engine's price in the vol, by a guarded secant method.
 
-It works on a `level` of the price that is nearly linear in the vol. Only the rows that have not
-settled are priced again.
+It works on a `level` of the price that is nearly linear in the vol, and bisects where a step would
+leave the bracket found so far. Only the rows that have not settled are priced again.
 """
 
 from collections.abc import Callable
@@ -30,6 +30,8 @@ class Guess(NamedTuple):
 
 
 class _Secant(NamedTuple):
+    """Each row's next vol and slope, its last point, and the bracket [low, high] of its root."""
+
     vol: Rows
     slope: Rows
     last_vol: Rows  # the last one that had time value, or infinity
@@ -57,6 +59,7 @@ def refine(
     noise = 4 * float(np.finfo(quote.dtype).eps) * quote
 
     def improve(rows: RowIndices, real: RowMask, s: _Secant) -> _Secant:
+        """Price these rows at their vols, and take one step of the secant method."""
         value = price(rows, real, s.vol)
         here, aim = (level(x, floor[rows]) for x in (value, quote[rows]))
         flat = ~(value - floor[rows] > jnp.where(floor[rows] > 0, noise[rows], 0))

@@ -34,7 +34,7 @@ _Candidates = Float[Array, "interval rows"]  # the poles cut the strip into inte
 
 
 class Contour(NamedTuple):
-    """One hyperbola a row."""
+    """One hyperbola for each row: where it crosses the real axis, its scale and its lean."""
 
     abscissa: Rows  # c
     width: Rows  # b
@@ -42,19 +42,19 @@ class Contour(NamedTuple):
     log_moment: Rows  # ln M(c)
 
     def axes(self, fineness: Scalar) -> "Axes":
-        """Its shape for a step in y that is this much finer, which takes a straighter contour."""
+        """The hyperbola's axes. A step in y that is `fineness` times finer takes less lean."""
         lean, width = _LEAN / fineness**0.75, self.width * jnp.sqrt(fineness)
         return Axes(width * self.side * jnp.sin(lean), width * jnp.cos(lean))
 
 
 class Axes(NamedTuple):
-    """± b sin φ and b cos φ."""
+    """A hyperbola's semi-axes, ± b sin φ and b cos φ, for the width b and the lean φ."""
 
     real: Rows
     imag: Rows
 
     def at(self, y: Reals) -> tuple[Pair, Pair]:
-        """z - c and dz/(i dy) at `y[row, node]`."""
+        """The offset z - c from the abscissa, and the tangent dz/(i dy), at `y[row, node]`."""
         grown, shrunk, (sin, cos) = jnp.exp(y), jnp.exp(-y), (x[:, None] for x in self)
         cosh, sinh = 0.5 * (grown + shrunk), 0.5 * (grown - shrunk)
         return Pair(sin * (cosh - 1), cos * sinh), Pair(cos * cosh, -sin * sinh)
@@ -70,7 +70,10 @@ class _Bracket(NamedTuple):
 
 
 def choose_contour(payoff: Payoff, law: Law, k: Rows, side: Rows, abscissa: Rows | None) -> Contour:
-    """The contour for each row, through `abscissa` if that is given."""
+    """The contour for each row: through the saddle point, or through `abscissa` if that is given.
+
+    `k` is the log strike, and `side` is 1 to lean right and -1 to lean left.
+    """
     # The candidates lie left of the poles, between them, and right of them. Each is measured
     # from a pole, towards the next obstacle.
     low, high = law.strip(rough=True)
@@ -97,11 +100,11 @@ def choose_contour(payoff: Payoff, law: Law, k: Rows, side: Rows, abscissa: Rows
         low, below, above, _ = bracket
         halves = _Bracket(low + stride, slope, above, stride), _Bracket(low, below, slope, stride)
         moved = jax.tree.map(partial(jnp.where, slope < 0), *halves)
-        return jax.tree.map(partial(jnp.where, stride > 0), moved, bracket), joined(
-            log_moment, slope
-        )
+        bracket = jax.tree.map(partial(jnp.where, stride > 0), moved, bracket)
+        return bracket, joined(log_moment, slope)
 
     def gap_of(bracket: _Bracket, stride: Scalar | float) -> _Candidates:
+        """The distance from the pole at `stride` into the bracket. For 0, at its chord's root."""
         if abscissa is not None:
             return outward * (abscissa[None] - pole)
         chord = bracket.width * jnp.nan_to_num(bracket.below / (bracket.below - bracket.above))

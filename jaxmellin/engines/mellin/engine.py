@@ -1,4 +1,9 @@
-"""European, digital and power options under any model."""
+"""European, digital and power options under any model.
+
+Each is reduced to a payoff in the log of the spot over the forward. Its expectation is a Mellin
+integral of the model's moments (Frontczak 2010, 5.12 for puts and 5.84-5.88 for calls), summed by
+the trapezoid rule on a hyperbola through the saddle point.
+"""
 
 import math
 import numbers
@@ -24,16 +29,23 @@ from jaxmellin.status import Fault, Status
 class MellinContour(Method):
     """Invert the Mellin transform numerically, under any model.
 
-    For American and perpetual contracts it inverts the early-exercise premium (Frontczak 2010,
-    5.33, 5.100 and 5.82), on the boundary of the default method.
+    For European, digital and power options it inverts the price (Frontczak 2010, 5.12 and
+    5.84-5.88). For American and perpetual ones it inverts the early-exercise premium (5.33, 5.100
+    and 5.82), on the boundary of the default method.
 
-    Attributes:
+    Args:
         abscissa: Where the contour crosses the real axis: the c of Frontczak (2010), which
             for a put lies in (0, c*) and for a call in (1, c*). Any other point that is inside
             the model's strip and off the poles gives the same price. By default each row gets
             the point at which its integrand cancels least.
         nodes: Points on the upper half of the contour. By default there are as many as
             `accuracy` needs.
+
+    >>> import jaxmellin as jm
+    >>> jm.methods.MellinContour(abscissa=2.0)
+    MellinContour(abscissa=2.0, nodes=None)
+
+    Pass it as `method=` to `price` or `greeks`.
     """
 
     abscissa: float | None = None
@@ -88,11 +100,12 @@ def faults(
 
 
 def _law(contract: EuropeanStyle, model: Model) -> Law:
+    """The distribution of the log of the spot over the forward, times the power if there is one."""
     return Law(model, contract.expiry, contract.power if isinstance(contract, Power) else None)
 
 
 def _abscissa(c: float, is_call: Mask, like: Reals) -> Reals:
-    """The thesis measures a put's abscissa in the opposite direction."""
+    """The z at which the contour crosses: Frontczak's (2010) c for a call, and -c for a put."""
     return jnp.where(is_call, c, jnp.asarray(-c, like.dtype))
 
 

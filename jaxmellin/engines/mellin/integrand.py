@@ -26,7 +26,7 @@ from jaxmellin.numerics.shapes import Reals, Rows
 
 
 class Law(NamedTuple):
-    """The distribution of Y, for a batch of rows."""
+    """The distribution of Y = power · ln(S/F) in each row, by its moments M(z) = E[exp(zY)]."""
 
     model: Model
     expiry: Reals
@@ -66,12 +66,13 @@ class Law(NamedTuple):
         return jnp.where((self.power == 1) & (high < 1.001), 0, growth)
 
     def _aligned(self, z: Pair) -> tuple[Model, Reals, Pair]:
+        """The model and expiry, with axes added to match `z`, and `z` times the power."""
         extra = (None,) * (z.real.ndim - 1)
         model, expiry, power = jax.tree.map(lambda x: x[:, *extra], self)
         return model, expiry, z if power is None else z * power
 
     def strip(self, *, rough: bool = False) -> tuple[Reals, Reals]:
-        """The real z for which M(z) is finite."""
+        """The ends of the interval of real z in which M(z) is finite. A `rough` one is quicker."""
         finders = [(x, (rough and h.quick_strip) or type(x).strip) for x, h in _hinted(self.model)]
         edges = common_strip(strip(part, self.expiry) for part, strip in finders)
         low, high = (edge + jnp.zeros_like(self.expiry) for edge in edges)
@@ -82,10 +83,12 @@ class Law(NamedTuple):
 
 
 def _hinted(model: Model) -> list[tuple[Model, ContourHints]]:
+    """Each independent part of a model, with its hints for the contour."""
     return [(part, contour_hints(type(part))) for part in split(model)]
 
 
 def _probed_asymptote(model: Model, expiry: Rows) -> tuple[Rows, Rows]:
+    """`Law.asymptote` for a model with no hint, from its moments at z = ½ and far above that."""
     far = by_precision(expiry, 1e12, 1e7)
     heights = jnp.stack([jnp.zeros_like(expiry), jnp.full_like(expiry, far)])
     points = Pair(jnp.full_like(heights, 0.5), heights).join()
@@ -106,12 +109,14 @@ class Payoff(NamedTuple):
 
 
 def _vanilla_parity(value: Reals, abscissa: Reals, forward: Reals) -> tuple[Reals, Reals]:
+    """The call and the put from the integral `value`, with the residues at 0 and 1 added."""
     of_call, of_put = jnp.where(abscissa < 1, forward, 0), jnp.where(abscissa < 1, 0, forward)
     cash = (abscissa < 0).astype(value.dtype)
     return value + (of_call - cash), value + ((1 - cash) - of_put)
 
 
 def _digital_parity(value: Reals, abscissa: Reals, _: Reals) -> tuple[Reals, Reals]:
+    """The digital call and put from the integral `value`, with the residue at 0 added."""
     cash = (abscissa < 0).astype(value.dtype)
     return value + cash, (1 - cash) - value
 

@@ -1,4 +1,4 @@
-"""Invert the transform for a flat list of rows, sharing it between rows that have one law.
+"""Expected payoffs by inverting the transform, which is shared between rows that have one law.
 
 Rows are sorted, and neighbouring strikes of one law form a tile with one contour. So sharing
 depends on the values and not on the shapes, and a ragged list gains as much as a grid. A row
@@ -26,7 +26,7 @@ from jaxmellin.runtime.blocks import fill, gatherer, take
 from jaxmellin.runtime.rowwise import rowwise
 from jaxmellin.runtime.sharing import tiles
 
-_FEWEST_STRIKES = 4  # strikes that share a contour, at least
+_FEWEST_STRIKES = 4  # that share a contour
 # Tiles at once, and the most strikes in one. A batch is always paid for in full.
 _SHORT_LIST, _LONG_LIST = (20, 16), (24, 32)
 _SHARED_PASSES, _OWN_PASSES = 3, 7
@@ -38,7 +38,7 @@ _SINGLE_RULE = (0.12, 1e-4)
 
 
 class _Rule(NamedTuple):
-    """The quadrature's settings."""
+    """The trapezoid rule's settings."""
 
     step: float  # in y, at first
     tolerance: float  # for the change on doubling the step; the error is about its square
@@ -46,7 +46,7 @@ class _Rule(NamedTuple):
 
 
 class CallsAndPuts(NamedTuple):
-    """Calls and puts on Y - k. The arrays broadcast."""
+    """Options on Y - k, where Y has the `law` and k is the log strike. The arrays broadcast."""
 
     law: Law
     k: Reals
@@ -56,7 +56,7 @@ class CallsAndPuts(NamedTuple):
 
 
 class _Integrands(NamedTuple):
-    """Options, as flat arrays."""
+    """What each row integrates, as flat arrays."""
 
     law: Law
     k: Rows
@@ -107,15 +107,15 @@ def _invert(payoff: Payoff, rule: _Rule, rows: _Integrands, wanted: RowMask) -> 
     rule where its checks fail, as under jumps. They are one loop, so that they compile once.
     """
     at_once = blocks.wide.value or len(rows.k) < 2 * _FEWEST_STRIKES
-    shares = not at_once and rows.abscissa is None and rule.nodes is None
-    work = _at_once(payoff, rule, rows) if at_once else _batched(payoff, rule, rows, wanted, shares)
+    share = not at_once and rows.abscissa is None and rule.nodes is None
+    work = _at_once(payoff, rule, rows) if at_once else _batched(payoff, rule, rows, wanted, share)
 
     def one_pass(state: tuple[Scalar, Rows]) -> tuple[Scalar, Rows]:
         number, values = state
         fineness = 3 ** jnp.where(number < 0, number + _SHARED_PASSES, number)
         return number + 1, work(values, number >= 0, fineness)
 
-    first = jnp.asarray(-_SHARED_PASSES * shares, rows.k.dtype)
+    first = jnp.asarray(-_SHARED_PASSES * share, rows.k.dtype)
     _, values = jax.lax.while_loop(
         lambda state: jnp.isnan(state[1]).any() & (state[0] < _OWN_PASSES),
         one_pass,
@@ -125,7 +125,10 @@ def _invert(payoff: Payoff, rule: _Rule, rows: _Integrands, wanted: RowMask) -> 
 
 
 def _at_once(payoff: Payoff, rule: _Rule, rows: _Integrands) -> _Pass:
-    """Each row is a tile, where it lies. Sorts and gathers would cost an accelerator more."""
+    """A pass that takes all rows together, each as a tile of its own.
+
+    It suits an accelerator, where sorts and gathers would cost more than sharing saves.
+    """
     law, k, side, abscissa = stop_gradient((rows.law, rows.k, rows.side, rows.abscissa))
     contour = choose_contour(payoff, law, k, side, abscissa)
 
@@ -138,22 +141,20 @@ def _at_once(payoff: Payoff, rule: _Rule, rows: _Integrands) -> _Pass:
     return one_pass
 
 
-def _batched(
-    payoff: Payoff, rule: _Rule, rows: _Integrands, wanted: RowMask, shares: bool
-) -> _Pass:
-    """A few tiles at a time, and only those that are still to do."""
+def _batched(payoff: Payoff, rule: _Rule, rows: _Integrands, wanted: RowMask, share: bool) -> _Pass:
+    """A pass that takes a few tiles at a time, and only those that are still to do."""
     law, k, abscissa = stop_gradient((rows.law, rows.k, rows.abscissa))
     (batch, most), width = _SHORT_LIST if len(k) <= 256 else _LONG_LIST, 1
     # A tile is known by its place in this order. Its strikes run from there the way that it leans.
     order = lengths = jnp.arange(len(k), dtype=jnp.int32)
-    if shares:
+    if share:
         keys = [*jax.tree.leaves(law), jnp.where(wanted, rows.side, 0)]
         (order, lengths), width = tiles(keys, rows.side * k, _FEWEST_STRIKES, most), most
     anchors, laws = gatherer((law, k, rows.side, abscissa)), gatherer(rows.law)
     strikes = gatherer((rows.k, rows.is_call, rows.forward))
 
     def choose(places: RowIndices, _: RowMask) -> tuple[RowIndices, Reals]:
-        """The integral does not depend on the contour, so no derivative sees its choice."""
+        """These tiles' contours, with no derivative, since the integral does not depend on them."""
         return places, jnp.stack(choose_contour(payoff, *anchors(take(order, places))), axis=-1)
 
     def one_pass(values: Rows, alone: Mask, fineness: Scalar) -> Rows:
@@ -168,8 +169,8 @@ def _batched(
             contour, anchor = Contour(*take(chosen, places).T), stop_gradient(log_strike[:, 0])
             shape = contour, contour.axes(fineness)
             tile = Tiles(laws(index[:, 0]), *shape, anchor, log_strike, alone)
-            found = _values(payoff, rule, fineness, tile, is_call > 0, forward, valid)
-            return jnp.where(own, index, -1), found
+            priced = _values(payoff, rule, fineness, tile, is_call > 0, forward, valid)
+            return jnp.where(own, index, -1), priced
 
         return fill(values, tasks, batch, work)
 
@@ -186,17 +187,15 @@ def _values(
     wanted: RowMask,
 ) -> PerStrike:
     """The tiles' values: NaN where another pass may succeed, and infinity where none can."""
-    result = integrate(payoff, tiles, rule.step / fineness, rule.tolerance, wanted)
-    value = (
-        integrate_fixed(payoff, tiles, rule.nodes, result.cutoff) if rule.nodes else result.value
-    )
+    found = integrate(payoff, tiles, rule.step / fineness, rule.tolerance, wanted)
+    value = integrate_fixed(payoff, tiles, rule.nodes, found.cutoff) if rule.nodes else found.value
     call, put = payoff.parity(value, tiles.contour.abscissa[:, None], forward)
     # Off its own saddle a row's terms cancel more. Allow that while the cheaper option keeps
     # its relative accuracy, and the dearer one its absolute accuracy.
     unit = jnp.minimum(forward, 1)
     allowed = by_precision(value, 1e3, 30) * jnp.minimum(call, put)
-    tame = result.mass <= jnp.clip(allowed, 1e-10 * unit, 3 * unit)
+    tame = found.mass <= jnp.clip(allowed, 1e-10 * unit, 3 * unit)
     # Through an abscissa that the user chose, they can cancel beyond repair.
-    lost = result.mass > by_precision(value, 1e9, 1e3) * jnp.maximum(forward, 1)
+    lost = found.mass > by_precision(value, 1e9, 1e3) * jnp.maximum(forward, 1)
     value = jnp.where(lost, jnp.inf, jnp.where(is_call, call, put))
-    return jnp.where(result.converged & (tame | tiles.alone), value, jnp.nan)
+    return jnp.where(found.converged & (tame | tiles.alone), value, jnp.nan)

@@ -1,4 +1,12 @@
-"""The trapezoid rule along a contour, for several strikes at once."""
+"""The trapezoid rule along a contour, for several strikes at once.
+
+Nodes are equally spaced in the hyperbola's parameter y, and are added until the terms have died.
+The sum is checked against the one at twice the step.
+
+The terms are evaluated for one strike of a tile, its anchor. A log strike that lies `shift` below
+the anchor's has those terms times exp(offset · shift), where the offset is that of a node from the
+abscissa. No parameter of the model enters those factors.
+"""
 
 import math
 from functools import partial, reduce
@@ -31,7 +39,7 @@ _SumArguments = tuple[Pair, Pair, PerStrike, Pair | None]
 
 
 class Integral(NamedTuple):
-    """Results `[tile, strike]`, with the evidence for them."""
+    """Each strike's integral, with the evidence that it can be trusted."""
 
     value: PerStrike
     mass: PerStrike  # a bound on the sum of the terms' sizes, so on what may have cancelled
@@ -55,7 +63,7 @@ class Tiles(NamedTuple):
 
     @property
     def scale(self) -> PerStrike:
-        """M(c) exp(-ck), which is taken out of the sums."""
+        """M(c) exp(-ck) at the abscissa c, a factor that is taken out of the sums."""
         return jnp.exp(self.contour.log_moment[:, None] - self.contour.abscissa[:, None] * self.k)
 
 

@@ -1,4 +1,9 @@
-"""The binomial tree."""
+"""The binomial tree of Cox, Ross and Rubinstein (1979).
+
+In each of n steps the log spot moves up or down by σ√(T/n), with the odds that keep the forward.
+Going back from expiry, a node is worth the discounted mean of the two after it, or for an American
+option the payoff if that is more. Calls are priced as puts, by symmetry.
+"""
 
 from functools import partial
 from typing import cast
@@ -33,8 +38,14 @@ class Binomial(Method):
     linear in the spot, so derivatives in the spot are those of the parabola through the root
     and its two neighbours.
 
-    Attributes:
+    Args:
         steps: Steps in time. The cost grows as their square, and the error falls as one over them.
+
+    >>> import jaxmellin as jm
+    >>> jm.methods.Binomial(steps=500)
+    Binomial(steps=500)
+
+    Pass it as `method=` to `price` or `greeks`.
     """
 
     steps: int | None = None
@@ -70,6 +81,7 @@ def faults(steps: int, contract: _Option, market: Market, model: BlackScholes) -
 def _inputs(
     steps: int, contract: _Option, market: Market, model: BlackScholes
 ) -> tuple[Rows, tuple[Rows, ...], RowMask, RowMask]:
+    """ln(S/K) and (rT, qT, σ√T) as puts, the random rows, and those with too few steps."""
     put = as_put(contract, market)
     log_spot, exists = put.log_moneyness()
     spread, random = european.total_vol(model.vol, contract.expiry)
@@ -81,7 +93,10 @@ def _inputs(
 def _tree(
     steps: int, early: bool, log_spot: Scalar, rate: Scalar, dividend_yield: Scalar, vol: Scalar
 ) -> tuple[Scalar, ...]:
-    """A unit put's value, the parabola's other two coefficients, and whether it is exercised."""
+    """A unit put's value, its parabola's two coefficients, and 1 if it is exercised at once.
+
+    The parabola is in the spot's relative move, and passes through the root's two neighbours.
+    """
     move, span = vol / steps**0.5, steps + 3
     up = (jnp.expm1((rate - dividend_yield) / steps) - jnp.expm1(-move)) / (2 * jnp.sinh(move))
     discount = jnp.exp(-rate / steps)

@@ -1,4 +1,8 @@
-"""The boundary from an approximate ordinary differential equation."""
+"""The boundary from an approximate ordinary differential equation.
+
+Rodrigo (2013), (3.11) and (4.10), gives the boundary's slope in time from the European put alone.
+Backward Euler steps it from expiry, and is held on the near side of the equation's singular curve.
+"""
 
 from functools import partial
 
@@ -24,8 +28,14 @@ class BoundaryODE(SteppedMethod):
     root if there is one in the first half of the way to that curve, and otherwise lands on
     the curve. After the first steps there is none, so the boundary is the curve.
 
-    Attributes:
+    Args:
         steps: Equal steps in time.
+
+    >>> import jaxmellin as jm
+    >>> jm.methods.BoundaryODE(steps=100)
+    BoundaryODE(steps=100)
+
+    Pass it as `method=` to `price` or `greeks`.
     """
 
     def _depths(self, is_call: Rows, *parameters: Rows) -> NodeRows:
@@ -49,12 +59,16 @@ class BoundaryODE(SteppedMethod):
 
 
 def _shortfall(z: Reals, put: UnitPut) -> Reals:
-    """-D, which crosses 0 once, upwards."""
+    """-D: the payoff less the European put, at the spot exp(-z). It crosses 0 once, upwards."""
     return -jnp.expm1(-z) - unit_put_price(-z, *put)
 
 
 def _euler(share: Rows, inputs: tuple[UnitPut, Rows, Rows, Rows, Rows]) -> Rows:
-    """One step's equation times D, a `share` of the way to the singular curve."""
+    """The residual of a backward Euler step times D, a `share` of the way to the singular curve.
+
+    `inputs` are the put at the step's end, the last z, its distance to that curve, and c and ½σ²
+    times the step.
+    """
     put, z, way, drift, diffusion = inputs
     shortfall, slope = with_slope(_shortfall, z + share * way, put)
     return -shortfall * (share * way + drift) - diffusion * slope

@@ -1,4 +1,8 @@
-"""The tangent approximation of the boundary."""
+"""The tangent approximation of the boundary, by Bunch and Johnson (2000).
+
+Frontczak (2010) gives two expressions, (5.193) and (5.194), for a function g that places the
+boundary. At each time, bisection finds the depth at which they agree.
+"""
 
 import jax.numpy as jnp
 
@@ -13,7 +17,13 @@ class BunchJohnson(PointwiseMethod):
 
     It covers puts without a dividend yield, and calls without a rate by symmetry. Once
     (r + ½σ²)²T/σ² passes 1, it falls well below even the perpetual boundary. Those rows, and
-    others that have a boundary, get the status `OUTSIDE_METHOD`.
+    others that have a boundary, get the status `OUTSIDE_METHOD`. It has no settings.
+
+    >>> import jaxmellin as jm
+    >>> jm.methods.BunchJohnson()
+    BunchJohnson()
+
+    Pass it as `method=` to `price` or `greeks`.
     """
 
     _range = (

@@ -1,4 +1,9 @@
-"""The default American method: collocation of the boundary's integral equation."""
+"""The default American method: collocation of the boundary's integral equation.
+
+The smooth-pasting equation (Frontczak 2010, 5.134; see `equation.py`) is made to hold at a few
+times, as in Andersen, Lake and Offengenden (2016). Newton's method solves it from the flat-boundary
+approximation, and the boundary is the polynomial in τ^¼ through those times.
+"""
 
 from functools import partial
 from typing import Literal, NamedTuple
@@ -20,15 +25,23 @@ class Collocation(BoundaryMethod):
     """Solve the boundary's integral equation at a few nodes by Newton's method.
 
     The idea of collocating this equation is from Andersen, Lake and Offengenden (2016). The
-    start is the flat-boundary approximation of Frontczak (2010), (5.154).
+    start is the flat-boundary approximation of Frontczak (2010), (5.154). This is the default
+    for American options under Black-Scholes. A setting left at `None` follows `accuracy`.
 
-    Attributes:
+    Args:
         nodes: Times at which the equation holds; the boundary is the polynomial through them.
         points: Quadrature points in the equation at each node.
         steps: Newton steps.
         premium_points: Quadrature points in the early-exercise premium.
-        form: The premium as in (5.47), or as in (5.48). They are equal, but the second is slower,
-            and has a kink at the strike that only cancels approximately in the Greeks.
+        form: The premium as in (5.47), `"kim"`, or as in (5.48), `"carr-jarrow-myneni"`. They are
+            equal, but the second is slower, and has a kink at the strike that only cancels
+            approximately in the Greeks.
+
+    >>> import jaxmellin as jm
+    >>> jm.methods.Collocation(nodes=20)
+    Collocation(nodes=20, points=None, steps=None, premium_points=None, form='kim')
+
+    Pass it as `method=` to `price` or `greeks`.
     """
 
     nodes: int | None = None

@@ -1,4 +1,9 @@
-"""American and perpetual premiums by numerical inversion along the complex contour."""
+"""American and perpetual premiums by numerical inversion along the complex contour.
+
+Frontczak (2010) writes the premium as a Mellin integral: (5.33) for puts, (5.100) for calls and
+(5.82) for perpetual puts. Each is a sum of digital and vanilla puts under some law, so the contour
+rule of `engines/mellin` evaluates it. The boundary is `Collocation`'s, or the perpetual formula's.
+"""
 
 import jax.numpy as jnp
 
@@ -57,7 +62,11 @@ class ContourPremium(Collocation, internal=True):
 
 
 class _ExponentialTime(Model):
-    """The log spot at an exponential time of rate r. Its transform is -κ₁/Q(ω), at ω = -z."""
+    """The log spot at an exponential time of rate r.
+
+    Its transform at ω = -z is -κ₁/Q(ω) in the terms of Frontczak (2010), where Q is the quadratic
+    with the roots ω₁ < 0 < ω₂.
+    """
 
     down: Reals  # 1/ω₂, the mean fall
     up: Reals  # -1/ω₁, the mean rise
@@ -76,9 +85,14 @@ class _ExponentialTime(Model):
 def perpetual_price(
     contour: MellinContour, at: Accuracy, contract: Perpetual, market: Market, model: BlackScholes
 ) -> Rows:
-    """(5.82). With y = qB/r, its integrand is 1 - y digital puts and y puts struck at B."""
+    """A perpetual option's price by the contour integral of Frontczak (2010), (5.82).
+
+    With B the boundary and y = qB/r, its integrand is that of 1 - y digital puts and y puts, both
+    struck at B.
+    """
     put = as_put(contract, market)
-    law, _, _, wanted, _ = puts = _perpetual_puts(contour, contract, market, model)
+    law, height, wanted, point = _perpetual_terms(contour, contract, market, model)
+    puts = CallsAndPuts(law, -height, jnp.zeros((), bool), wanted, point)
     digital, vanilla = (expectation(x, puts, at, contour.nodes)[0] for x in (DIGITAL, VANILLA))
     y = put.dividend_yield / jnp.where(wanted, put.rate, 1) / (1 + law.model.down)
     value = put.strike * (digital + y * (vanilla - digital))
@@ -88,14 +102,14 @@ def perpetual_price(
 def perpetual_faults(
     contour: MellinContour, contract: Perpetual, market: Market, model: BlackScholes
 ) -> list[Fault]:
-    """(5.82) needs a positive rate, and an abscissa in (0, ω₂)."""
+    """The rows outside (5.82), which needs a put's rate above 0 and an abscissa in the strip."""
     found = perpetual.faults(contract, market, model)
     _, _, rate, dividend_yield = as_put(contract, market)
     shown = ("rate", "dividend_yield", "vol")
     exercised = perpetual.inverse_exponent(rate, dividend_yield, model.vol)[1]
     detail = "the contour needs a put with a positive rate, or a call with a positive yield"
     found.append(Fault(exercised & (rate <= 0), Status.OUTSIDE_METHOD, shown, detail))
-    law, _, _, wanted, z = _perpetual_puts(contour, contract, market, model)
+    law, _, wanted, z = _perpetual_terms(contour, contract, market, model)
     if z is not None:
         low, high = law.model.strip(law.expiry)
         outside = wanted & ((z <= low) | (z >= high) | (z == 0))
@@ -103,10 +117,10 @@ def perpetual_faults(
     return found
 
 
-def _perpetual_puts(
+def _perpetual_terms(
     contour: MellinContour, contract: Perpetual, market: Market, model: BlackScholes
-) -> CallsAndPuts:
-    """Puts struck at the boundary B, wanted in the rows that are neither exercised nor a limit."""
+) -> tuple[Law, Rows, RowMask, Rows | None]:
+    """The law, ln(S/B), the rows that are neither exercised nor a limit, and any abscissa in z."""
     put = as_put(contract, market)
     down, _ = perpetual.inverse_exponent(put.rate, put.dividend_yield, model.vol)
     log_spot, exists = put.log_moneyness()
@@ -116,8 +130,7 @@ def _perpetual_puts(
     up = 0.5 * model.vol**2 / (jnp.where(wanted, put.rate, 1) * down)
     law = Law(_ExponentialTime(down, jnp.where(wanted, up, 1)), jnp.ones_like(down), None)
     c = contour.abscissa
-    point = None if c is None else contract.is_call.astype(height.dtype) - c
-    return CallsAndPuts(law, -height, jnp.zeros((), bool), wanted, point)
+    return law, height, wanted, None if c is None else contract.is_call.astype(height.dtype) - c
 
 
 def american_engine(request: Request) -> Engine:

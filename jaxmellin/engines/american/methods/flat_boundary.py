@@ -1,4 +1,9 @@
-"""The thesis's implicit approximations of the boundary."""
+"""The flat-boundary approximations of Frontczak (2010), (5.154) and (5.180).
+
+They hold the boundary at its present value inside the smooth-pasting equation. The integrals then
+have closed forms, and Newton's method solves one scalar equation for each time. `Collocation` and
+`Recursion` start from the result.
+"""
 
 import math
 from typing import Literal, NamedTuple
@@ -19,11 +24,17 @@ from jaxmellin.numerics.shapes import Mask, NodeRows, Reals, RowMask, Rows
 class FlatBoundary(PointwiseMethod):
     """Smooth pasting, with the boundary held flat inside the premium (Frontczak 2010).
 
-    Attributes:
+    Args:
         variant: `"full"` is (5.154) for puts, which without a yield is (5.141), and (5.180)
             for calls. `"tail"` is (5.187), with Pólya's approximation of the normal
             distribution, and `"short"` is its form for short expiries, (5.190). Those two
             cover puts without a yield, and calls without a rate by symmetry.
+
+    >>> import jaxmellin as jm
+    >>> jm.methods.FlatBoundary(variant="tail")
+    FlatBoundary(variant='tail')
+
+    Pass it as `method=` to `price` or `greeks`.
     """
 
     variant: Literal["full", "tail", "short"] = "full"
@@ -40,7 +51,11 @@ class FlatBoundary(PointwiseMethod):
         return bracketed_root(self._excess, put.vol, put)
 
     def _excess(self, depth: Reals, put: UnitPut) -> Reals:
-        """ln θ - ln N(d₁) with Pólya's N: (5.187) and (5.188) with the sign of g resolved."""
+        """ln θ - ln N(d₁) with Pólya's N, which is 0 at the boundary's depth.
+
+        It is (5.187) and (5.188) with the sign of their g resolved. θ is the value that smooth
+        pasting asks of N(d₁).
+        """
         kappa = 2 * put.rate / put.vol**2
         if self.variant == "short":
             theta = kappa * put.vol / math.sqrt(2 * math.pi)
@@ -58,10 +73,9 @@ class FlatBoundary(PointwiseMethod):
 
 
 def flat_depth(put: UnitPut, time: Reals, steps: int, is_call: Mask | bool = False) -> Reals:
-    """w = ln(B(0)/B(τ)) / (σ√τ) at each τ in `time`, by `steps` Newton steps.
+    """w = ln(B(0)/B(τ)) / (σ√τ) at each τ in `time`, by `steps` Newton steps on (5.154).
 
-    (5.154) is the boundary's equation (see `equation.py`) with B(τ - u) held at B(τ). Its
-    integrals then have closed forms, which leaves one scalar equation for each τ.
+    That is the equation `held = earned` of `equation.py`, with B(τ - u) held at B(τ).
 
     A call's (5.180) is not its mirror image. In the terms of the call's put, it has r for q and
     d₂ for d₁ in `held`, and `earned` is multiplied by B.
@@ -99,6 +113,8 @@ def corrected_depth(put: UnitPut, time: Reals) -> NodeRows:
 
 
 class _FlatTerms(NamedTuple):
+    """The parts of (5.154) that do not depend on w. The last three are from `_integrals`."""
+
     put: UnitPut
     d1: Reals  # of the European term, at w = 0
     discount: Reals
@@ -128,7 +144,7 @@ def _integrals(put: UnitPut, eta: Reals, dividend_yield: Reals) -> tuple[Reals, 
 
 
 def _earned(w: Reals, t: _FlatTerms, is_call: Mask | bool) -> tuple[Reals, Reals]:
-    """That side of the equation, and its slope."""
+    """The side `earned` of the flat-boundary equation at the scaled depth w, and its slope in w."""
     gain = t.put.gain(t.put.vol * w)
     density, growth = t.density, gain + t.put.dividend_yield
     if is_call is not False:
@@ -138,6 +154,7 @@ def _earned(w: Reals, t: _FlatTerms, is_call: Mask | bool) -> tuple[Reals, Reals
 
 
 def _equation(w: Reals, parameters: tuple[_FlatTerms, Mask | bool]) -> tuple[Reals, Reals]:
+    """The residual ln(held / earned) of the flat-boundary equation, and its slope in w."""
     t, is_call = parameters
     held = t.discount * normal.quick_cdf(t.d1 - w) + jnp.maximum(t.integral, 0)
     earned, growth = _earned(w, t, is_call)

@@ -1,4 +1,8 @@
-"""The recursion, with the contour integrals by Gauss-Laguerre quadrature."""
+"""The recursion, with the contour integrals by Gauss-Laguerre quadrature.
+
+It steps the value-matching equation back from expiry as `recursion.py` does. The premium's two
+Mellin integrals are summed numerically (Frontczak 2010, 5.126-5.131) instead of in closed form.
+"""
 
 import math
 
@@ -23,10 +27,16 @@ class GaussLaguerre(Recursion):
     rate of each integral. The rule misses a Gaussian narrower than its spacing, so it needs
     more points as σ√T falls. With few points the boundary is jagged.
 
-    Attributes:
+    Args:
         steps: Equal steps in time.
         points: Gauss-Laguerre points.
         abscissa: The contour's c, above 1.
+
+    >>> import jaxmellin as jm
+    >>> jm.methods.GaussLaguerre(points=32)
+    GaussLaguerre(steps=300, points=32, abscissa=4.0)
+
+    Pass it as `method=` to `price` or `greeks`.
     """
 
     points: int = 16

@@ -1,4 +1,9 @@
-"""The boundary stepped back from expiry."""
+"""The boundary stepped back from expiry.
+
+On the boundary, the European put plus the premium equals the payoff (Frontczak 2010, 4.16 and
+4.17). With the premium by the trapezoid rule over equal steps, each step leaves one unknown, which
+Newton's method finds.
+"""
 
 from functools import partial
 
@@ -24,8 +29,14 @@ class Recursion(SteppedMethod):
     Each step is a Newton solve, with the premium by the trapezoid rule over the steps before
     it. The cost grows as the square of `steps`, and the error falls as about its power 1.5.
 
-    Attributes:
+    Args:
         steps: Equal steps in time.
+
+    >>> import jaxmellin as jm
+    >>> jm.methods.Recursion(steps=100)
+    Recursion(steps=100)
+
+    Pass it as `method=` to `price` or `greeks`.
     """
 
     @property
@@ -33,6 +44,7 @@ class Recursion(SteppedMethod):
         return 8, 16  # a batch is paid for in full, and a boundary takes milliseconds
 
     def _tails(self, is_call: Rows) -> Tails:
+        """The function that gives N(-d₂) and N(-d₁) in the premium's integrand."""
         return normal_tails
 
     def _premium(self, put: UnitPut, is_call: Rows, boundary: Boundary, log_spot: Rows) -> Rows:
@@ -60,6 +72,7 @@ class Recursion(SteppedMethod):
         return european + premium + jnp.expm1(log_spot)
 
     def _root(self, start: Rows, inputs: StepInputs) -> Rows:
+        """The depth at which one step's price meets the payoff, sought from `start`."""
         return positive_root(partial(with_slope, self._mismatch), _NEWTON_STEPS, start, inputs)
 
     def _depths(self, is_call: Rows, *parameters: Rows) -> NodeRows:

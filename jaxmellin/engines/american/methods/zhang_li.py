@@ -1,4 +1,8 @@
-"""Expansions of the boundary for short expiries."""
+"""Expansions of the boundary for short expiries, by Zhang and Li (2010).
+
+The depth is σ√(2τ) times a factor. For r ≥ q its square is a series in a logarithm of τ, and for
+r < q it is a series in √τ. They are evaluated as in Frontczak (2010), section 5.3.2.
+"""
 
 import math
 
@@ -21,8 +25,14 @@ class ZhangLi(PointwiseMethod):
     The sources state no range. These bounds hold where the terms still shrink and the boundary
     has not yet moved as far as the distance between K and rK/q, which each series ignores.
 
-    Attributes:
+    Args:
         order: How many terms to keep, from 1 to 4: their TA1 to TA4.
+
+    >>> import jaxmellin as jm
+    >>> jm.methods.ZhangLi(order=2)
+    ZhangLi(order=2)
+
+    Pass it as `method=` to `price` or `greeks`.
     """
 
     order: int = 4
