@@ -1,12 +1,10 @@
 """The spot's path when nothing is random, and the flat market with the same forward."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple, TypeVar, cast
 
 import jax
 import jax.numpy as jnp
-from jax import Array
 
 from jaxmellin.contracts import Bermudan, CallOrPut, Option
 from jaxmellin.engines.closed_form.symmetry import as_put
@@ -14,6 +12,7 @@ from jaxmellin.engines.engine import Engine
 from jaxmellin.engines.terms import DateList, Steps, average, schedule_of, steps
 from jaxmellin.market import Market, discount
 from jaxmellin.models.base import Model
+from jaxmellin.numerics.shapes import Entries, RowMask, Rows
 from jaxmellin.record import domains
 from jaxmellin.runtime.kernel import bind
 from jaxmellin.status import Fault, Status
@@ -23,22 +22,23 @@ _Model = TypeVar("_Model", bound=Model)
 
 
 class ForwardPath(NamedTuple):
-    """Arrays `[row]`, and lists `[entry, row]` with zeros for the entries that have no effect."""
+    """The spot's path when nothing is random. In its lists, an entry with no effect is 0."""
 
-    spot: Array
+    spot: Rows
     rate: Steps
     dividend_yield: Steps
-    expiry: Array
-    times: Array  # of the dividends
-    amounts: Array
-    fractions: Array | None
-    dates: Array  # of a Bermudan's exercise, before its expiry
+    expiry: Rows
+    times: Entries  # of the dividends
+    amounts: Entries
+    fractions: Entries | None
+    dates: Entries  # of a Bermudan's exercise, before its expiry
 
     @classmethod
     def of(cls, contract: Option, market: Market) -> "ForwardPath":
-        """On its ex-date a spot is quoted without the dividend.
+        """The path up to a contract's expiry.
 
-        So one today is already out of the spot, and one on the day of expiry lowers the payoff.
+        On its ex-date a spot is quoted without the dividend. So one today is already out of the
+        spot, and one on the day of expiry lowers the payoff.
         """
         expiry, none = contract.expiry[None], jnp.zeros((0, len(market.spot)), market.spot.dtype)
         times, amounts, fractions, dates = none, none, None, none
@@ -57,41 +57,43 @@ class ForwardPath(NamedTuple):
         return cls(market.spot, *curves, contract.expiry, times, amounts, fractions, dates)
 
     @property
-    def changes(self) -> Array:
+    def changes(self) -> Entries:
         """The ex-dates and the pillars before expiry, and zeros."""
         every = jnp.vstack([self.times, self.rate.starts, self.dividend_yield.starts])
         return jnp.where((every > 0) & (every <= self.expiry[None]), every, 0)
 
-    def discount(self, time: Array) -> Array:
-        """The value today of 1 then."""
+    def discount(self, time: Rows) -> Rows:
+        """The value today of 1 paid at `time`."""
         return discount(self.rate.integral(time), jnp.ones_like(time))
 
-    def left(self, after: Array, until: Array) -> Array:
+    def left(self, after: Rows, until: Rows) -> Rows:
         """The share of the spot that the proportional dividends in (after, until] leave."""
         if self.fractions is None:
             return jnp.ones_like(until)
         inside = (self.times > after[None]) & (self.times <= until[None])
         return jnp.exp(jnp.where(inside, jnp.log1p(-self.fractions), 0).sum(axis=0))
 
-    def growth(self, time: Array) -> Array:
+    def growth(self, time: Rows) -> Rows:
         """The forward just after `time` over the spot, but for the cash dividends."""
         loss = self.dividend_yield.integral(time) - self.rate.integral(time)
         return discount(loss, jnp.ones_like(time)) * self.left(0 * time, time)
 
     @property
-    def worth(self) -> Array:
+    def worth(self) -> Entries:
         """What each cash dividend takes from today's spot."""
         return self.amounts / jnp.maximum(jax.vmap(self.growth)(self.times), 1e-30)
 
-    def net_spot(self, until: Array) -> Array:
+    def net_spot(self, until: Rows) -> Rows:
         """The spot less the worth of the cash dividends up to a time."""
-        return jnp.maximum(
-            self.spot - jnp.where(self.times <= until[None], self.worth, 0).sum(0), 0
-        )
+        paid = jnp.where(self.times <= until[None], self.worth, 0).sum(axis=0)
+        return jnp.maximum(self.spot - paid, 0)
 
 
 def flat_market(contract: Option, market: Market, *, escrowed: bool = False) -> Market:
-    """With the averages up to expiry. Cash dividends are left out, or taken from the spot."""
+    """The market with its average rate and yield up to expiry, and no dividends.
+
+    Proportional dividends are taken from the spot, and so are cash ones if `escrowed`.
+    """
     spot, expiry = market.spot, contract.expiry
     if market.dividends:
         path = ForwardPath.of(contract, market)
@@ -104,38 +106,35 @@ def flattened(contract: _Option, market: Market, model: _Model) -> tuple[_Option
     return contract, flat_market(contract, market), averaged(model, contract.expiry)
 
 
-def averaged(model: _Model, time: Array) -> _Model:
+def averaged(model: _Model, time: Rows) -> _Model:
     """The model with its average up to a time in place of any curve."""
     curves = ((name, kind.curve) for name, kind in domains(type(model)).items() if kind.curve)
     return replace(model, **{n: average(getattr(model, n), time, how) for n, how in curves})
 
 
-def rates_today(contract: CallOrPut, market: Market) -> tuple[Array, Array]:
+def rates_today(contract: CallOrPut, market: Market) -> tuple[Rows, Rows]:
     """The instantaneous rate and yield of the contract's put."""
     rate, dividend_yield = (steps(x).levels[0] for x in (market.rate, market.dividend_yield))
     return as_put(contract, Market(market.spot, rate, dividend_yield))[2:]
 
 
-def pays_cash(contract: Option, market: Market) -> Array:
+def pays_cash(contract: Option, market: Market) -> RowMask:
     """The rows in which some cash dividend counts."""
     return (ForwardPath.of(contract, market).amounts > 0).any(axis=0)
 
 
 def averaging(engine: Engine) -> Engine:
     """An engine for European exercise, taking curves and proportional dividends too."""
-    price, faults = bind(_price, engine.price), bind(_faults, engine.faults)
-    return engine._replace(
-        price=price, faults=faults, block_size=engine.block_size._replace(single=False)
-    )
+    price, faults = bind(_price, engine), bind(_faults, engine)
+    block_size = engine.block_size._replace(single=False)
+    return engine._replace(price=price, faults=faults, block_size=block_size)
 
 
-def _price(price: Callable[..., Array], contract: Option, market: Market, model: Model) -> Array:
-    return price(*flattened(contract, market, model))
+def _price(engine: Engine, contract: Option, market: Market, model: Model) -> Rows:
+    return engine.price(*flattened(contract, market, model))
 
 
-def _faults(
-    faults: Callable[..., list[Fault]], contract: Option, market: Market, model: Model
-) -> list[Fault]:
+def _faults(engine: Engine, contract: Option, market: Market, model: Model) -> list[Fault]:
     detail = "with this contract, model and method, dividends can be fractions but not cash"
     cash = Fault(pays_cash(contract, market), Status.OUTSIDE_METHOD, ("expiry",), detail)
-    return [cash, *faults(*flattened(contract, market, model))]
+    return [cash, *engine.faults(*flattened(contract, market, model))]

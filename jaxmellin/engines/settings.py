@@ -2,7 +2,7 @@
 
 import dataclasses
 import numbers
-from typing import Any, ClassVar, Literal, Self, dataclass_transform, get_args
+from typing import ClassVar, Literal, Self, dataclass_transform, get_args
 
 Accuracy = Literal["fast", "standard", "high"]
 Precision = Literal["float32", "float64"]
@@ -16,7 +16,7 @@ class Method:
     A setting left at `None` is taken from the `accuracy` of the call.
     """
 
-    _presets: ClassVar[dict[Accuracy, dict[str, Any]]] = {}
+    _presets: ClassVar[dict[Accuracy, dict[str, object]]] = {}
     _counts: ClassVar[dict[str, tuple[int, int]]] = {}  # the range of each integer setting
     _choices: ClassVar[dict[str, tuple[str, ...]]] = {}
     _named: ClassVar[dict[str, type["Method"]]] = {}  # the library's own, for errors to suggest

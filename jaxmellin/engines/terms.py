@@ -11,10 +11,12 @@ from typing import Any, NamedTuple, TypeVar, cast
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jaxtyping import Bool, Float, PyTree
 
 from jaxmellin.kinds import Averaging
 from jaxmellin.market import Market
 from jaxmellin.numerics.guards import clip_value, ratio
+from jaxmellin.numerics.shapes import Entries, Rows
 from jaxmellin.record import Record
 
 _NEVER = 1e9  # years
@@ -24,21 +26,21 @@ _Tree = TypeVar("_Tree")
 class Steps(NamedTuple):
     """A function of time that is constant on each span. The first starts at 0."""
 
-    starts: Array
-    levels: Array
+    starts: Entries
+    levels: Entries
 
-    def before(self, time: Array) -> Array:
+    def before(self, time: Rows) -> Rows:
         """The level just before `time`, or the first."""
         return jnp.where(self._begun(time) & (self._ends >= time[None]), self.levels, 0).sum(axis=0)
 
-    def integral(self, time: Array) -> Array:
-        """From 0 to `time`."""
+    def integral(self, time: Rows) -> Rows:
+        """The integral of the function from 0 to `time`."""
         if len(self.levels) == 1:
             return self.levels[0] * time
         reached = jnp.where(time[None] <= self._ends, time[None], self._ends)
         return jnp.where(self._begun(time), self.levels * (reached - self.starts), 0).sum(axis=0)
 
-    def between(self, start: Array, end: Array) -> Array:
+    def between(self, start: Rows, end: Rows) -> Rows:
         """The level on a part of one span, with the derivatives of its mean there."""
         if len(self.levels) == 1:
             return self.levels[0]
@@ -46,49 +48,50 @@ class Steps(NamedTuple):
         return jax.lax.stop_gradient(self.before(end)) + (mean - jax.lax.stop_gradient(mean))
 
     @property
-    def _ends(self) -> Array:
+    def _ends(self) -> Entries:
         return jnp.concatenate([self.starts[1:], jnp.full_like(self.starts[:1], jnp.inf)])
 
-    def _begun(self, time: Array) -> Array:
+    def _begun(self, time: Rows) -> Bool[Array, "entries rows"]:
+        """Which spans start before `time`. The first always counts."""
         return (time[None] > self.starts) | (_places(self.starts) == 0)
 
 
 class Pillars(Record):
     """A `Curve`, of which `count` entries are in use."""
 
-    times: Array
-    values: Array
-    count: Array
-    shift: Array
+    times: Entries
+    values: Entries
+    count: Rows
+    shift: Rows
     delay: Any
 
-    def __add__(self, shift: Array) -> "Pillars":
+    def __add__(self, shift: Rows) -> "Pillars":
         return replace(self, shift=self.shift + shift)
 
     @property
-    def used(self) -> Array:
-        """Which entries."""
+    def used(self) -> Bool[Array, "entries rows"]:
+        """Which entries are pillars, and not padding."""
         return _places(self.times) < self.count[None]
 
-    def rises(self, power: Averaging) -> tuple[Array, Array]:
-        """From each pillar's predecessor: of the time, and of the integral of values to a power."""
+    def rises(self, power: Averaging) -> tuple[Entries, Entries]:
+        """How far the time, and the integral of values to a power, rise up to each pillar."""
         totals = (self.values + self.shift[None]) ** power * self.times
         return self.times - _previous(self.times), totals - _previous(totals)
 
 
 class DividendList(Record):
-    """`Dividends`."""
+    """`Dividends`, as the engines take them."""
 
-    times: Array
-    amounts: Array
-    fractions: Array | None
+    times: Entries
+    amounts: Entries
+    fractions: Entries | None
     delay: Any
 
 
 class DateList(Record):
     """The times of a `Bermudan`."""
 
-    times: Array
+    times: Entries
     delay: Any
 
 
@@ -97,8 +100,8 @@ def schedule_of(market: Market) -> DividendList | None:
     return cast(DividendList | None, market.dividends)
 
 
-def steps(field: Array | Pillars, power: Averaging = Averaging.RATE) -> Steps:
-    """The instantaneous rate; or from a vol, the instantaneous variance."""
+def steps(field: Rows | Pillars, power: Averaging = Averaging.RATE) -> Steps:
+    """The instantaneous rate of a rate or its curve; for a vol, the instantaneous variance."""
     if not isinstance(field, Pillars):
         return Steps(jnp.zeros_like(field)[None], field[None] ** power)
     width, rise = field.rises(power)
@@ -109,13 +112,12 @@ def steps(field: Array | Pillars, power: Averaging = Averaging.RATE) -> Steps:
     levels = jnp.concatenate([first[None], levels[1:]])
     ends = jnp.where(field.times > 0, field.times + field.delay[None], 0)
     starts = jnp.where(field.used, _previous(ends), _NEVER)
-    return Steps(
-        starts, clip_value(levels, 0.0, jnp.inf) if power == Averaging.VARIANCE else levels
-    )
+    floored = clip_value(levels, 0.0, jnp.inf) if power == Averaging.VARIANCE else levels
+    return Steps(starts, floored)
 
 
-def average(field: Array | Pillars, expiry: Array, power: Averaging = Averaging.RATE) -> Array:
-    """The number that gives a European option the same price."""
+def average(field: Rows | Pillars, expiry: Rows, power: Averaging = Averaging.RATE) -> Rows:
+    """A curve's average up to `expiry`, which gives a European option the same price."""
     if not isinstance(field, Pillars):
         return field
     curve = steps(field, power)
@@ -126,25 +128,26 @@ def average(field: Array | Pillars, expiry: Array, power: Averaging = Averaging.
     return jnp.where(mean > 0, jnp.sqrt(jnp.where(mean > 0, mean, 1)), 0)
 
 
-def delays(tree: Any) -> list[Array]:
-    """Those of the lists in a tree, which are all equal."""
+def delays(tree: PyTree) -> list[Rows]:
+    """The `delay` of each curve, dividend list and date list in a tree. They are all equal."""
     return [x.delay for x in jax.tree.leaves(tree, is_leaf=_is_list) if _is_list(x)]
 
 
-def delayed(tree: _Tree, delay: Array | None) -> _Tree:
+def delayed(tree: _Tree, delay: Rows | None) -> _Tree:
     """The tree with this delay in each of its lists."""
     return jax.tree.map(
         lambda x: replace(x, delay=delay) if _is_list(x) else x, tree, is_leaf=_is_list
     )
 
 
-def as_leaves(tree: _Tree) -> tuple[list[Array], Callable[[Sequence[Array]], _Tree]]:
+def as_leaves(
+    tree: _Tree,
+) -> tuple[list[Rows | Entries], Callable[[Sequence[Rows | Entries]], _Tree]]:
     """A tree's arrays, with one delay for all its lists, and the way back."""
-    structure: Any
     leaves, structure = jax.tree.flatten((delayed(tree, None), delays(tree)[:1]))
 
-    def rebuilt(leaves: Sequence[Array]) -> _Tree:
-        bare, delay = structure.unflatten(leaves)
+    def rebuilt(leaves: Sequence[Rows | Entries]) -> _Tree:
+        bare, delay = jax.tree.unflatten(structure, leaves)
         return delayed(bare, *delay or [None])
 
     return leaves, rebuilt
@@ -154,9 +157,11 @@ def _is_list(node: object) -> bool:
     return isinstance(node, Pillars | DividendList | DateList)
 
 
-def _places(entries: Array) -> Array:
+def _places(entries: Entries) -> Float[Array, "entries 1"]:
+    """Each entry's index, as a column."""
     return jnp.arange(len(entries), dtype=entries.dtype)[:, None]
 
 
-def _previous(entries: Array) -> Array:
+def _previous(entries: Entries) -> Entries:
+    """Each entry's predecessor, and 0 for the first."""
     return jnp.concatenate([jnp.zeros_like(entries[:1]), entries[:-1]])

@@ -24,11 +24,21 @@ _BERMUDAN_NODES: Nodes = {"fast": 193, "standard": 641, "high": 1201}
 class FiniteDifference(Method):
     """Step the value back from expiry on a grid in the log spot, for calls and puts.
 
-    It is the default wherever there are cash dividends or two exercise boundaries, for American
-    options with curves, and for Bermudan ones.
+    It is the default under Black-Scholes wherever there are cash dividends or two exercise
+    boundaries, for American options with curves, and for Bermudan ones. The nodes drift with the
+    log spot, which leaves the heat equation, and an explicit step over seven of them matches six
+    moments of the normal distribution. See "The grid" in docs/mathematics.md.
 
     Attributes:
-        nodes: Points in the spot. The cost grows as their cube, and so does the accuracy.
+        nodes: Points in the spot, from 33 to 4,097, or None to follow the call's `accuracy`.
+            The cost grows as their cube, and the error falls about as fast.
+
+    Returns:
+        A method to pass as `method=`, to `price` or `greeks` for example.
+
+    >>> import jaxmellin as jm
+    >>> jm.methods.FiniteDifference(nodes=513)
+    FiniteDifference(nodes=513)
     """
 
     nodes: int | None = None
@@ -39,7 +49,7 @@ class FiniteDifference(Method):
 
 def european_engine(request: Request) -> Engine:
     """The grid for rows with cash dividends, or under `FiniteDifference` for all but the limits."""
-    rows = grid.with_any_spread if request.method else grid.with_dividends
+    rows = grid.with_variance if request.method else grid.with_dividends
     return _split(request, _EUROPEAN_NODES, rows, european.engine(request))
 
 
@@ -58,17 +68,17 @@ def american_engine(request: Request) -> Engine:
     if request.curves:
         nodes = _GENERAL_NODES if request.cash or request.fractions else _CURVE_NODES
         expired = european.engine(request)._replace(region=_collocation(request, "fast").region)
-        return _split(request, nodes, grid.with_time, expired)
+        return _split(request, nodes, grid.unexpired, expired)
     if request.method:
         limits = flat_american_engine(request._replace(negative_rates=False))
-        return _split(request, _GENERAL_NODES, grid.with_any_spread, limits)
+        return _split(request, _GENERAL_NODES, grid.with_variance, limits)
     return _split(request, _CASH_NODES, grid.with_dividends, flat_american_engine(request))
 
 
 def bermudan_engine(request: Request) -> Engine:
     """The grid for rows that have a date of exercise or a cash dividend before expiry."""
     formula = european.engine(request)._replace(region=at_expiry)
-    edges = _split(request, _BERMUDAN_NODES, grid.with_time, formula).region
+    edges = _split(request, _BERMUDAN_NODES, grid.unexpired, formula).region
     return _split(request, _BERMUDAN_NODES, grid.with_dates, formula)._replace(region=edges)
 
 

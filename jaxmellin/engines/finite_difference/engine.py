@@ -1,4 +1,8 @@
-"""Prices from the grid, in the rows that need it."""
+"""Prices by finite differences in the rows that need them, and by another engine in the rest.
+
+`induction` steps the heat equation back to today, and gives the value at the spot with two
+derivatives in the log spot. A parabola through those carries delta and gamma.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -7,14 +11,13 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
 
 from jaxmellin.contracts import American, Vanilla
 from jaxmellin.engines.american.limits import has_two_boundaries
 from jaxmellin.engines.closed_form import european
 from jaxmellin.engines.closed_form.symmetry import as_put
 from jaxmellin.engines.engine import Engine
-from jaxmellin.engines.finite_difference.induction import Local, Payoffs, induce
+from jaxmellin.engines.finite_difference.induction import Payoffs, SpotValues, induction
 from jaxmellin.engines.finite_difference.timeline import Underlying
 from jaxmellin.engines.forward import ForwardPath, flattened, pays_cash
 from jaxmellin.engines.terms import as_leaves, steps
@@ -22,6 +25,7 @@ from jaxmellin.kinds import Averaging
 from jaxmellin.market import Market
 from jaxmellin.models.black_scholes import BlackScholes
 from jaxmellin.numerics.guards import by_precision, clip_value, ratio
+from jaxmellin.numerics.shapes import Entries, RowMask, Rows
 from jaxmellin.runtime.blocks import map_wanted, width
 from jaxmellin.runtime.rowwise import rowwise
 from jaxmellin.status import Fault, Status
@@ -29,39 +33,39 @@ from jaxmellin.status import Fault, Status
 MOST_SPREAD = 8.0  # σ√T, beyond which the grid's ends overflow float32
 _AT_ONCE = 4  # options, to fit a CPU's fastest cache
 
-Selector = Callable[[Vanilla, Market, BlackScholes], Array]
+Selector = Callable[[Vanilla, Market, BlackScholes], RowMask]
 
 
-def with_dividends(contract: Vanilla, market: Market, model: BlackScholes) -> Array:
+def with_dividends(contract: Vanilla, market: Market, model: BlackScholes) -> RowMask:
     """The rows in which a dividend counts. For a European option, fractions alone don't."""
     if isinstance(contract, American):
         return (ForwardPath.of(contract, market).times > 0).any(axis=0)
     return pays_cash(contract, market)
 
 
-def with_time(contract: Vanilla, market: Market, model: BlackScholes) -> Array:
-    """The rows that have not expired."""
+def unexpired(contract: Vanilla, market: Market, model: BlackScholes) -> RowMask:
+    """The rows that have time left, and a positive spot or strike."""
     return (contract.expiry > 0) & (market.spot + contract.strike > 0)
 
 
-def with_dates(contract: Vanilla, market: Market, model: BlackScholes) -> Array:
+def with_dates(contract: Vanilla, market: Market, model: BlackScholes) -> RowMask:
     """The Bermudan options that are not European ones with a formula."""
     early = (ForwardPath.of(contract, market).dates > 0).any(axis=0)
-    return (early | pays_cash(contract, market)) & with_time(contract, market, model)
+    return (early | pays_cash(contract, market)) & unexpired(contract, market, model)
 
 
-def with_any_spread(contract: Vanilla, market: Market, model: BlackScholes) -> Array:
-    """The rows that are more than a limit with a formula."""
+def with_variance(contract: Vanilla, market: Market, model: BlackScholes) -> RowMask:
+    """The rows that no limiting formula prices: the payoff is random, or a dividend counts."""
     _, flat, average = flattened(contract, market, model)
     random = european.total_vol(average.vol, contract.expiry)[1]
     exists = as_put(contract, flat).log_moneyness()[1]
     return (random & exists) | with_dividends(contract, market, model)
 
 
-def with_two_boundaries(contract: Vanilla, market: Market, model: BlackScholes) -> Array:
-    """Those of them that have two exercise boundaries."""
+def with_two_boundaries(contract: Vanilla, market: Market, model: BlackScholes) -> RowMask:
+    """The rows that have two exercise boundaries, and that no limiting formula prices."""
     _, _, rate, dividend_yield = as_put(contract, market)
-    return has_two_boundaries(rate, dividend_yield) & with_any_spread(contract, market, model)
+    return has_two_boundaries(rate, dividend_yield) & with_variance(contract, market, model)
 
 
 class Split(NamedTuple):
@@ -71,7 +75,9 @@ class Split(NamedTuple):
     selects: Selector
     other: Engine
 
-    def rows(self, contract: Vanilla, market: Market, model: BlackScholes) -> tuple[Array, Array]:
+    def rows(
+        self, contract: Vanilla, market: Market, model: BlackScholes
+    ) -> tuple[RowMask, RowMask]:
         """The grid's rows, and those of them that are within its range."""
         chosen = self.selects(contract, market, model)
         _, market, model = flattened(contract, market, model)
@@ -80,7 +86,7 @@ class Split(NamedTuple):
         return chosen, chosen & tame
 
     def rest(
-        self, chosen: Array, contract: Vanilla, market: Market, model: BlackScholes
+        self, chosen: RowMask, contract: Vanilla, market: Market, model: BlackScholes
     ) -> tuple[Vanilla, Market, BlackScholes]:
         """The other engine's arguments. At expiry 0 it spends no grid of its own on our rows."""
         if market.dividends:
@@ -88,34 +94,35 @@ class Split(NamedTuple):
         return flattened(contract, market, model)
 
 
-def local_values(
-    nodes: int, contract: Vanilla, market: Market, model: BlackScholes, wanted: Array
-) -> Local:
+def spot_values(
+    nodes: int, contract: Vanilla, market: Market, model: BlackScholes, wanted: RowMask
+) -> SpotValues:
     """The `wanted` rows' values, and zeros elsewhere. They have no derivative in the spot."""
     spot = jax.lax.stop_gradient(market.spot)
     sign = jnp.where(contract.is_call, 1, -jnp.ones_like(spot))
     nouns = replace(contract, is_call=sign), replace(market, spot=spot), model
     leaves, rebuilt = as_leaves(nouns)
 
-    def some(*leaves: Array) -> Local:
+    def some(*leaves: Rows | Entries) -> SpotValues:
         option, market, model = rebuilt(leaves)
-        underlying = Underlying.of(
-            ForwardPath.of(option, market), steps(model.vol, Averaging.VARIANCE)
-        )
-        early = isinstance(option, American)
-        return induce(nodes | 1, early, underlying, Payoffs(option.strike, option.is_call))
+        path, variance = ForwardPath.of(option, market), steps(model.vol, Averaging.VARIANCE)
+        underlying, early = Underlying.of(path, variance), isinstance(option, American)
+        return induction(nodes | 1, early, underlying, Payoffs(option.strike, option.is_call))
 
     return rowwise(partial(map_wanted, some, width(_AT_ONCE, 2048)), wanted, *leaves)
 
 
-def price(split: Split, contract: Vanilla, market: Market, model: BlackScholes) -> Array:
-    """Derivatives in the spot are those of the values on the grid, which stays where it is."""
+def price(split: Split, contract: Vanilla, market: Market, model: BlackScholes) -> Rows:
+    """The grid's price in the rows that `split` selects, and the other engine's elsewhere.
+
+    Derivatives in the spot are those of the values on the grid, which stays where it is.
+    """
     chosen, wanted = split.rows(contract, market, model)
     spot, fixed = market.spot, jax.lax.stop_gradient(market.spot)
     # Next to a spot of 0 the value is linear.
     near = by_precision(spot, 1e-7, 1e-3) * jax.lax.stop_gradient(contract.strike)
     placed = replace(market, spot=jnp.where(spot > 0, fixed, near))
-    value, slope, curvature, exercised = local_values(split.nodes, contract, placed, model, wanted)
+    value, slope, curvature, exercised = spot_values(split.nodes, contract, placed, model, wanted)
     moved = jnp.log(ratio(spot, fixed, spot > 0, 1))  # 0, but not its slope
     value += moved * (slope + 0.5 * moved * curvature)
     value += slope * ratio(spot - near, near, (spot == 0) & (near > 0), 0)

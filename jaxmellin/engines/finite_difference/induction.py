@@ -11,62 +11,66 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import Float, Int
 
 from jaxmellin.engines.american.limits import has_one_boundary, has_two_boundaries
 from jaxmellin.engines.finite_difference.timeline import Segment, Underlying, segment_before
 from jaxmellin.engines.forward import ForwardPath
 from jaxmellin.numerics import elementary, stencils
 from jaxmellin.numerics.fusion import stored
+from jaxmellin.numerics.shapes import Mask, Reals, Rows
 
 # Exercise at intervals dt, and not at any time, costs dt/4 times what exercise earns in unit
 # time. Adding that to the payoff takes out the error of first order.
-LOST = 1 / 4
+EXERCISE_LOSS = 1 / 4
+Values = Float[Array, "rows node"]
 
 
 class Payoffs(NamedTuple):
-    """Arrays `[row]`."""
+    """Each row's payoff, which is `sign * (spot - strike)` where that is positive."""
 
-    strike: Array
-    sign: Array  # 1 for a call and -1 for a put
+    strike: Rows
+    sign: Rows  # 1 for a call and -1 for a put
 
 
-class Local(NamedTuple):
+class SpotValues(NamedTuple):
     """The value at the spot, two derivatives in the log spot, and 1 if the payoff is as good."""
 
-    value: Array
-    slope: Array
-    curvature: Array
-    exercised: Array
+    value: Rows
+    slope: Rows
+    curvature: Rows
+    exercised: Rows
 
 
-class _Layer(NamedTuple):
-    time: Array
-    centre: Array
-    spacing: Array
-    level: Array
-    values: Array  # less the level
-    at_zero: Array
+class _TimeSlice(NamedTuple):
+    """The values at one time, on nodes `spacing` apart in the log spot around the spot `centre`."""
+
+    time: Rows
+    centre: Rows
+    spacing: Rows
+    level: Rows
+    values: Values  # less the level, which is about the middle node's value
+    at_zero: Rows  # the value at a spot of 0
 
 
-def induce(nodes: int, early: bool, underlying: Underlying, payoffs: Payoffs) -> Local:
+def induction(nodes: int, early: bool, underlying: Underlying, payoffs: Payoffs) -> SpotValues:
     """Value American options if `early`, and else Bermudan or European ones. `nodes` is odd."""
     path, places = underlying.path, jnp.arange(nodes, dtype=payoffs.strike.dtype) - nodes // 2
 
-    def one_segment(later: _Layer) -> _Layer:
+    def one_segment(later: _TimeSlice) -> _TimeSlice:
         segment = segment_before(later.time, underlying, nodes)
         logs = segment.spacing[:, None] * places[None]
         moved = jnp.exp(segment.drift * (segment.end - segment.start))
         spots = (segment.centre * moved)[:, None] * elementary.exp(logs)
-        values, at_zero = _cross(early, path, payoffs, later, spots)
-        level = values[:, nodes // 2]
-        values = _diffuse(early, path, payoffs, segment, logs, level, values - level[:, None])
-        layer = _Layer(segment.start, segment.centre, segment.spacing, level, values, at_zero)
+        values, at_zero = _cross_event(early, path, payoffs, later, spots)
+        level, values = _diffuse(early, path, payoffs, segment, logs, values)
+        layer = _TimeSlice(segment.start, segment.centre, segment.spacing, level, values, at_zero)
         going = partial(jnp.expand_dims, later.time > 0)
         return jax.tree.map(lambda x, old: jnp.where(going(range(1, x.ndim)), x, old), layer, later)
 
     one = jnp.ones_like(path.spot)
     nothing = jnp.zeros((*payoffs.strike.shape, nodes), one.dtype)
-    first = _Layer(path.expiry, one, 0.01 * one, 0 * one, nothing, 0 * one)
+    first = _TimeSlice(path.expiry, one, 0.01 * one, 0 * one, nothing, 0 * one)
     today = jax.lax.while_loop(lambda layer: (layer.time > 0).any(), one_segment, first)
     value, slope, curvature = stencils.at_middle(today.values, today.spacing)
     value += today.level
@@ -74,20 +78,20 @@ def induce(nodes: int, early: bool, underlying: Underlying, payoffs: Payoffs) ->
     slack = 4 * float(np.finfo(one.dtype).eps) * (path.spot + payoffs.strike)
     exercised = (value <= payoff + slack) & (payoff > 0)
     if early:
-        exercised &= _earns(payoffs, path.rate.levels[0], path.dividend_yield.levels[0])
-    return Local(value, slope, curvature, exercised.astype(one.dtype))
+        exercised &= _can_exercise(payoffs, path.rate.levels[0], path.dividend_yield.levels[0])
+    return SpotValues(value, slope, curvature, exercised.astype(one.dtype))
 
 
-def _earns(payoffs: Payoffs, rate: Array, dividend_yield: Array) -> Array:
+def _can_exercise(payoffs: Payoffs, rate: Reals, dividend_yield: Reals) -> Mask:
     """Whether exercise can pay between events."""
     call = payoffs.sign > 0
     of_put = jnp.where(call, dividend_yield, rate), jnp.where(call, rate, dividend_yield)
     return has_one_boundary(*of_put) | has_two_boundaries(*of_put)
 
 
-def _cross(
-    early: bool, path: ForwardPath, payoffs: Payoffs, later: _Layer, spots: Array
-) -> tuple[Array, Array]:
+def _cross_event(
+    early: bool, path: ForwardPath, payoffs: Payoffs, later: _TimeSlice, spots: Values
+) -> tuple[Values, Rows]:
     """The values just before `later.time`, when the spot may drop and the option be exercised.
 
     With them comes the value at a spot of 0.
@@ -105,15 +109,15 @@ def _cross(
     held = jnp.where(expires, 0, _resample(later, dropped, at_zero))
     before = early & (sign > 0) & ((paid > 0) | (left < 1))
 
-    def choose(held: Array) -> Array:
+    def choose(held: Values) -> Values:
         payoff = now * sign * (jnp.where(before, spots, dropped) - strike)
         return jnp.where(is_date | before, stencils.smooth_maximum(held, payoff), held)
 
     return jax.lax.cond((is_date | before).any(), choose, lambda held: held, held), at_zero[:, 0]
 
 
-def _resample(layer: _Layer, spots: Array, at_zero: Array) -> Array:
-    """A layer's values at `spots`. Beyond its ends they are linear in the spot."""
+def _resample(layer: _TimeSlice, spots: Values, at_zero: Float[Array, "rows 1"]) -> Values:
+    """The values at `spots`, by interpolation. Beyond the grid they are linear in the spot."""
     # Interpolating from one side would amplify noise, over hundreds of dates.
     level, values, spacing = layer.level[:, None], layer.values[:, 2:-2], layer.spacing[:, None]
     half = values.shape[-1] // 2
@@ -126,15 +130,14 @@ def _resample(layer: _Layer, spots: Array, at_zero: Array) -> Array:
 
 
 def _diffuse(
-    early: bool,
-    path: ForwardPath,
-    payoffs: Payoffs,
-    segment: Segment,
-    logs: Array,
-    level: Array,
-    values: Array,
-) -> Array:
-    """Step back through a segment. The spots at its start are `segment.centre * exp(logs)`."""
+    early: bool, path: ForwardPath, payoffs: Payoffs, segment: Segment, logs: Values, values: Values
+) -> tuple[Rows, Values]:
+    """Step back through a segment, and give a level and the values less that level.
+
+    The spots at the segment's start are `segment.centre * exp(logs)`.
+    """
+    level = values[:, values.shape[-1] // 2]
+    values = values - level[:, None]
     ratios, rises = elementary.exp(logs), stored(elementary.expm1(logs))
     # Tables are `[step, row]`.
     before = path.discount(segment.start)[None]
@@ -149,15 +152,15 @@ def _diffuse(
     # After each step the discounted payoff, less the level, is `asset * rises - cash`.
     since = jnp.maximum(left, 0) * step
     discount = payoffs.sign * before * jnp.exp(-rate * since)
-    lost = jnp.where(segment.at_event & (left == 0), 0, LOST * step)
+    lost = jnp.where(segment.at_event & (left == 0), 0, EXERCISE_LOSS * step)
     spot = segment.centre * jnp.exp(segment.drift * since)
     asset = discount * spot * (1 + lost * dividend_yield)
     cash = discount * (1 + lost * rate) * payoffs.strike - asset + level[None]
-    allowed = early & (left >= 0) & _earns(payoffs, rate, dividend_yield)
+    allowed = early & (left >= 0) & _can_exercise(payoffs, rate, dividend_yield)
     barred = jnp.where(allowed, 0, jnp.full_like(cash, jnp.inf))
     asset, cash = asset[..., None], (cash + barred)[..., None]
 
-    def exercised(held: Array, asset: Array, rises: Array, cash: Array) -> Array:
+    def exercised(held: Reals, asset: Reals, rises: Reals, cash: Reals) -> Reals:
         payoff = asset * rises - cash
         return jnp.where(payoff > held, payoff, held)
 
@@ -165,7 +168,7 @@ def _diffuse(
     elapsed = segment.end - segment.start - since
     growth = jnp.expm1((0.5 * variance - segment.slide) * elapsed)[..., None]
 
-    def edge(nodes: slice) -> Array:
+    def edge(nodes: slice) -> Float[Array, "step rows edge"]:
         start, spots = values[None, :, nodes], ratios[None, :, nodes]
         slope = (start[..., -1:] - start[..., :1]) / (spots[..., -1:] - spots[..., :1])
         return exercised(start + growth * slope * spots, asset, rises[None, :, nodes], cash)
@@ -173,10 +176,10 @@ def _diffuse(
     reach = stencils.REACH
     low, high = edge(slice(reach)), edge(slice(-reach, None))
 
-    def one_step(k: Array, values: Array) -> Array:
+    def one_step(k: Int[Array, ""], values: Values) -> Values:
         held = stencils.heat_step(values, weights[k])
         inner = exercised(held, asset[k], rises[:, reach:-reach], cash[k])
         return jnp.concatenate([low[k], inner, high[k]], axis=-1)
 
     count = jnp.minimum(segment.steps.max(), most).astype(jnp.int32)
-    return jax.lax.fori_loop(jnp.int32(0), count, one_step, values)
+    return level, jax.lax.fori_loop(jnp.int32(0), count, one_step, values)

@@ -2,32 +2,35 @@
 
 import dataclasses
 from functools import partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import Bool, Float
 
 from jaxmellin.contracts import American, Bermudan
 from jaxmellin.engines.american.limits import has_two_boundaries
 from jaxmellin.engines.closed_form.symmetry import exercised_spots
-from jaxmellin.engines.finite_difference.engine import Split, local_values
-from jaxmellin.engines.finite_difference.induction import Local
+from jaxmellin.engines.finite_difference.engine import Split, spot_values
+from jaxmellin.engines.finite_difference.induction import SpotValues
 from jaxmellin.engines.forward import rates_today
 from jaxmellin.engines.terms import average, delays
 from jaxmellin.kinds import Averaging
 from jaxmellin.market import Market
 from jaxmellin.models.black_scholes import BlackScholes
 from jaxmellin.numerics.guards import ratio
+from jaxmellin.numerics.shapes import Reals, Rows
 
 _PROBES, _ROUNDS = 8, 6  # for each edge
 _DEEPEST = 14.0  # in logs, where a spot is as good as 0 or infinite
+_Nouns = tuple[American | Bermudan, Market, BlackScholes]
+_Brackets = Float[Array, "end edge rows"]
 
 
 def region(
     split: Split, contract: American | Bermudan, market: Market, model: BlackScholes
-) -> tuple[Array, Array]:
+) -> tuple[Rows, Rows]:
     """The lowest and the highest spot at which to exercise.
 
     The search is in the depth, ±ln(spot/strike), which is positive in the money. Until it finds
@@ -43,18 +46,18 @@ def region(
     sign = jnp.where(contract.is_call, 1, -jnp.ones_like(deepest))
     shares = jnp.asarray(np.linspace(0, 1, _PROBES), deepest.dtype)[None, :, None]
 
-    def probe(depth: Array, nouns: tuple[Any, Market, BlackScholes]) -> tuple[Array, Local]:
+    def probe(depth: Reals, nouns: _Nouns) -> tuple[Reals, SpotValues]:
         """The values at `depth[..., row]`, and their time values as a share of the lesser leg."""
         repeat = partial(jnp.tile, reps=depth.size // len(sign))
         (option, at, vol), side, asked = jax.tree.map(repeat, (nouns, sign, wanted))
         strike = jax.lax.stop_gradient(option.strike)
         spot = strike * jnp.exp(side * depth.ravel())
-        local = local_values(split.nodes, option, dataclasses.replace(at, spot=spot), vol, asked)
+        local = spot_values(split.nodes, option, dataclasses.replace(at, spot=spot), vol, asked)
         excess = (local.value - abs(spot - strike)) / jnp.minimum(spot, strike)
         return jax.tree.map(lambda x: x.reshape(depth.shape), (excess, local))
 
-    def narrow(brackets: Array, _: None) -> tuple[Array, Array]:
-        """`brackets[end, edge]`; the shallow edge is first."""
+    def narrow(brackets: _Brackets, _: None) -> tuple[_Brackets, Bool[Array, "edge rows"]]:
+        """Probe each bracket, and keep the part with the edge. The shallow edge is first."""
         depths = brackets[0][:, None] + (brackets[1] - brackets[0])[:, None] * shares
         excess, local = probe(depths, jax.lax.stop_gradient((contract, market, model)))
         inside = local.exercised > 0
@@ -90,6 +93,6 @@ def region(
     return jnp.where(chosen, ours[0], theirs[0]), jnp.where(chosen, ours[1], theirs[1])
 
 
-def at_expiry(contract: Bermudan, market: Market, model: BlackScholes) -> tuple[Array, Array]:
-    """Wherever the option is in the money."""
+def at_expiry(contract: Bermudan, market: Market, model: BlackScholes) -> tuple[Rows, Rows]:
+    """The exercise region at expiry, which is wherever the option is in the money."""
     return exercised_spots(contract, jnp.zeros_like(market.spot), jnp.ones_like(market.spot))

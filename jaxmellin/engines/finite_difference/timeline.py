@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
 
 from jaxmellin.engines.forward import ForwardPath
 from jaxmellin.engines.terms import Steps
 from jaxmellin.numerics.guards import by_precision, ratio
+from jaxmellin.numerics.shapes import Entries, RowMask, Rows
 
 _ZOOM = 40  # the last time step is about this many times shorter than the others
 # Nodes a step. An exercise boundary that kept its place between two nodes would gather an error
@@ -30,14 +30,14 @@ class Underlying(NamedTuple):
 
     path: ForwardPath
     variance: Steps
-    vol: Array  # the average
+    vol: Rows  # the average
     clock: Steps  # runs with the variance, so that the steps are short where the vol is high
-    worth: Array  # of each cash dividend
-    events: Array
+    worth: Entries  # of each cash dividend
+    events: Entries
 
     @classmethod
     def of(cls, path: ForwardPath, variance: Steps) -> "Underlying":
-        """Only `path`, `variance` and `events` have derivatives."""
+        """The underlying of a path. Only `path`, `variance` and `events` have derivatives."""
         fixed, curve = jax.lax.stop_gradient((path, variance))
         mean = ratio(curve.integral(fixed.expiry), fixed.expiry, fixed.expiry > 0, 0)
         speed = jnp.maximum(ratio(curve.levels, mean[None], mean[None] > 0, 1), _SLOWEST)
@@ -46,7 +46,7 @@ class Underlying(NamedTuple):
         events = jnp.vstack([path.changes, path.dates, pillars])
         return cls(path, variance, jnp.sqrt(mean), Steps(curve.starts, speed), fixed.worth, events)
 
-    def kept_share(self, time: Array) -> Array:
+    def kept_share(self, time: Rows) -> Rows:
         """The forward just after `time`, as a share of what it would be without cash dividends."""
         paid = jnp.where(self.path.times <= time[None], self.worth, 0).sum(axis=0)
         return jnp.maximum(1 - paid / self.path.spot, 0.01)
@@ -55,20 +55,20 @@ class Underlying(NamedTuple):
 class Segment(NamedTuple):
     """A span of time. Its nodes and steps are a choice of grid, and have no derivatives."""
 
-    start: Array
-    end: Array
-    steps: Array  # 0 once the row has reached today
-    centre: Array  # the spot at the middle node, at `start`
-    spacing: Array  # in the log spot
-    slide: Array  # how much faster than the log spot the nodes drift
-    at_event: Array  # whether `start` is one, or is today
-    rate: Array
-    dividend_yield: Array
-    variance: Array
+    start: Rows
+    end: Rows
+    steps: Rows  # 0 once the row has reached today
+    centre: Rows  # the spot at the middle node, at `start`
+    spacing: Rows  # in the log spot
+    slide: Rows  # how much faster than the log spot the nodes drift
+    at_event: RowMask  # whether `start` is one, or is today
+    rate: Rows
+    dividend_yield: Rows
+    variance: Rows
 
     @property
-    def drift(self) -> Array:
-        """Of the nodes."""
+    def drift(self) -> Rows:
+        """How fast the nodes move in the log spot."""
         return self.rate - self.dividend_yield - 0.5 * self.variance + self.slide
 
 
@@ -77,7 +77,7 @@ def deviations(nodes: int) -> float:
     return 1.6 + 0.5 * math.log(nodes)
 
 
-def segment_before(end: Array, underlying: Underlying, nodes: int) -> Segment:
+def segment_before(end: Rows, underlying: Underlying, nodes: int) -> Segment:
     """The segment that ends at `end`. Its lengths are chosen by the underlying's clock."""
     events, most = underlying.events, nodes // 6
     event = jnp.where(events < end[None], events, 0).max(axis=0)

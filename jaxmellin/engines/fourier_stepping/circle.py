@@ -1,8 +1,9 @@
 """Evenly spaced nodes in the log spot, and the Mellin transform on them.
 
-Values are divided by √X, which puts their transform on the line Re z = ½, inside every strip. The
-discrete transform sees them summed over all periods. Deep in the money a value is a line in X, so
-those images are geometric series, and can be added and taken away exactly.
+X is the spot over the one whose forward is the strike, and y = ln X. Values are divided by √X,
+which puts their transform on the line Re z = ½, inside every strip. The discrete transform sees
+them summed over all periods. Deep in the money a value is a line in X, so those images are
+geometric series, and can be added and taken away exactly.
 """
 
 import math
@@ -12,26 +13,30 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import Complex, Float
 
 from jaxmellin.numerics.pairs import Pair
+from jaxmellin.numerics.shapes import Complexes, Reals
 
+One = Float[Array, "1"]  # a number of the one row of parameters that is being solved
+Line = Float[Array, "2 1"]  # the constant and the slope of a line in X
 _RUNGS = 2 ** np.arange(-10, 6.1, 0.5)  # distances from the forward at which tails are measured
 _ANGLES = np.arange(64) * math.tau / 12
 
 
 class Circle(NamedTuple):
-    """The nodes run out of the money, so y falls along them for a call."""
+    """One period of the FFT's nodes. They run out of the money, so y falls for a call."""
 
-    sign: Array
-    first: Array  # ±y
-    spacing: Array
-    z: Array  # [frequency]
-    basis: Array  # 1 and X, over √X [2, node]
-    images: Array  # theirs, from all the periods deeper in the money
+    sign: One  # 1 for a put and -1 for a call
+    first: One  # sign * y at the first node
+    spacing: One
+    z: Complex[Array, " frequency"]
+    basis: Float[Array, "2 node"]  # 1 and X, over √X
+    images: Float[Array, "2 node"]  # theirs, from all the periods deeper in the money
 
     @classmethod
-    def of(cls, nodes: int, sign: Array, first: Array, last: Array) -> "Circle":
-        """From ±y = `first` to `last`."""
+    def of(cls, nodes: int, sign: One, first: One, last: One) -> "Circle":
+        """The nodes from `sign * y = first` up to `last`."""
         period = last - first
         y = sign * (first + period * jnp.arange(nodes, dtype=first.dtype) / nodes)
         height = sign * math.tau / period * jnp.arange(nodes // 2 + 1, dtype=first.dtype)
@@ -39,26 +44,26 @@ class Circle(NamedTuple):
         images = basis / jnp.expm1(jnp.stack([-sign, sign]) * period / 2)
         return cls(sign, first, period / nodes, 0.5 + 1j * height, basis, images)
 
-    def line(self, line: Array) -> Array:
-        """The values of a constant and a slope."""
+    def line(self, line: Line) -> Float[Array, " node"]:
+        """A line's values at the nodes, over √X."""
         return line[0] * self.basis[0] + line[1] * self.basis[1]
 
-    def images_of(self, line: Array) -> Array:
-        """What a value adds to each node by being that line deep in the money."""
+    def images_of(self, line: Line) -> Float[Array, " node"]:
+        """What other periods add to each node, for a value that is `line` deep in the money."""
         return line[0] * self.images[0] + line[1] * self.images[1]
 
-    def place(self, y: Array) -> Array:
-        """In nodes."""
+    def place(self, y: Reals) -> Reals:
+        """How many nodes from the first `y` lies."""
         return (self.sign * y - self.first) / self.spacing
 
-    def payoff(self) -> Array:
+    def payoff(self) -> Complex[Array, " frequency"]:
         """The transform at expiry, tapered so that an unresolved kink rings only nearby."""
         z, share = self.z, np.linspace(0, 1, len(self.z), dtype=self.spacing.dtype)
         shift = jnp.exp(1j * z.imag * self.sign * self.first)
         return shift * np.exp(-8 * share**12) / (z * (z - 1) * self.spacing)
 
 
-def reaches(log_moment: Callable[[Array], Array], tolerance: Array) -> Array:
+def tail_widths(log_moment: Callable[[Complexes], Complexes], tolerance: One) -> Float[Array, "2"]:
     """How far above and below the forward, in y, the time value over √X falls to a tolerance.
 
     Each rung's comes from Lewis's (2001) integral, smoothed on its own scale. Cumulants would

@@ -1,13 +1,17 @@
-"""Prices and exercise regions, with one solve for all the rows that can share it."""
+"""Prices and exercise regions by Fourier stepping, with one solve for all rows that can share.
+
+A price is the Mellin engine's European price, plus a premium that `induction` steps back from
+expiry by FFT. The premium is solved for a strike of 1, and read off at each row's spot.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jaxtyping import PyTree
 
 from jaxmellin.contracts import American, Bermudan, European, Vanilla
 from jaxmellin.engines.american.limits import has_one_boundary
@@ -15,53 +19,55 @@ from jaxmellin.engines.closed_form.symmetry import exercised_spots
 from jaxmellin.engines.engine import Engine, Request
 from jaxmellin.engines.forward import ForwardPath, flattened, rates_today
 from jaxmellin.engines.fourier_stepping import factors, reading, scope
-from jaxmellin.engines.fourier_stepping.frame import Frame
-from jaxmellin.engines.fourier_stepping.grid import GRADE, Grid, Size
+from jaxmellin.engines.fourier_stepping.circle import One
+from jaxmellin.engines.fourier_stepping.frame import ForwardFrame
+from jaxmellin.engines.fourier_stepping.grid import GRADE, Grid, GridSize
 from jaxmellin.engines.fourier_stepping.induction import Layer, step_back
 from jaxmellin.engines.mellin import engine as mellin
 from jaxmellin.engines.terms import as_leaves, delays
 from jaxmellin.market import Market
 from jaxmellin.models.base import Model, dynamics_of
 from jaxmellin.numerics.guards import by_precision, clip_value, ratio
+from jaxmellin.numerics.shapes import Reals, RowMask, Rows
 from jaxmellin.runtime.kernel import BlockSize, bind
 from jaxmellin.runtime.rowwise import rowwise
 from jaxmellin.runtime.sharing import in_turn
 from jaxmellin.status import Fault
 
 _HESTON_SIZES = {
-    "fast": Size(512, 20, 24, 3e-5),
-    "standard": Size(1280, 32, 56, 1e-5),
-    "high": Size(3072, 72, 176, 2e-6),
+    "fast": GridSize(512, 20, 24, 3e-5),
+    "standard": GridSize(1280, 32, 56, 1e-5),
+    "high": GridSize(3072, 72, 176, 2e-6),
 }
 _JUMP_SIZES = {
-    "fast": Size(1024, 1, 32, 1e-5),
-    "standard": Size(8192, 1, 160, 1e-6),
-    "high": Size(24576, 1, 512, 1e-7),
+    "fast": GridSize(1024, 1, 32, 1e-5),
+    "standard": GridSize(8192, 1, 160, 1e-6),
+    "high": GridSize(24576, 1, 512, 1e-7),
 }
 _Nouns = tuple[Vanilla, Market, Model]
-_Read = Callable[[Grid, Frame, Layer, Array], Any]
+_Read = Callable[[Grid, ForwardFrame, Layer, Rows], PyTree]
 
 
 class Stepper(NamedTuple):
     """A grid for the premium, and the engine for the European price under it."""
 
-    size: Size
+    size: GridSize
     european: Engine
 
 
-def _per_strike(contract: Vanilla, market: Market, model: Model, strike: Array) -> _Nouns:
-    """Nouns for a `Frame`, in which strikes differ only if there are cash dividends."""
+def _per_strike(contract: Vanilla, market: Market, model: Model, strike: Rows) -> _Nouns:
+    """Nouns for a `ForwardFrame`, in which strikes differ only if there are cash dividends."""
     one, paid = jnp.ones_like(strike), market.dividends
     paid = paid and replace(paid, amounts=paid.amounts / strike[None])
     contract = replace(contract, strike=one, is_call=jnp.where(contract.is_call, -one, one))
     return contract, replace(market, spot=one, dividends=paid), model
 
 
-def _frame(contract: Vanilla, market: Market) -> Frame:
-    return Frame(ForwardPath.of(contract, market), contract.is_call)
+def _frame(contract: Vanilla, market: Market) -> ForwardFrame:
+    return ForwardFrame(ForwardPath.of(contract, market), contract.is_call)
 
 
-def _solved(size: Size, read: _Read, nouns: _Nouns, wanted: Array, x: Array) -> Any:
+def _solved(size: GridSize, read: _Read, nouns: _Nouns, wanted: RowMask, x: Rows) -> PyTree:
     """What `read` finds in the `wanted` rows, and zeros in the others.
 
     If nothing changes with time, expiries up to one power of two share all but their last steps.
@@ -71,27 +77,26 @@ def _solved(size: Size, read: _Read, nouns: _Nouns, wanted: Array, x: Array) -> 
     is_flat = factors.is_stationary(nouns[2]) and not delays(nouns)
     leaves, rebuilt = as_leaves((replace(nouns[0], expiry=()), *nouns[1:]))
 
-    def solve(wanted: Array, x: Array, expiry: Array, *leaves: Array) -> Any:
+    def solve(wanted: RowMask, x: Rows, expiry: Rows, *leaves: Reals) -> PyTree:
         fixed = jax.lax.stop_gradient(expiry)
         horizon = jnp.exp2(jnp.ceil(jnp.log2(fixed) - 1e-6)) if is_flat else fixed
 
-        def family(members: Array, found: Any, horizon: Array, *leaves: Array) -> Any:
+        def family(members: RowMask, found: PyTree, horizon: One, *leaves: Reals) -> PyTree:
             contract, market, model = rebuilt(leaves)
             grid = Grid.of(size, _frame(replace(contract, expiry=horizon), market), model)
 
-            def one_expiry(rows: Array, state: tuple[Layer, Any], expiry: Array) -> Any:
+            def one_expiry(rows: RowMask, state: tuple[Layer, PyTree], expiry: One) -> PyTree:
                 frame = _frame(replace(contract, expiry=expiry), market)
                 step = partial(step_back, early, grid, frame, model)
 
-                def until(layer: Layer, end: Array) -> tuple[Layer, Layer]:
+                def until(layer: Layer, end: One) -> tuple[Layer, Layer]:
                     layer = jax.lax.while_loop(lambda x: (x.left < end).all(), step, layer)
                     return layer, layer
 
                 ends = jnp.stack([expiry - grid.step / GRADE, expiry])
                 today, layers = jax.lax.scan(until, state[0], ends)  # which compiles one step
-                found = jax.tree.map(
-                    partial(jnp.where, rows), read(grid, frame, today, x), state[1]
-                )
+                new = read(grid, frame, today, x)
+                found = jax.tree.map(partial(jnp.where, rows), new, state[1])
                 return jax.tree.map(lambda x: x[0], layers), found
 
             return in_turn(one_expiry, members, (Layer.at_expiry(grid), found), expiry)[1]
@@ -103,7 +108,7 @@ def _solved(size: Size, read: _Read, nouns: _Nouns, wanted: Array, x: Array) -> 
         return rowwise(solve, wanted, x, nouns[0].expiry, *leaves)
 
 
-def price(stepper: Stepper, contract: Vanilla, market: Market, model: Model) -> Array:
+def price(stepper: Stepper, contract: Vanilla, market: Market, model: Model) -> Rows:
     """The exact European price at the frame's forward, plus the premium."""
     spot, fixed, tiny = market.spot, jax.lax.stop_gradient, by_precision(market.spot, 1e-12, 1e-6)
     strike = contract.strike + tiny * fixed(jnp.where(contract.strike > 0, 0, spot + tiny))
@@ -119,14 +124,11 @@ def price(stepper: Stepper, contract: Vanilla, market: Market, model: Model) -> 
 
     _, flat, average = flattened(contract, market, model)
     if market.dividends:
-        flat = replace(
-            flat, spot=flat.spot / (frame.level(0 * spot) * frame.path.growth(contract.expiry))
-        )
+        forward = frame.level(0 * spot) * frame.path.growth(contract.expiry)
+        flat = replace(flat, spot=flat.spot / forward)
     option = European(contract.strike, contract.expiry, contract.is_call)
-    value = (
-        stepper.european.price(option, flat, average)
-        + strike * frame.path.discount(contract.expiry) * value
-    )
+    european = stepper.european.price(option, flat, average)
+    value = european + strike * frame.path.discount(contract.expiry) * value
     if not isinstance(contract, American):
         return clip_value(value, 0.0, jnp.inf)
     payoff = frame.sign * (contract.strike - spot)
@@ -136,8 +138,11 @@ def price(stepper: Stepper, contract: Vanilla, market: Market, model: Model) -> 
 
 def region(
     stepper: Stepper, contract: American | Bermudan, market: Market, model: Model
-) -> tuple[Array, Array]:
-    """At today's variance. At expiry it is the limit that a diffusion has."""
+) -> tuple[Rows, Rows]:
+    """The lowest and the highest spot at which to exercise, at today's variance.
+
+    At expiry it is the limit that a diffusion has.
+    """
     strike = jnp.where(contract.strike > 0, contract.strike, 1)
     wanted = (contract.expiry > 0) & scope.in_range(contract, market, model)
     early, size = isinstance(contract, American), stepper.size._replace(deepest=10.0)
@@ -150,7 +155,7 @@ def region(
 
 
 def faults(stepper: Stepper, contract: Vanilla, market: Market, model: Model) -> list[Fault]:
-    """The European engine's, and the limits of the grid in the rows that need it."""
+    """The European engine's faults, and the limits of the grid in the rows that need it."""
     needed, (_, flat, average) = scope.needed(contract, market), flattened(contract, market, model)
     option = European(contract.strike, contract.expiry, contract.is_call)
     ours = (replace(x, rows=x.rows & needed) for x in scope.limits(contract, market, model))
@@ -162,6 +167,5 @@ def engine(request: Request) -> Engine:
     sizes = _HESTON_SIZES if dynamics_of(request.model).variances else _JUMP_SIZES
     stepper = Stepper(sizes[request.accuracy], mellin.engine(request))
     edges = None if issubclass(request.contract, European) else bind(region, stepper)
-    return Engine(
-        bind(price, stepper), bind(faults, stepper), BlockSize(8192), edges, may_fail=True
-    )
+    block_size = BlockSize(8192)
+    return Engine(bind(price, stepper), bind(faults, stepper), block_size, edges, may_fail=True)

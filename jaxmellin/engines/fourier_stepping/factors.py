@@ -4,7 +4,6 @@ from functools import reduce
 
 import jax
 import jax.numpy as jnp
-from jax import Array
 
 from jaxmellin.engines.forward import averaged
 from jaxmellin.engines.terms import delays
@@ -14,6 +13,7 @@ from jaxmellin.models.heston import Heston
 from jaxmellin.models.sum import split
 from jaxmellin.numerics.guards import by_precision
 from jaxmellin.numerics.pairs import Pair
+from jaxmellin.numerics.shapes import Complexes, Reals, RowMask, Rows
 
 
 def variance_of(model: Model) -> Heston | None:
@@ -27,12 +27,12 @@ def is_stationary(model: Model) -> bool:
     return _increments(model) <= Increments.STATIONARY and not delays(model)
 
 
-def log_moment(model: Model, z: Array, time: Array) -> Array:
+def log_moment(model: Model, z: Complexes, time: Reals) -> Complexes:
     """Log moment from today to `time`, of a model whose vol may be a curve."""
     return averaged(model, time).log_moment(z, time)
 
 
-def rest(model: Model, z: Array, time: Array) -> Array:
+def rest(model: Model, z: Complexes, time: Reals) -> Complexes:
     """Log moment of the model without its stochastic-variance factor, from today to `time`."""
     begun = time > 0
     others = (part for part in split(model) if _increments(part) != Increments.NONE)
@@ -44,13 +44,14 @@ def _increments(model: Model) -> Increments:
     return dynamics_of(type(model)).increments
 
 
-def _rest(part: Model, z: Array, time: Array) -> Array:
+def _rest(part: Model, z: Complexes, time: Reals) -> Complexes:
+    """Log moment of one part of a sum, less that of its stochastic variance if it has one."""
     whole, heston = log_moment(part, z, time), variance_of(part)
     return whole - heston.log_moment(z, time) if heston else whole
 
 
-def has_memory(model: Model, expiry: Array) -> Array:
-    """The rows in which the rest may depend on the path.
+def has_memory(model: Model, expiry: Rows) -> RowMask:
+    """The rows in which the model may depend on the path, apart from its stochastic variance.
 
     A log moment cannot prove that it does not. We trust one that is a function of z times a
     function of time, as that of a Lévy process on a known clock is and a stochastic vol's is not.

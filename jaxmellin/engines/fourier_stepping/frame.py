@@ -10,49 +10,41 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jaxtyping import Float
 
 from jaxmellin.engines.forward import ForwardPath
 from jaxmellin.engines.terms import Steps
 from jaxmellin.numerics.guards import ratio
+from jaxmellin.numerics.shapes import Rows
 
 
-class Frame(NamedTuple):
-    """Arrays `[row]`. The path's spot is 1, and its dividends are shares of the strike."""
+class ForwardFrame(NamedTuple):
+    """An option with strike 1. The path's spot is 1, and its dividends are shares of the strike."""
 
     path: ForwardPath
-    sign: Array  # 1 for a put and -1 for a call
+    sign: Rows  # 1 for a put and -1 for a call
 
-    def level(self, time: Array) -> Array:
+    def level(self, time: Rows) -> Rows:
         """The spot, just after `time`, whose forward is the strike."""
         path = self.path
         to_come = jnp.where(path.times > time[None], path.worth, 0).sum(axis=0)
         return path.growth(time) * (1 / path.growth(path.expiry) + to_come)
 
-    def payoff(self, time: Array, level: Array) -> Array:
+    def payoff(self, time: Rows, level: Rows) -> Float[Array, "2 rows"]:
         """The constant and the slope of what exercise gives."""
         worth = self.sign * self.path.discount(time) / self.path.discount(self.path.expiry)
         return jnp.stack([worth, -worth * level])
 
-    def stake(self) -> Array:
+    def largest_gain(self) -> Rows:
         """About the most that exercise can gain, to which the error of a step is proportional."""
         path = self.path
-        rate, loss = (jnp.where(self.sign > 0, *x) for x in permutations(self._gains()))
+        curves = path.rate, path.dividend_yield
+        gains = [_signed_parts(curve, path.expiry) for curve in curves]
+        rate, loss = (jnp.where(self.sign > 0, *x) for x in permutations(gains))
         has_dates = (jnp.vstack([path.times, path.dates]) > 0).any(axis=0)
         return jnp.maximum(rate[0] + loss[1], 0.06 * path.expiry * has_dates)
 
-    def _gains(self) -> list[Array]:
-        """The integrals of the positive and the negative part of the rate, and of the yield."""
-        return [
-            jnp.stack(
-                [
-                    Steps(x.starts, jnp.maximum(way * x.levels, 0)).integral(self.path.expiry)
-                    for way in (1, -1)
-                ]
-            )
-            for x in (self.path.rate, self.path.dividend_yield)
-        ]
-
-    def span(self) -> tuple[Array, Array]:
+    def span(self) -> tuple[Rows, Rows]:
         """The least and the largest ±y, with `sign`, at which something is decided.
 
         That is the strike, and the spot at which exercise earns as much interest as it loses yield.
@@ -68,3 +60,9 @@ class Frame(NamedTuple):
         pivots = jnp.log(ratio(rate, dividend_yield, rate * dividend_yield > 0, 1))
         deepest = jnp.minimum(self.sign[None] * pivots, 0).min(axis=0)
         return jnp.minimum(strikes.min(axis=0), 0) + deepest, jnp.maximum(strikes.max(axis=0), 0)
+
+
+def _signed_parts(curve: Steps, time: Rows) -> Float[Array, "2 rows"]:
+    """The integrals up to `time` of a curve's positive part and of its negative part."""
+    parts = (Steps(curve.starts, jnp.maximum(way * curve.levels, 0)) for way in (1, -1))
+    return jnp.stack([part.integral(time) for part in parts])

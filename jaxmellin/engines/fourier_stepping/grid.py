@@ -5,11 +5,12 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jaxtyping import Complex, Float
 
 from jaxmellin.engines.fourier_stepping import factors
-from jaxmellin.engines.fourier_stepping.circle import Circle, reaches
-from jaxmellin.engines.fourier_stepping.frame import Frame
-from jaxmellin.engines.fourier_stepping.variance import Variance
+from jaxmellin.engines.fourier_stepping.circle import Circle, One, tail_widths
+from jaxmellin.engines.fourier_stepping.frame import ForwardFrame
+from jaxmellin.engines.fourier_stepping.variance import VarianceGrid
 from jaxmellin.models.base import Model
 from jaxmellin.numerics.guards import by_precision
 
@@ -17,7 +18,7 @@ from jaxmellin.numerics.guards import by_precision
 GRADE = 0.35
 
 
-class Size(NamedTuple):
+class GridSize(NamedTuple):
     """How fine the grid is."""
 
     nodes: int
@@ -31,20 +32,22 @@ class Grid(NamedTuple):
     """What all expiries up to a horizon share."""
 
     circle: Circle
-    variance: Variance | None
-    trusted: Array  # the two places between which the ends of the circle are not felt
-    step: Array
-    payoff: Array  # its transform
-    yearly_exponent: Array | None  # `factors.rest` for a year, if it is stationary
+    variance: VarianceGrid | None
+    trusted: Float[Array, "2"]  # the two places between which the ends of the circle are not felt
+    step: One
+    payoff: Complex[Array, " frequency"]  # its transform
+    yearly_exponent: (
+        Complex[Array, " frequency"] | None
+    )  # `factors.rest` for a year, if it is stationary
 
     @classmethod
-    def of(cls, size: Size, frame: Frame, model: Model) -> "Grid":
-        """The horizon is the frame's expiry."""
+    def of(cls, size: GridSize, frame: ForwardFrame, model: Model) -> "Grid":
+        """The grid for all expiries up to the frame's own, which is the horizon."""
         fixed, law = jax.lax.stop_gradient((frame, model))
         horizon, sign = fixed.path.expiry, fixed.sign
         least = by_precision(horizon, 1e-10, 1e-6)
         tolerance = jnp.maximum(size.tolerance * jnp.minimum(horizon, 1), least)
-        tails = reaches(lambda z: factors.log_moment(law, z, horizon), tolerance)
+        tails = tail_widths(lambda z: factors.log_moment(law, z, horizon), tolerance)
         outer, inner = jnp.where(sign > 0, tails, tails[::-1])
         low, high = fixed.span()
         low, high = jnp.maximum(low, -size.deepest) - inner, high + outer
@@ -52,16 +55,16 @@ class Grid(NamedTuple):
         first, last = low - 0.15 * (inner + outer), high + 0.15 * (inner + outer)
         circle = Circle.of(size.nodes, sign, first, last)
         heston = factors.variance_of(model)
-        variance = Variance.of(size.variances, heston, horizon, circle.z) if heston else None
-        step = horizon / jnp.ceil(size.steps * jnp.clip(jnp.sqrt(fixed.stake() / 0.06), 0.25, 8))
-        yearly_exponent = (
-            factors.rest(model, circle.z, 0 * step + 1) if factors.is_stationary(model) else None
-        )
+        variance = VarianceGrid.of(size.variances, heston, horizon, circle.z) if heston else None
+        effort = jnp.clip(jnp.sqrt(fixed.largest_gain() / 0.06), 0.25, 8)
+        step = horizon / jnp.ceil(size.steps * effort)
+        stationary = factors.is_stationary(model)
+        yearly_exponent = factors.rest(model, circle.z, 0 * step + 1) if stationary else None
         trusted = (jnp.concatenate([(first + low) / 2, high]) - first) / circle.spacing
         return cls(circle, variance, trusted, step, circle.payoff(), yearly_exponent)
 
 
-def next_left(grid: Grid, frame: Frame, left: Array) -> Array:
+def next_time_left(grid: Grid, frame: ForwardFrame, left: One) -> One:
     """The time to expiry after the next step. Steps end on every date and pillar."""
     path, fixed = frame.path, jax.lax.stop_gradient
     events = jnp.vstack([path.changes, path.dates])

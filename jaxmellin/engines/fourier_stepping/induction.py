@@ -11,34 +11,37 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jaxtyping import Complex, Float
 
 from jaxmellin.engines.fourier_stepping import factors
-from jaxmellin.engines.fourier_stepping.circle import Circle
-from jaxmellin.engines.fourier_stepping.frame import Frame
-from jaxmellin.engines.fourier_stepping.grid import Grid, next_left
+from jaxmellin.engines.fourier_stepping.circle import Circle, Line, One
+from jaxmellin.engines.fourier_stepping.frame import ForwardFrame
+from jaxmellin.engines.fourier_stepping.grid import Grid, next_time_left
 from jaxmellin.models.base import Model
 from jaxmellin.numerics import stencils
 from jaxmellin.numerics.guards import ratio
 from jaxmellin.numerics.pairs import Pair
+from jaxmellin.numerics.shapes import Complexes, Mask
 
 _DAMPING = 0.6  # of the source's weight in a step. At ½ it would oscillate.
+Values = Float[Array, "variance node"]
 
 
 class Layer(NamedTuple):
     """The state with some time `left` to expiry, just after any dividend."""
 
-    left: Array
-    value: Array
-    spectrum: Array  # of the premium, but for what is pending
-    pending: Array
-    exercised: Array  # the share of its earnings that exercise adds; 1 well inside the region
-    line: Array  # the value deep in the money
-    imaged: Array  # the line whose images are in the spectrum
-    exponent: Array  # `factors.rest` from here to expiry
+    left: One
+    value: Values
+    spectrum: Complex[Array, "variance frequency"]  # of the premium, but for what is pending
+    pending: Values  # premium that is in the value, and joins the spectrum in the next step
+    exercised: Values  # the share of its earnings that exercise adds; 1 well inside the region
+    line: Line  # the value deep in the money
+    imaged: Line  # the line whose images are in the spectrum
+    exponent: Complex[Array, " frequency"]  # `factors.rest` from here to expiry
 
     @classmethod
     def at_expiry(cls, grid: Grid) -> "Layer":
-        """There is no premium yet."""
+        """The layer at expiry, which has the payoff and no premium."""
         circle, rows = grid.circle, len(grid.variance.nodes) if grid.variance else 1
         line = jnp.stack([circle.sign, -circle.sign])
         value = jnp.tile(jnp.maximum(circle.line(line), 0), (rows, 1))
@@ -47,18 +50,18 @@ class Layer(NamedTuple):
         return cls(0 * grid.step, value, spectrum, 0 * value, inside, line, line, spectrum[0])
 
 
-def step_back(early: bool, grid: Grid, frame: Frame, model: Model, layer: Layer) -> Layer:
+def step_back(early: bool, grid: Grid, frame: ForwardFrame, model: Model, layer: Layer) -> Layer:
     """One step towards today. The option is American if `early`."""
     circle, path = grid.circle, frame.path
-    left = next_left(grid, frame, layer.left)
+    left = next_time_left(grid, frame, layer.left)
     time = path.expiry - left
     if len(path.times) + len(path.dates):
-        layer, later = _cross(early, circle, frame, layer)
+        layer, later = _cross_event(early, circle, frame, layer)
     else:
         later = frame.payoff(path.expiry - layer.left, frame.level(path.expiry - layer.left))
     payoff = frame.payoff(time, frame.level(_snapped(frame, left)))
     earned = jnp.maximum(circle.line(payoff - later), 0) * early
-    line = _better(circle, layer.line, payoff) if early else layer.line
+    line = _higher_line(circle, layer.line, payoff) if early else layer.line
 
     imaged, expected = (layer.line + line) / 2, layer.exercised * earned
     source = layer.pending + expected / 2 + circle.images_of(imaged - layer.imaged)
@@ -81,23 +84,25 @@ def step_back(early: bool, grid: Grid, frame: Frame, model: Model, layer: Layer)
     return Layer(left, held + pending, spectrum, pending, exercised, line, imaged, exponent)
 
 
-def _exp(x: Array) -> Array:
+def _exp(x: Complexes) -> Complexes:
     return Pair.of(x).exp().join()
 
 
-def _better(circle: Circle, line: Array, other: Array) -> Array:
+def _higher_line(circle: Circle, line: Line, other: Line) -> Line:
     """Of two lines, the higher at the deepest node."""
     gain = (other - line)[:, 0] * circle.basis[:, 0]
     return jnp.where(gain.sum() > 0, other, line)
 
 
-def _snapped(frame: Frame, left: Array) -> Array:
+def _snapped(frame: ForwardFrame, left: One) -> One:
     """The time from today, which is an ex-date exactly if rounding is all that parts them."""
     expiry, times = frame.path.expiry, frame.path.times
     return jnp.vstack([jnp.where(expiry - times == left, times, 0), expiry - left]).max(axis=0)
 
 
-def _cross(early: bool, circle: Circle, frame: Frame, layer: Layer) -> tuple[Layer, Array]:
+def _cross_event(
+    early: bool, circle: Circle, frame: ForwardFrame, layer: Layer
+) -> tuple[Layer, Line]:
     """The layer just before its time, when the spot may drop and the option be exercised.
 
     With it comes the payoff then.
@@ -109,9 +114,9 @@ def _cross(early: bool, circle: Circle, frame: Frame, layer: Layer) -> tuple[Lay
     kept = 1 if path.fractions is None else jnp.where(today, 1 - path.fractions, 1).prod(axis=0)
     payoff, before = frame.payoff(time, after), frame.payoff(time, (after + paid) / kept)
 
-    def exercise(state: tuple[Array, Array], payoff: Array, allowed: Array) -> tuple[Array, Array]:
+    def exercise(state: tuple[Values, Line], payoff: Line, allowed: Mask) -> tuple[Values, Line]:
         value = stencils.smooth_maximum(state[0], circle.line(payoff)[None])
-        better = value, _better(circle, state[1], payoff)
+        better = value, _higher_line(circle, state[1], payoff)
         return jax.tree.map(lambda new, old: jnp.where(allowed, new, old), better, state)
 
     def cross() -> Layer:
@@ -119,7 +124,7 @@ def _cross(early: bool, circle: Circle, frame: Frame, layer: Layer) -> tuple[Lay
         if len(path.dates):
             state = exercise(state, payoff, is_date)
         if len(path.times):
-            state = _pay(circle, *state, paid / after)
+            state = _pay_dividend(circle, *state, paid / after)
         if early:
             state = exercise(state, before, circle.sign < 0)
         exercised = layer.exercised * (circle.sign < 0)
@@ -129,7 +134,7 @@ def _cross(early: bool, circle: Circle, frame: Frame, layer: Layer) -> tuple[Lay
     return jax.lax.cond(is_date | today.any(), cross, lambda: layer), before
 
 
-def _pay(circle: Circle, value: Array, line: Array, share: Array) -> tuple[Array, Array]:
+def _pay_dividend(circle: Circle, value: Values, line: Line, share: One) -> tuple[Values, Line]:
     """The value and its line before a cash dividend, which takes X to X + `share` (X - 1)."""
     root, nodes = circle.basis[1], value.shape[-1]
     dropped = jnp.maximum(root**2 + share * (root**2 - 1), 0)

@@ -6,58 +6,56 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jaxtyping import Bool, Float, Shaped
 
-from jaxmellin.engines.fourier_stepping.frame import Frame
+from jaxmellin.engines.fourier_stepping.frame import ForwardFrame
 from jaxmellin.engines.fourier_stepping.grid import Grid
 from jaxmellin.engines.fourier_stepping.induction import Layer
 from jaxmellin.numerics import stencils
 from jaxmellin.numerics.guards import clip_value, ratio
+from jaxmellin.numerics.shapes import Rows
 
 
 class Premium(NamedTuple):
-    """At X, with two derivatives in it."""
+    """The premium over the European price at X, the spot in the frame, and two derivatives in X."""
 
-    value: Array
-    slope: Array
-    curvature: Array
-    exercised: Array  # 1 or 0
+    value: Rows
+    slope: Rows
+    curvature: Rows
+    exercised: Rows  # 1 or 0
 
 
-def _today(grid: Grid, values: Array) -> Array:
+def _today(grid: Grid, values: Shaped[Array, "variance n"]) -> Shaped[Array, " n"]:
+    """The row of `values` at today's variance."""
     return values[grid.variance.today if grid.variance else 0]
 
 
-def _ends(grid: Grid, inside: Array) -> tuple[Array, Array]:
-    """The first and the last sound node that is `inside`; for none, the last is -1."""
+def _ends(grid: Grid, inside: Bool[Array, " node"]) -> tuple[Float[Array, ""], Float[Array, ""]]:
+    """The first and the last trusted node that is `inside`; for none, the last is -1."""
     places = jnp.arange(len(inside), dtype=grid.step.dtype)
     inside &= (places >= grid.trusted[0]) & (places < grid.trusted[1])
     return jnp.where(inside, places, len(inside)).min(), jnp.where(inside, places, -1).max()
 
 
-def premium(grid: Grid, frame: Frame, layer: Layer, x: Array) -> Premium:
-    """Beyond the trusted nodes it is a line in the money, and nothing out of it."""
+def premium(grid: Grid, frame: ForwardFrame, layer: Layer, x: Rows) -> Premium:
+    """The premium at `x`. Beyond the trusted nodes it is a line in the money, and 0 out of it."""
     circle, start = grid.circle, jnp.stack([grid.circle.sign, -grid.circle.sign])
     values = jnp.fft.irfft(_today(grid, layer.spectrum)) - circle.images_of(layer.imaged - start)
     values = (values + _today(grid, layer.pending)) * circle.basis[1]
     place, (first, last) = circle.place(jnp.log(x)), _ends(grid, _today(grid, layer.exercised) > 0)
     near, unit = jnp.clip(place, *grid.trusted), circle.sign * circle.spacing * x
 
-    # Gamma jumps at the boundary, so no polynomial reaches across it.
-    value, rise, bend = stencils.with_slopes(
-        values, near, jnp.where(place > last, jnp.maximum(last, 0), 0)
-    )
-    on_grid = (
-        value,
-        rise / unit,
-        bend / unit**2 - rise / (unit * x),
-        (first <= near) & (near <= last),
-    )
+    # Gamma jumps at the boundary, so no polynomial tail_widths across it.
+    lowest = jnp.where(place > last, jnp.maximum(last, 0), 0)
+    value, rise, bend = stencils.with_slopes(values, near, lowest)
+    exercised = (first <= near) & (near <= last)
+    on_grid = value, rise / unit, bend / unit**2 - rise / (unit * x), exercised
     line = jnp.where(place < near, layer.line - start, 0)
     beyond = line[0] + line[1] * x, line[1], 0 * x, 0 * x
     return Premium(*jax.tree.map(partial(jnp.where, place == near), on_grid, beyond))
 
 
-def edges(early: bool, grid: Grid, frame: Frame, layer: Layer, x: Array) -> tuple[Array, Array]:
+def edges(early: bool, grid: Grid, frame: ForwardFrame, layer: Layer, x: Rows) -> tuple[Rows, Rows]:
     """The deep and the shallow edge of the region, as a put's share of the strike; 0 for none.
 
     A Bermudan option is taken as if today were one of its dates.
@@ -68,8 +66,12 @@ def edges(early: bool, grid: Grid, frame: Frame, layer: Layer, x: Array) -> tupl
     inside = _today(grid, layer.exercised) > 0 if early else excess < 0
     first, last = _ends(grid, inside & (circle.line(payoff) > 0))
 
-    def root(end: Array, way: int) -> Array:
-        """The excess is a power of the distance, up to 2, so that excess over slope is linear."""
+    def root(end: Float[Array, ""], way: int) -> Rows:
+        """The edge that lies just past the node `end`, in the direction `way`.
+
+        The excess over the payoff is a power of the distance, up to 2, so excess over slope is
+        linear.
+        """
         at = end + way * jnp.array([2.5, 4.5] if early else [0.5], x.dtype)
         value, slope, _ = stencils.with_slopes(excess, at)
         back = ratio(value, slope, way * slope > 0, 0)
@@ -79,6 +81,5 @@ def edges(early: bool, grid: Grid, frame: Frame, layer: Layer, x: Array) -> tupl
 
     # Only a later date that is better at the deepest node can end the region.
     has_floor = ((layer.line - payoff)[:, 0] * circle.basis[:, 0]).sum() > 0
-    return jnp.where(has_floor & (last >= 0), root(first, -1), 0), jnp.where(
-        last >= 0, root(last, 1), 0
-    )
+    deep = jnp.where(has_floor & (last >= 0), root(first, -1), 0)
+    return deep, jnp.where(last >= 0, root(last, 1), 0)

@@ -1,7 +1,6 @@
 """Which rows need the grid, and in which its error has been measured to be small."""
 
 import jax.numpy as jnp
-from jax import Array
 
 from jaxmellin.contracts import American, Vanilla
 from jaxmellin.engines.forward import ForwardPath, averaged
@@ -10,13 +9,14 @@ from jaxmellin.engines.fourier_stepping.variance import root_variance_spread
 from jaxmellin.market import Market
 from jaxmellin.models.base import Model
 from jaxmellin.numerics.pairs import Pair
+from jaxmellin.numerics.shapes import RowMask
 from jaxmellin.record import fields
 from jaxmellin.status import Fault, Status
 
 _SCOPE = "under this model, early exercise and cash dividends need"
 
 
-def needed(contract: Vanilla, market: Market) -> Array:
+def needed(contract: Vanilla, market: Market) -> RowMask:
     """The rows that may have a premium."""
     path = ForwardPath.of(contract, market)
     found = (path.amounts > 0).any(axis=0) | (path.dates > 0).any(axis=0)
@@ -27,27 +27,22 @@ def needed(contract: Vanilla, market: Market) -> Array:
     return found & (contract.expiry > 0) & (market.spot + contract.strike > 0)
 
 
-def in_range(contract: Vanilla, market: Market, model: Model) -> Array:
+def in_range(contract: Vanilla, market: Market, model: Model) -> RowMask:
     """The rows that are valid and within the `limits`."""
-    faults = [
-        *limits(contract, market, model),
-        *averaged(model, contract.expiry)._faults(contract.expiry),
-    ]
+    invalid = averaged(model, contract.expiry)._faults(contract.expiry)
+    faults = [*limits(contract, market, model), *invalid]
     return ~jnp.stack([fault.rows for fault in faults]).any(axis=0)
 
 
 def limits(contract: Vanilla, market: Market, model: Model) -> list[Fault]:
-    """Within them the largest errors that we found are about 1e-4 of the strike."""
-    path, expiry, names = (
-        ForwardPath.of(contract, market),
-        contract.expiry,
-        ("expiry", *fields(model)),
-    )
+    """The rows beyond the measured range. Within it, errors reach about 1e-4 of the strike."""
+    path, expiry = ForwardPath.of(contract, market), contract.expiry
+    names = ("expiry", *fields(model))
     carry = jnp.maximum(abs(path.rate.integral(expiry)), abs(path.dividend_yield.integral(expiry)))
     variance = -8 * factors.log_moment(model, Pair.of(0.5 + 0 * expiry).join(), expiry).real
+    too_long = (expiry > 10) | (carry > 1.5)
     rules = {
-        "at most 10 years, and a rate and dividend_yield within ±1.5 / expiry": (expiry > 10)
-        | (carry > 1.5),
+        "at most 10 years, and a rate and dividend_yield within ±1.5 / expiry": too_long,
         "a variance of the log spot of at most 6": variance > 6,
         "cash dividends worth at most 3/4 of the spot": path.worth.sum(axis=0) > 0.75 * path.spot,
     }
@@ -59,10 +54,5 @@ def limits(contract: Vanilla, market: Market, model: Model) -> list[Fault]:
         f"{_SCOPE} independent increments, which its log_moment does not show; "
         "if it has them, set independent_increments = True in its class"
     )
-    return [
-        Fault(factors.has_memory(model, expiry), Status.OUTSIDE_METHOD, names, memory),
-        *(
-            Fault(rows, Status.OUT_OF_RANGE, names, f"{_SCOPE} {rule}")
-            for rule, rows in rules.items()
-        ),
-    ]
+    beyond = (Fault(x, Status.OUT_OF_RANGE, names, f"{_SCOPE} {rule}") for rule, x in rules.items())
+    return [Fault(factors.has_memory(model, expiry), Status.OUTSIDE_METHOD, names, memory), *beyond]

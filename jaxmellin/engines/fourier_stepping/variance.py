@@ -9,31 +9,35 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jaxtyping import Complex, Float, Int
 
+from jaxmellin.engines.fourier_stepping.circle import One
 from jaxmellin.models.heston import Heston
 from jaxmellin.numerics.guards import clip_value
+from jaxmellin.numerics.shapes import Complexes, Rows
 
 _IMPLICIT = 1 - 0.5**0.5  # of Alexander's (1977) two stages, which are L-stable and of order 2
+Spectrum = Complex[Array, "variance frequency"]
 
 
-class Variance(NamedTuple):
-    """The nodes, and the generator `[node, neighbour, frequency]`."""
+class VarianceGrid(NamedTuple):
+    """Nodes in the variance, and the three bands of Heston's generator at each frequency."""
 
-    nodes: Array
-    today: Array  # the place of v0
-    generator: Array
+    nodes: Float[Array, "variance 1"]
+    today: Int[Array, ""]  # the place of v0
+    generator: Complex[Array, "variance 3 frequency"]
 
     @classmethod
-    def of(cls, count: int, model: Heston, horizon: Array, z: Array) -> "Variance":
-        """For one row."""
+    def of(
+        cls, count: int, model: Heston, horizon: One, z: Complex[Array, " frequency"]
+    ) -> "VarianceGrid":
+        """`count` nodes that serve up to `horizon`, for one row of parameters."""
         v, today = _nodes(count, model, horizon)
         gaps = jnp.diff(v)
         below, above = jnp.append(gaps[0], gaps), jnp.append(gaps, gaps[-1])
         both = below + above
-        slope = (
-            jnp.stack([-above / below, (above - below) * both / (below * above), below / above])
-            / both
-        )
+        middle = (above - below) * both / (below * above)
+        slope = jnp.stack([-above / below, middle, below / above]) / both
         bend = 2 * jnp.stack([1 / below, -both / (below * above), 1 / above]) / both
         # At both ends the drift points inwards, and there is no diffusion.
         one = jnp.stack([-1 / above, 1 / above, 0 * above])
@@ -50,22 +54,24 @@ class Variance(NamedTuple):
         bands = bands.at[1].add(0.5 * v * z * (z - 1) + turn * (drift + turn * spread))
         return cls(v, today, bands.swapaxes(0, 1))
 
-    def advance(self, spectrum: Array, step: Array) -> Array:
-        """`spectrum[node, frequency]`, one step earlier."""
+    def advance(self, spectrum: Spectrum, step: One) -> Spectrum:
+        """The spectrum one `step` earlier, by two implicit stages that share one elimination."""
         zero, shift = jnp.zeros_like(spectrum[0]), 1 / (_IMPLICIT * step)
 
-        def eliminate(carried: Array, bands: Array) -> tuple[Array, Array]:
+        def eliminate(carried: Complexes, bands: Complexes) -> tuple[Complexes, Complexes]:
             pivot = shift - bands[1] - bands[0] * carried
             inverse = jnp.conj(pivot) * (1 / (pivot.real**2 + pivot.imag**2))
             return bands[2] * inverse, inverse
 
-        def substitute(last: Array, row: tuple[Array, Array]) -> tuple[Array, Array]:
+        def substitute(
+            last: Complexes, row: tuple[Complexes, Complexes]
+        ) -> tuple[Complexes, Complexes]:
             return (value := row[1] + row[0] * last), value
 
         inverse = jax.lax.scan(eliminate, zero, self.generator)[1]
         lower, upper = self.generator[:, 0] * inverse, self.generator[:, 2] * inverse
 
-        def solve(given: Array) -> Array:
+        def solve(given: Spectrum) -> Spectrum:
             half = jax.lax.scan(substitute, zero, (lower, given * inverse * shift))[1]
             return jax.lax.scan(substitute, zero, (upper, half), reverse=True)[1]
 
@@ -73,24 +79,21 @@ class Variance(NamedTuple):
         return solve(stage + (1 / _IMPLICIT - 2) * (stage - spectrum))
 
 
-def root_variance_spread(model: Heston, time: Array) -> Array:
+def root_variance_spread(model: Heston, time: Rows) -> Rows:
     """About the variance of 2√v at a time: ξ²t at first, and less with mean reversion."""
-    return (
-        model.xi**2
-        * time
-        / (1 + 0.8 * jnp.maximum(model.kappa - 0.5 * model.rho * model.xi, 0) * time)
-    )
+    pull = jnp.maximum(model.kappa - 0.5 * model.rho * model.xi, 0)
+    return model.xi**2 * time / (1 + 0.8 * pull * time)
 
 
-def _nodes(count: int, model: Heston, horizon: Array) -> tuple[Array, Array]:
-    """From 0 to the far tail, closest in √v around v0, which is one of them."""
+def _nodes(
+    count: int, model: Heston, horizon: One
+) -> tuple[Float[Array, " variance"], Int[Array, ""]]:
+    """Variances from 0 to the far tail, closest in √v around v0, and the place of v0 among them."""
     v0, kappa, theta, xi, rho = jax.lax.stop_gradient(list(vars(model).values()))
     pull = kappa - 0.5 * rho * xi  # under the measure that Re z = ½ stands for
     later = (v0 + kappa * theta * horizon) / (1 + jnp.maximum(pull * horizon, 0))
-    level, noise = (
-        jnp.maximum(jnp.maximum(v0, later), 1e-6),
-        jax.lax.stop_gradient(root_variance_spread(model, horizon)) / 4,
-    )
+    level = jnp.maximum(jnp.maximum(v0, later), 1e-6)
+    noise = jax.lax.stop_gradient(root_variance_spread(model, horizon)) / 4
     v0 = jnp.maximum(v0, 1e-4 * level)
     root, top = jnp.sqrt(v0), 1.15 * (jnp.sqrt(level) + jnp.sqrt(8 * noise))
     scale = 0.4 * jnp.sqrt(jnp.minimum(noise, 4 * v0) + 0.01 * level)
