@@ -4,12 +4,14 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from operator import attrgetter
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import jax
 import numpy as np
+from numpy.typing import ArrayLike
 
 _T = TypeVar("_T")
+_Item = TypeVar("_Item")
 _TRACING = ["enable_x64", "default_matmul_precision"]
 _TRACING += ["numpy_dtype_promotion", "numpy_rank_promotion"]
 _CHECKS = ["debug_nans", "debug_infs", "transfer_guard_host_to_device"]
@@ -19,19 +21,19 @@ _ALL += ["transfer_guard_device_to_device", "transfer_guard_device_to_host"]
 for_tracing, _checks = (attrgetter(*(f"jax_{n}" for n in names)) for names in (_TRACING, _CHECKS))
 
 
-def current(name: str) -> Any:
+def current(name: str) -> object:
     """A setting, as it stands in this thread."""
     return getattr(jax.config, f"jax_{name}")
 
 
 def has_x64() -> bool:
     """Whether JAX has float64."""
-    return current("enable_x64")
+    return bool(current("enable_x64"))
 
 
 def is_eager() -> bool:
     """Whether the user wants no compilation."""
-    return current("disable_jit")
+    return bool(current("disable_jit"))
 
 
 def call(program: Callable[..., _T], *arrays: np.ndarray | jax.Array) -> _T:
@@ -42,7 +44,7 @@ def call(program: Callable[..., _T], *arrays: np.ndarray | jax.Array) -> _T:
         return program(*jax.device_put(arrays))
 
 
-def check(results: Any) -> None:
+def check(results: ArrayLike) -> None:
     """Do what `jax.debug_nans` and `jax.debug_infs` ask for."""
     nans, infs, _ = _checks(jax.config)
     if (nans and np.isnan(results).any()) or (infs and np.isinf(results).any()):
@@ -59,16 +61,17 @@ def side_by_side(function: Callable[[_T], None], items: Sequence[_T], threads: i
 
 
 def outside_any_mesh(function: Callable[[], _T]) -> _T:
-    """A trace cannot leave its mesh, but a new thread starts without one."""
+    """Call `function` outside any mesh: a trace cannot leave its own, but a new thread has none."""
     if jax.sharding.get_abstract_mesh().empty:
         return function()
     return _in_threads(lambda _: function(), [None], 1)[0]
 
 
-def _in_threads(function: Callable[[Any], _T], items: Sequence[Any], threads: int) -> list[_T]:
+def _in_threads(function: Callable[[_Item], _T], items: Sequence[_Item], threads: int) -> list[_T]:
+    """`function` of each item, in threads that have the caller's settings of JAX."""
     entered = {name: current(name) for name in _ALL}
 
-    def as_the_caller(item: Any) -> _T:
+    def as_the_caller(item: _Item) -> _T:
         with ExitStack() as stack:
             for name, value in entered.items():
                 if value != current(name):

@@ -56,7 +56,7 @@ def chosen(columns: Sequence[object], mesh: Mesh | None) -> Where:
 
 
 def cores() -> int:
-    """How many this process may use."""
+    """How many of the CPU's cores this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
@@ -76,5 +76,5 @@ def moved(results: list[Any], columns: Sequence[object], mesh: Mesh | None) -> l
 
 
 def spread_over(mesh: Mesh, shape: tuple[int, ...]) -> NamedSharding:
-    """Shared out along the first axis if that divides evenly, and else copied."""
+    """A sharding along the first axis if the mesh divides that evenly, and else a copy on each."""
     return NamedSharding(mesh, PartitionSpec(*[ROWS] * (bool(shape) and not shape[0] % mesh.size)))

@@ -1,11 +1,12 @@
-"""Run a kernel on the host's rows, through a program whose shape does not depend on them.
+"""Run a kernel on known rows, through a program whose shape does not depend on them.
 
 The rows are copied into a buffer `[column, row]` of one size, and the program is told how many
 blocks of it are in use. Each core takes its own buffers, and each device its part of one.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -13,20 +14,23 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jax.typing import DTypeLike
+from jaxtyping import PyTree
 
 from jaxmellin.runtime import contexts, devices, programs
 from jaxmellin.runtime.blocks import WIDE_BLOCK, first_blocks
-from jaxmellin.runtime.devices import Where
-from jaxmellin.runtime.kernel import BlockSize, Column, Kernel, bind, is_traced
+from jaxmellin.runtime.devices import ROWS, Where, spread_over
+from jaxmellin.runtime.kernel import BlockSize, Columns, Kernel, KernelFunction, bind, is_traced
 from jaxmellin.runtime.programs import Signature
 
 Results = Sequence[Any]  # arrays of NumPy's or of JAX's, whichever spares a copy
+_Ints = tuple[int, ...]
 _ALIGNMENT = 64  # bytes, at which JAX reads a NumPy array in place
 
 
-def plan(
-    kernel: Kernel, columns: int, dtype: DTypeLike, where: Where, shared: Sequence[Column]
+def _plan(
+    kernel: Kernel, columns: int, dtype: DTypeLike, where: Where, shared: Columns
 ) -> tuple[programs.Program, BlockSize, list[Signature]]:
     """The function to compile, how to feed it, and its signature for many rows and then for one."""
     size = kernel.block_size if where[0].platform == "cpu" else BlockSize(WIDE_BLOCK)
@@ -39,15 +43,11 @@ def plan(
     return bind(_program, kernel.function, size.block), size, signatures
 
 
-def run(
-    kernel: Kernel,
-    columns: Sequence[Column],
-    dtype: DTypeLike,
-    where: Where,
-    shared: Sequence[Column],
+def run_on_host(
+    kernel: Kernel, columns: Columns, dtype: DTypeLike, where: Where, shared: Columns
 ) -> Results:
-    """The kernel's results, each with the columns' broadcast shape."""
-    function, (block, _, _), signatures = plan(kernel, len(columns), dtype, where, shared)
+    """The kernel's results for rows on the host, each with the columns' broadcast shape."""
+    function, (block, _, _), signatures = _plan(kernel, len(columns), dtype, where, shared)
     lanes, _, room = buffer = signatures[0].arguments[0][0]
     shapes = [getattr(x, "shape", ()) for x in columns]
     if len(signatures) > 1 and not any(shapes):
@@ -87,7 +87,36 @@ def run(
     return [restored[k, ...] for k in range(len(results))]
 
 
-def run_whole(function: Callable[..., Sequence[Array]], *arguments: Any) -> Sequence[Any]:
+def run_resident(
+    kernel: Kernel, columns: Columns, dtype: DTypeLike, where: Where, shared: Columns
+) -> list[Array]:
+    """The kernel's results for rows that are on an accelerator, where the results stay.
+
+    Two small programs for each shape fill the buffers and empty them. The kernel's own serves all.
+    """
+    function, (block, blocks, _), signatures = _plan(kernel, len(columns), dtype, where, shared)
+    program, shapes = programs.get(function, where, *signatures), list(map(np.shape, columns))
+    shape, lanes, room = np.broadcast_shapes(*shapes), len(where), block * blocks
+    calls = max(-(-math.prod(shape) // (lanes * room)), 1)
+    cut = calls, lanes, max(-(-math.prod(shape) // (calls * lanes)), 1)
+    axes, mesh = tuple(kernel.axes(shapes, len(shape))), Mesh(np.array(where), (ROWS,))
+    alone = where[0] if lanes == 1 else None
+    by_lane = alone or NamedSharding(mesh, PartitionSpec(ROWS))
+
+    def feed() -> list[Array]:
+        known = [x if isinstance(x, Array) else np.asarray(x, dtype) for x in columns]
+        arrays = jax.device_put(known, [alone or spread_over(mesh, each) for each in shapes])
+        counts = jax.device_put(np.full(lanes, -(-cut[2] // block), np.int32), by_lane)
+        buffers = jax.device_put(_filled(arrays, dtype, axes, cut, room), by_lane)
+        copies = [jnp.stack([jnp.asarray(x, dtype)] * lanes) for x in shared]
+        whole = jax.device_put(copies, by_lane)
+        found = [contexts.call(program, buffer, counts, *whole)[0] for buffer in buffers]
+        return _emptied(found, shape, axes, cut[2])
+
+    return contexts.outside_any_mesh(feed)
+
+
+def run_whole(function: KernelFunction, *arguments: PyTree) -> Results:
     """`function` of some tuples of arrays, for work that is not by row, such as an optimisation.
 
     Known arguments give NumPy arrays, and each set of their shapes has a program.
@@ -104,28 +133,26 @@ def run_whole(function: Callable[..., Sequence[Array]], *arguments: Any) -> Sequ
 _traced = jax.jit(lambda function, *leaves: function(*leaves), static_argnums=0)
 
 
-def _of_leaves(function: Callable[..., Sequence[Array]], like: Any, *leaves: Array) -> Any:
+def _of_leaves(function: KernelFunction, like: PyTree, *leaves: Array) -> Sequence[Array]:
     return function(*jax.tree.unflatten(jax.tree.structure(like), leaves))
 
 
 def _flat(x: np.ndarray, shape: tuple[int, ...], axes: list[int]) -> np.ndarray:
+    """A column as one number, or as a flat array with its axes in the order `axes`."""
     if x.size == 1:
         return x.reshape(())
     return (x if x.shape == shape else np.broadcast_to(x, shape)).transpose(axes).reshape(-1)
 
 
 def _empty(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
+    """`np.empty`, aligned so that JAX reads it without a copy."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
     raw = np.empty(size + _ALIGNMENT, np.uint8)
     return raw[-raw.ctypes.data % _ALIGNMENT :][:size].view(dtype).reshape(shape)
 
 
 def _program(
-    function: Callable[..., Sequence[Array]],
-    block: int,
-    buffer: Array,
-    count: Array | None = None,
-    *shared: Array,
+    function: KernelFunction, block: int, buffer: Array, count: Array | None = None, *shared: Array
 ) -> list[Array]:
     """One device's part of a call. Without a `count`, the buffer is one row."""
     if count is None:
@@ -135,3 +162,22 @@ def _program(
         return jnp.stack(function(*(x[0] for x in shared), *jnp.unstack(rows))), None
 
     return [first_blocks(one, block, count[0], buffer[0])[0][None]]
+
+
+@partial(jax.jit, static_argnums=(1, 2, 3, 4))
+def _filled(
+    columns: list[Array], dtype: DTypeLike, axes: _Ints, cut: _Ints, room: int
+) -> Sequence[Array]:
+    """A buffer `[lane, column, row]` for each call. `cut` counts calls, lanes and rows in use."""
+    alike = jnp.broadcast_arrays(*(x.astype(dtype) for x in columns))
+    flat = jnp.stack([x.transpose(axes).ravel() for x in alike])
+    table = jnp.pad(flat, ((0, 0), (0, math.prod(cut) - flat.shape[1]))).reshape(-1, *cut)
+    return jnp.unstack(jnp.pad(jnp.moveaxis(table, 0, 2), [(0, 0)] * 3 + [(0, room - cut[2])]))
+
+
+@partial(jax.jit, static_argnums=(1, 2, 3))
+def _emptied(found: list[Array], shape: _Ints, axes: _Ints, share: int) -> list[Array]:
+    """The results in `shape`, from the first `share` rows of each call's and lane's output."""
+    ordered, undo = [shape[axis] for axis in axes], np.argsort(axes).tolist()
+    results = jnp.unstack(jnp.stack(found)[..., :share], axis=2)
+    return [x.ravel()[: math.prod(shape)].reshape(ordered).transpose(undo) for x in results]

@@ -3,12 +3,14 @@
 from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
 from itertools import chain
-from typing import Any, NamedTuple, ParamSpec, TypeVar, cast
+from types import ModuleType
+from typing import NamedTuple, ParamSpec, TypeVar, cast
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import PyTree
 
 from jaxmellin.numerics.fusion import stored
 from jaxmellin.runtime.devices import is_global, is_resident
@@ -16,19 +18,21 @@ from jaxmellin.runtime.rowwise import slopes
 
 # One number a row. The columns of a call broadcast together.
 Column = Array | np.ndarray | float
+Columns = Sequence[Column]
+KernelFunction = Callable[..., Sequence[Array]]
 _P = ParamSpec("_P")
 _T = TypeVar("_T")
 
 
 class _Bound(NamedTuple):
-    function: Callable[..., Any]
-    arguments: tuple[Any, ...]
+    function: Callable[..., object]
+    arguments: tuple[object, ...]
 
-    def __call__(self, *rest: Any) -> Any:
+    def __call__(self, *rest: object) -> object:
         return self.function(*self.arguments, *rest)
 
 
-def bind(function: Callable[..., _T], *arguments: Any) -> Callable[..., _T]:
+def bind(function: Callable[..., _T], *arguments: object) -> Callable[..., _T]:
     """`partial`, but equal to its like and with a name in any process, so it finds its program."""
     return cast(Callable[..., _T], _Bound(function, arguments))
 
@@ -56,7 +60,7 @@ class Kernel(NamedTuple):
     a function that takes any.
     """
 
-    function: Callable[..., Sequence[Array]]  # gives the flags, and then the values
+    function: KernelFunction  # gives the flags, and then the values
     flags: int  # results without a derivative
     values: int
     block_size: BlockSize
@@ -66,9 +70,8 @@ class Kernel(NamedTuple):
         """This kernel, giving also all its values' slopes in each `moving` input in turn."""
         function = bind(_with_slopes, self.function, self.flags, moving)
         values = self.values * (1 + len(moving))
-        return self._replace(
-            function=function, values=values, block_size=BlockSize(*self.block_size[:2])
-        )
+        block_size = self.block_size._replace(single=False)
+        return self._replace(function=function, values=values, block_size=block_size)
 
     def axes(self, shapes: Sequence[tuple[int, ...]], rank: int) -> list[int]:
         """An order of the axes that makes neighbours of the rows that can share."""
@@ -77,25 +80,25 @@ class Kernel(NamedTuple):
 
 
 def _with_slopes(
-    function: Callable[..., Sequence[Array]], flags: int, moving: tuple[int, ...], *columns: Array
+    function: KernelFunction, flags: int, moving: tuple[int, ...], *columns: Array
 ) -> list[Array]:
     results, stacked = slopes(function, columns, moving)
     each = (jnp.unstack(stored(x)) for x in stacked[flags:])
     return [*results, *chain(*zip(*each, strict=True))]
 
 
-def is_traced(leaves: Iterable[Any]) -> bool:
+def is_traced(leaves: Iterable[object]) -> bool:
     """Whether some of these values are not known yet."""
     return any(isinstance(leaf, jax.core.Tracer) for leaf in leaves)
 
 
-def is_remote(leaves: Sequence[Any]) -> bool:
+def is_remote(leaves: Sequence[object]) -> bool:
     """Whether NumPy could not read some of these values in place."""
     arrays = [x for x in leaves if isinstance(x, Array)]
     return is_traced(arrays) or any(map(is_global, arrays)) or is_resident(arrays)
 
 
-def namespace(*trees: Any) -> Any:
+def namespace(*trees: PyTree) -> ModuleType:
     """NumPy for the host's values, since each operation of JAX's would compile for each shape."""
     return jnp if is_remote(jax.tree.leaves(trees)) else np
 

@@ -20,7 +20,7 @@ _FIRST_FOR_CUDA_13 = 580  # of NVIDIA's drivers
 
 
 def usual_precision() -> Literal["float32", "float64"]:
-    """A TPU only emulates float64."""
+    """The default precision: float64, except on a TPU, which only emulates it."""
     return "float32" if jax.default_backend() == "tpu" else "float64"
 
 
@@ -49,7 +49,7 @@ def describe() -> dict[str, Any]:
 
 
 def _nvidia_driver() -> str | None:
-    """Its version, if there is one."""
+    """The version of NVIDIA's driver, if there is one."""
     text = None
     with suppress(OSError, subprocess.SubprocessError):  # WSL has the program but not the file
         command = ["nvidia-smi", "--query-gpu=driver_version", "--format=csv,noheader"]
@@ -62,6 +62,7 @@ def _nvidia_driver() -> str | None:
 
 
 def _advice(driver: str, versions: dict[str, str]) -> str:
+    """What to do about an NVIDIA driver that JAX does not use."""
     newer = driver[:3].isdigit() and int(driver[:3]) >= _FIRST_FOR_CUDA_13
     install = f'pip install "jax[cuda{13 if newer else 12}]=={versions["jax"]}"'
     text = f"there is an NVIDIA driver, but JAX does not use the GPU; run: {install}"

@@ -11,6 +11,8 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from jax.stages import Lowered
+from jax.typing import ArrayLike
 
 from jaxmellin.runtime import blocks, contexts, store
 from jaxmellin.runtime.devices import ROWS, Where
@@ -19,13 +21,14 @@ from jaxmellin.runtime.devices import ROWS, Where
 class Signature(NamedTuple):
     """What a program is compiled for."""
 
-    arguments: tuple[tuple[tuple[int, ...], Any], ...]  # each one's shape and dtype
+    arguments: tuple[tuple[tuple[int, ...], object], ...]  # each one's shape and dtype
     brief: bool = False  # whether it works on a few numbers only
 
 
-Program = Callable[..., Sequence[Any]]
+Program = Callable[..., Sequence[Any]]  # gives JAX's arrays, or NumPy's when not compiled
+_Options = dict[str, Any]  # JAX's annotation leaves out the integers that XLA takes
 
-_CPU_OPTIONS: dict[str, Any] = {
+_CPU_OPTIONS: _Options = {
     "xla_cpu_prefer_vector_width": 512,  # XLA would leave half of AVX-512 unused
     "xla_backend_optimization_level": 1,  # higher levels compile slower, and run no faster
     "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",  # stays in the cache
@@ -35,7 +38,7 @@ _CPU_OPTIONS: dict[str, Any] = {
 # A brief program then compiles in half the time, and runs as quickly.
 _BRIEF = {"xla_cpu_use_fusion_emitters": False, "xla_cpu_experimental_ynn_fusion_type": ""}
 _MOST_PROGRAMS = 64  # in memory, where each takes hundreds of the process's limited mappings
-_programs: dict[Any, Program] = {}
+_programs: dict[tuple[object, Signature], Program] = {}
 _one_at_a_time = threading.RLock()
 
 
@@ -73,7 +76,8 @@ def get(function: Program, where: Where, *signatures: Signature) -> Program:
         return _programs[key, signatures[0]]
 
 
-def _eagerly(function: Program, lanes: int, *arrays: np.ndarray) -> Sequence[Any]:
+def _eagerly(function: Program, lanes: int, *arrays: np.ndarray) -> Sequence[ArrayLike]:
+    """Run a program without compiling it, on one device's share after another."""
     with jax.ensure_compile_time_eval():
         if lanes == 1:
             return function(*jax.device_put(arrays))
@@ -85,6 +89,7 @@ def _eagerly(function: Program, lanes: int, *arrays: np.ndarray) -> Sequence[Any
 def _build(
     function: Program, where: Where, signatures: list[Signature]
 ) -> dict[Signature, Program]:
+    """Load the first signature's program from the store, or else compile and save them all."""
     folder, spelling = store.folder(), store.spell(function)
     # A program that came out of JAX's own cache would be kept without its machine code.
     salt = secrets.token_hex(8) if folder and jax.config.values["jax_compilation_cache_dir"] else ""
@@ -97,25 +102,27 @@ def _build(
 
     if folder and (kept := store.load(folder / name(signatures[0]), where)):
         return {signatures[0]: kept}
-    built = {}
+    built: dict[Signature, Program] = {}
 
-    def compile_one(task: tuple[Signature, Any]) -> None:
+    def compile_one(task: tuple[Signature, Lowered]) -> None:
         signature, traced = task
-        built[signature] = traced.compile(_known_options(where[0], signature.brief))
+        built[signature] = compiled = traced.compile(_known_options(where[0], signature.brief))
         if folder and (spelling or "callback" not in traced.as_text()):
-            store.save(folder / name(signature), built[signature])
+            store.save(folder / name(signature), compiled)
 
     tasks = [(signature, lowered(signature)) for signature in signatures]
     contexts.side_by_side(compile_one, tasks, len(tasks))
     return built
 
 
-def _lower(function: Program, where: Where, name: str, signature: Signature) -> Any:
-    def named(*arrays: jax.Array) -> Any:
+def _lower(function: Program, where: Where, name: str, signature: Signature) -> Lowered:
+    """Trace `function` for a signature, as a program called `name`."""
+
+    def named(*arrays: jax.Array) -> tuple[jax.Array, ...]:
         return tuple(function(*arrays))
 
     named.__name__ = name
-    whole: Any = named
+    whole: Program = named
     sharding = None  # which leaves results free to move, as those of `jit` are
     if len(where) > 1:
         mesh, rows = Mesh(np.array(where), (ROWS,)), PartitionSpec(ROWS)
@@ -126,7 +133,8 @@ def _lower(function: Program, where: Where, name: str, signature: Signature) -> 
         return jax.jit(whole).lower(*like)
 
 
-def _known_options(device: jax.Device, brief: bool) -> dict[str, Any]:
+def _known_options(device: jax.Device, brief: bool) -> _Options:
+    """Those of our compiler options that this version of JAX knows."""
     options = _CPU_OPTIONS | (_BRIEF if brief else {}) if device.platform == "cpu" else {}
     if _accepts(device, tuple(options.items())):
         return options

@@ -1,8 +1,7 @@
 """The one way from a call to a kernel.
 
-Known columns go to `direct`, or to `resident` if they are on an accelerator. Traced ones become one
-JAX primitive, whose kernel is traced only when the user's program is lowered: once, for one
-platform, with just the slopes that were asked for.
+Known columns go to `direct`. Traced ones become one JAX primitive, whose kernel is traced only when
+the user's program is lowered: once, for one platform, with just the slopes that were asked for.
 
 Those slopes take a forward pass for each column. An array that all rows share may hold thousands
 of numbers, so a kernel that takes one is left open for JAX to differentiate in reverse.
@@ -19,20 +18,21 @@ from jax import Array
 from jax.custom_derivatives import zero_from_primal
 from jax.sharding import Mesh, PartitionSpec
 from jax.typing import DTypeLike
+from jaxtyping import PyTree
 
 from jaxmellin.numerics.jax_extensions import lower_fun, new_primitive
-from jaxmellin.runtime import blocks, direct, programs, resident
+from jaxmellin.runtime import blocks, direct, programs
 from jaxmellin.runtime.devices import ROWS, chosen, is_global, is_resident, moved, placed
-from jaxmellin.runtime.kernel import Column, Kernel, is_traced
+from jaxmellin.runtime.kernel import Columns, Kernel, KernelFunction, is_traced
 from jaxmellin.runtime.rowwise import moving_in
 
 
 def over_rows(
     kernel: Kernel,
-    columns: Sequence[Column],
+    columns: Columns,
     dtype: DTypeLike,
     mesh: Mesh | None = None,
-    shared: Sequence[Column] = (),
+    shared: Columns = (),
 ) -> direct.Results:
     """The kernel's results for the broadcast of `columns`, which `placed` makes JAX arrays.
 
@@ -41,18 +41,15 @@ def over_rows(
     """
     arrays = [x for x in (*columns, *shared) if type(x) not in (float, bool, np.ndarray)]
     if shared and (is_traced(arrays) or any(map(is_global, arrays))):
-        return _reversible(
-            kernel, mesh, *([_typed(x, dtype) for x in xs] for xs in (shared, columns))
-        )
+        return _reversible(kernel, mesh, _typed(shared, dtype), _typed(columns, dtype))
     if is_traced(arrays):
-        return _differentiable(kernel, mesh, *(_typed(x, dtype) for x in columns))
+        return _differentiable(kernel, mesh, *_typed(columns, dtype))
     if any(map(is_global, arrays)):
-        return _compiled(kernel, None, *(_typed(x, dtype) for x in columns))
+        return _compiled(kernel, None, *_typed(columns, dtype))
+    where = chosen(arrays, mesh)
     if is_resident(arrays):
-        return moved(
-            resident.run(kernel, columns, dtype, chosen(arrays, mesh), shared), arrays, mesh
-        )
-    return direct.run(kernel, columns, dtype, chosen(arrays, mesh), shared)
+        return moved(direct.run_resident(kernel, columns, dtype, where, shared), arrays, mesh)
+    return direct.run_on_host(kernel, columns, dtype, where, shared)
 
 
 @partial(jax.jit, static_argnums=(0, 1))
@@ -66,12 +63,13 @@ def _reversible(
         return _in_trace(opened, mesh, like, *columns)
 
 
-def _typed(x: Column, dtype: DTypeLike) -> Any:
-    return x.astype(dtype) if isinstance(x, Array) else np.asarray(x, dtype)
+def _typed(columns: Columns, dtype: DTypeLike) -> list[Any]:
+    return [x.astype(dtype) if isinstance(x, Array) else np.asarray(x, dtype) for x in columns]
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0, 1))
 def _differentiable(kernel: Kernel, mesh: Mesh | None, *columns: Array) -> list[Array]:
+    """The kernel's results as one primitive, or at once if the columns are known after all."""
     if not is_traced(columns):  # as under `grad` outside `jit`
         return _on_host(*columns, kernel=kernel, mesh=mesh)
     # Only the type of this sum is used, which has the rows' shape and sharding.
@@ -90,8 +88,13 @@ _compiled = jax.jit(_differentiable, static_argnums=(0, 1))
 
 
 @partial(_differentiable.defjvp, symbolic_zeros=True)
-def _jvp(kernel: Kernel, mesh: Mesh | None, columns: Any, tangents: Any) -> tuple[Any, Any]:
-    """Reverse mode thus keeps one number a row for each input, and never enters the kernel."""
+def _jvp(
+    kernel: Kernel, mesh: Mesh | None, columns: PyTree, tangents: PyTree
+) -> tuple[PyTree, PyTree]:
+    """The results and their tangents, from a kernel that also gives the slopes.
+
+    Reverse mode thus keeps one number a row for each input, and never enters the kernel.
+    """
     moving, count = moving_in(tangents), kernel.flags + kernel.values
     found = _differentiable(kernel.with_slopes(moving), mesh, *columns)
     slopes = [found[count + k :: kernel.values] for k in range(kernel.values)]
@@ -101,6 +104,7 @@ def _jvp(kernel: Kernel, mesh: Mesh | None, columns: Any, tangents: Any) -> tupl
 
 @jax.jit
 def _changes(slopes: list[list[Array]], steps: list[Array]) -> list[Array]:
+    """Each value's tangent: the sum over the inputs of its slope times their step."""
     rank = slopes[0][0].ndim
     steps = [jnp.expand_dims(step, range(rank - step.ndim)) for step in steps]
     return [reduce(jnp.add, map(jnp.multiply, each, steps)) for each in slopes]
@@ -111,25 +115,27 @@ def _on_host(*columns: Array, kernel: Kernel, mesh: Mesh | None) -> list[Array]:
     return placed(list(results), columns, mesh)
 
 
-def _batched(arrays: Sequence[Array], axes: Sequence[int | None], **settings: Any) -> Any:
-    """`vmap` is one more axis of rows."""
+def _batched(
+    arrays: Sequence[Array], axes: Sequence[int | None], *, kernel: Kernel, mesh: Mesh | None
+) -> tuple[list[Array], list[int]]:
+    """The rule for `vmap`, which is one more axis of rows."""
     rank = arrays[0].ndim - (axes[0] is not None)
     columns = list(arrays[1:])
     for k, (x, axis) in enumerate(zip(columns, axes[1:], strict=True)):
         if axis is not None and (axis or x.ndim <= rank):
             columns[k] = jnp.expand_dims(jnp.moveaxis(x, axis, 0), range(1, 2 + rank - x.ndim))
-    results = _differentiable(settings["kernel"], settings["mesh"], *columns)
+    results = _differentiable(kernel, mesh, *columns)
     return results, [0] * len(results)
 
 
 def _in_trace(kernel: Kernel, mesh: Mesh | None, like: Array, *columns: Array) -> list[Array]:
+    """The loop over blocks of the broadcast columns, whose shape is that of `like`."""
     if not like.size:
         return [jnp.zeros_like(like)] * (kernel.flags + kernel.values)
     axes = kernel.axes([x.shape for x in columns], like.ndim)
     flat = [jnp.broadcast_to(x, like.shape).transpose(axes).ravel() for x in columns]
-    walk: Any = partial(
-        blocks.map_blocks, kernel.function, blocks.width(kernel.block_size.block), None
-    )
+    block = blocks.width(kernel.block_size.block)
+    walk: KernelFunction = partial(blocks.map_blocks, kernel.function, block, None)
     if mesh is not None:
         flat = [jnp.pad(x, (0, -like.size % mesh.size)) for x in flat]
         rows = PartitionSpec(ROWS)
@@ -139,6 +145,7 @@ def _in_trace(kernel: Kernel, mesh: Mesh | None, like: Array, *columns: Array) -
 
 
 def _lowered(wide: bool, context: Any, *values: object, kernel: Kernel, mesh: Mesh | None) -> Any:
+    """The primitive's lowering, which is where the kernel is traced."""
     # Within a user's `shard_map` the rows are local, and the kernel need not know of the mesh.
     plain = [jax.core.ShapedArray(x.shape, x.dtype) for x in context.avals_in]
     with programs.tracing(wide=wide, double=plain[0].dtype == np.float64):

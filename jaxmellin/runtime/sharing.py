@@ -7,22 +7,23 @@ import math
 from collections.abc import Callable, Sequence
 from functools import partial, reduce
 from operator import itemgetter
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 from jax.custom_derivatives import SymbolicZero
+from jaxtyping import PyTree
 
 from jaxmellin.numerics.fusion import stored
-from jaxmellin.runtime.blocks import least, map_blocks, tabulate, take, wide
+from jaxmellin.numerics.shapes import Reals, RowMask, Rows
+from jaxmellin.runtime.blocks import Indices, least, map_blocks, tabulate, take, wide
 from jaxmellin.runtime.rowwise import moving_in, slopes
 
 _State = TypeVar("_State")
 
 
-def leaders(keys: Sequence[Array]) -> Array:
+def leaders(keys: Sequence[Rows]) -> Indices:
     """For each row, the first that has the same `keys`.
 
     A hash table finds it. Should two groups collide, the later one's rows each stand alone.
@@ -38,7 +39,7 @@ def leaders(keys: Sequence[Array]) -> Array:
     return jnp.where(same, first, place)
 
 
-def tiles(keys: Sequence[Array], x: Array, fewest: int, most: int) -> tuple[Array, Array]:
+def tiles(keys: Sequence[Rows], x: Rows, fewest: int, most: int) -> tuple[Indices, Indices]:
     """Cut the rows that have equal `keys` into tiles, with `x` rising in each.
 
     Returns an order of the rows and, for each place in it, the length of the tile that starts
@@ -61,7 +62,7 @@ def tiles(keys: Sequence[Array], x: Array, fewest: int, most: int) -> tuple[Arra
     return order, jnp.where(heads, jnp.minimum(length, -back - place), 0)
 
 
-def in_turn(work: Callable[..., _State], wanted: Array, state: _State, *keys: Array) -> _State:
+def in_turn(work: Callable[..., _State], wanted: RowMask, state: _State, *keys: Reals) -> _State:
     """`work(rows, state, *keys)` for each distinct set of keys, by rising first key.
 
     It is for work so large that one set fills the machine. `rows` marks those that have the set,
@@ -69,7 +70,7 @@ def in_turn(work: Callable[..., _State], wanted: Array, state: _State, *keys: Ar
     """
     table = jax.lax.stop_gradient(jnp.vstack(keys))
 
-    def one(turn: tuple[Array, _State]) -> tuple[Array, _State]:
+    def one(turn: tuple[RowMask, _State]) -> tuple[RowMask, _State]:
         waiting, state = turn
         row = jnp.argmin(jnp.where(waiting, table[0], jnp.inf))
         first = partial(jax.lax.dynamic_index_in_dim, index=row, axis=-1)
@@ -82,13 +83,13 @@ def in_turn(work: Callable[..., _State], wanted: Array, state: _State, *keys: Ar
 class Stages(NamedTuple):
     """A row's value in two stages. Every array has the rows on its last axis."""
 
-    solve: Callable[..., Any]  # (*keys) -> a pytree that rows share
-    evaluate: Callable[[Any, Array], Any]  # (that pytree, x) -> values
+    solve: Callable[..., PyTree]  # from the keys to what rows share
+    evaluate: Callable[[PyTree, Rows], PyTree]  # from that and x to the values
     batches: tuple[int, int]  # the rows that each takes at once
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
-def map_shared(stages: Stages, keys: Sequence[Array], x: Array, wanted: Array) -> Any:
+def map_shared(stages: Stages, keys: Sequence[Rows], x: Rows, wanted: RowMask) -> PyTree:
     """The values of the `wanted` rows, solving once for each distinct set of `keys`.
 
     Other rows must have keys of their own that are harmless, and their values mean nothing. A row
@@ -96,7 +97,7 @@ def map_shared(stages: Stages, keys: Sequence[Array], x: Array, wanted: Array) -
     """
     if wide.value or len(x) <= min(stages.batches):
 
-        def alone(x: Array, *keys: Array) -> Any:
+        def alone(x: Rows, *keys: Rows) -> PyTree:
             return stages.evaluate(stages.solve(*keys), x)
 
         return map_blocks(alone, min(stages.batches), None, x, *keys)
@@ -104,20 +105,20 @@ def map_shared(stages: Stages, keys: Sequence[Array], x: Array, wanted: Array) -
     leads = wanted & (leader == jnp.arange(len(x), dtype=leader.dtype))
     table, unpack = tabulate(stages.solve, stages.batches[0], leads, *keys)
 
-    def evaluate(leader: Array, x: Array) -> Any:
+    def evaluate(leader: Indices, x: Rows) -> PyTree:
         return stages.evaluate(unpack(stored(take(table, leader).T)), x)
 
     return map_blocks(evaluate, stages.batches[1], wanted, leader, x)
 
 
 @partial(map_shared.defjvp, symbolic_zeros=True)
-def _map_shared_jvp(stages: Stages, primals: Any, tangents: Any) -> tuple[Any, Any]:
+def _map_shared_jvp(stages: Stages, primals: PyTree, tangents: PyTree) -> tuple[PyTree, PyTree]:
     moving, x_moves = moving_in(tangents[0]), not isinstance(tangents[1], SymbolicZero)
     results, found = map_shared(_with_slopes(stages, moving, x_moves), *primals)
     steps = [tangents[1]] * x_moves + [tangents[0][k] for k in moving]
     sound = primals[2] & ~jnp.isnan(jax.tree.leaves(results)[0])
 
-    def change(*slopes: Array) -> Array:
+    def change(*slopes: Reals) -> Reals:
         terms = (jnp.where(sound, s, 0) * step for s, step in zip(slopes, steps, strict=True))
         return reduce(jnp.add, terms)
 
@@ -127,16 +128,16 @@ def _map_shared_jvp(stages: Stages, primals: Any, tangents: Any) -> tuple[Any, A
 def _with_slopes(stages: Stages, moving: tuple[int, ...], x_moves: bool) -> Stages:
     """Stages that also give the slopes of their values: in x, and in each `moving` key."""
 
-    def solve(*keys: Array) -> Any:
+    def solve(*keys: Rows) -> PyTree:
         return slopes(stages.solve, keys, moving) if moving else (stages.solve(*keys), ())
 
-    def in_x(x: Array, shared: Any) -> Any:
+    def in_x(x: Rows, shared: PyTree) -> PyTree:
         if not x_moves:
             return stages.evaluate(shared, x), ()
         results, by_x = jax.jvp(partial(stages.evaluate, shared), (x,), (jnp.ones_like(x),))
         return results, (by_x,)
 
-    def evaluate(solved: Any, x: Array) -> Any:
+    def evaluate(solved: PyTree, x: Rows) -> PyTree:
         """x stays apart from the keys, so that gamma does not pay for mixed derivatives."""
         shared, by_key = solved
         if not moving:

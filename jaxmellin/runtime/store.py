@@ -13,12 +13,12 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from types import FunctionType
-from typing import Any
 
 import jax
 import jaxlib.version
 import numpy as np
 import platformdirs
+from jax.stages import Compiled
 
 from jaxmellin.numerics.jax_extensions import deserialize_and_load, serialize
 from jaxmellin.runtime.devices import Where
@@ -33,7 +33,7 @@ _IDLE = re.compile(r"cache|_log|traceback|debug_|dump|transfer_guard|pprint|coll
 
 
 def folder() -> Path | None:
-    """The folder, if there is to be one. Whoever can write to it can run code as the user."""
+    """The folder of kept programs, if any. Whoever can write to it can run code as the user."""
     named = os.environ.get("JAXMELLIN_CACHE")
     theirs = jax.config.values["jax_compilation_cache_dir"]
     if named is not None and named.lower() in ("", "0", "off"):
@@ -58,8 +58,8 @@ def _is_private(status: os.stat_result) -> bool:
     return os.name != "posix" or (status.st_uid == os.getuid() and not status.st_mode & 0o002)
 
 
-def load(path: Path, where: Where) -> Any:
-    """The program, or None."""
+def load(path: Path, where: Where) -> Compiled | None:
+    """The program that is kept at `path`, or None if it is missing, damaged or not private."""
     try:
         with path.open("rb") as stream:
             digest, content = stream.read(32), stream.read()
@@ -75,7 +75,7 @@ def load(path: Path, where: Where) -> Any:
     return program
 
 
-def save(path: Path, program: Any) -> None:
+def save(path: Path, program: Compiled) -> None:
     """Write the program whole or not at all, and drop those that have been idle longest."""
     draft = path.with_suffix(f".{secrets.token_hex(6)}")
     with suppress(OSError, ValueError, NotImplementedError, jax.errors.JaxRuntimeError):
@@ -91,6 +91,7 @@ def save(path: Path, program: Any) -> None:
 
 
 def _make_room(folder: Path, needed: int) -> None:
+    """Delete the programs that have been idle longest, until `needed` more bytes fit."""
     files = {}
     for path in folder.iterdir():
         with suppress(OSError):  # another process may have just removed it
@@ -107,13 +108,12 @@ def _digest(path: Path, content: bytes) -> bytes:
     return hashlib.sha256(path.name.encode() + content).digest()
 
 
-def spell(value: Any) -> str | None:
+def spell(value: object) -> str | None:
     """A text that stands for `value` in any process, or None if some of its code is not ours."""
     if isinstance(value, type | FunctionType):
         package, layer, *_ = f"{value.__module__}.".split(".")
-        ours = (
-            package == "jaxmellin" and layer not in _NOT_COMPILED and "<" not in value.__qualname__
-        )
+        is_compiled = package == "jaxmellin" and layer not in _NOT_COMPILED
+        ours = is_compiled and "<" not in value.__qualname__
         return f"{value.__module__}.{value.__qualname__}" if ours else None
     if value is None or isinstance(value, int | float | str | np.number):
         return repr(value)
@@ -124,7 +124,7 @@ def spell(value: Any) -> str | None:
     return None if None in parts else f"({', '.join(map(str, parts))})"
 
 
-def name(code: str, signature: Any, where: Where) -> str:
+def name(code: str, signature: object, where: Where) -> str:
     """A file name that changes with all that a program depends on."""
     settings = {k: v for k, v in jax.config.values.items() if v and not _IDLE.search(k)}
     devices = [(d.client.platform_version, d.device_kind, d.id) for d in where]
@@ -134,7 +134,8 @@ def name(code: str, signature: Any, where: Where) -> str:
 
 
 @cache
-def _installation() -> tuple[Any, ...]:
+def _installation() -> tuple[object, ...]:
+    """The package's source, the libraries' versions and the processor, for a program's name."""
     source = hashlib.sha256()
     for path, *_ in _AT_IMPORT:
         with suppress(OSError):
@@ -148,6 +149,7 @@ def _installation() -> tuple[Any, ...]:
 
 
 def _stamps() -> list[tuple[Path, int, int]]:
+    """The path, size and time of change of each source file that a program can hold."""
     with suppress(OSError):
         layers = (path for path in _PACKAGE.iterdir() if path.stem not in _NOT_COMPILED)
         paths = (path for top in layers for path in (top, *top.rglob("*")) if path.suffix == ".py")
