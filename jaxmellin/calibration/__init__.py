@@ -1,1 +1,6 @@
-"""Fitting a model to implied vols."""
+"""Fit a model to implied vols, by weighted least squares.
+
+The loss is Σ w (σ_model - σ_quote)², over the quotes' vols σ and weights w. `constraints` maps free
+coordinates onto the allowed parameters, `search` minimises from several `starts`, and `early`
+repeats the fit for quotes that can be exercised early. The optimum is differentiated implicitly.
+"""

@@ -7,16 +7,21 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import Bool, Float
 
 from jaxmellin.models.base import Model, dynamics_of
 from jaxmellin.models.dynamics import VarianceFields
 from jaxmellin.models.sum import field_named, parts_of
 from jaxmellin.numerics.guards import ratio
+from jaxmellin.numerics.shapes import Mask
 from jaxmellin.record import Numbers, domains
 from jaxmellin.runtime.kernel import is_traced, namespace
 
 Bounds = Mapping[str, tuple[Numbers | None, Numbers | None]]
 
+Vector = Float[Array, " parameter"]  # a number for each of a model's parameters
+Scalar = Float[Array, ""]
+_Place = Callable[[int, Scalar, Scalar, float], Scalar]  # from an index, two bounds and a scale
 _FAR = 25.0  # coordinates are cut off here, where a parameter is as good as at its bound
 
 
@@ -26,13 +31,13 @@ class Box(NamedTuple):
     These are arrays, so that one compiled fit serves any bounds.
     """
 
-    low: Array
-    high: Array
-    feller: Array
+    low: Vector
+    high: Vector
+    feller: Bool[Array, ""]  # whether the Feller condition is imposed
 
 
 def by_field(model: type[Model], given: Mapping[str, Any]) -> dict[str, Any]:
-    """The same values, under the names of the fields."""
+    """The `given` values, with each key replaced by the name of the model's field that it means."""
     found = {field_named(model, name): value for name, value in given.items()}
     if len(found) < len(given):
         raise ValueError(f"two of {', '.join(given)} are one parameter")
@@ -74,23 +79,23 @@ def make_box(
     return Box(lows, highs, xp.asarray(feller))
 
 
-def to_parameters(model: type[Model], box: Box, coordinates: Array) -> Array:
+def to_parameters(model: type[Model], box: Box, coordinates: Vector) -> Vector:
     """Each parameter from its coordinate: like a log near a bound, and linear if it has none."""
 
-    def place(k: int, low: Array, high: Array, scale: float) -> Array:
+    def place(k: int, low: Scalar, high: Scalar, scale: float) -> Scalar:
         u, width = jnp.clip(coordinates[k], -_FAR, _FAR), _width(low, high)
         gap = ratio(1, jnp.exp(-u) + ratio(1, width, width > 0, 0), width > 0, 0)
         free = jnp.where(jnp.isfinite(high), high - jnp.exp(-u), scale * coordinates[k])
         return jnp.where(jnp.isfinite(low), jnp.minimum(low + gap, high), free)
 
-    return _in_turn(model, box, place)
+    return _place_in_order(model, box, place)
 
 
-def to_coordinates(model: type[Model], box: Box, parameters: Array) -> Array:
-    """The inverse. A parameter on or beyond a bound moves inside, where it has a gradient."""
+def to_coordinates(model: type[Model], box: Box, parameters: Vector) -> Vector:
+    """Each parameter's coordinate. One on or beyond a bound moves inside, to have a gradient."""
     coordinates = []
 
-    def place(k: int, low: Array, high: Array, scale: float) -> Array:
+    def place(k: int, low: Scalar, high: Scalar, scale: float) -> Scalar:
         width = _width(low, high)
         margin = 0.1 * jnp.minimum(width, scale)
         x = jnp.where(parameters[k] <= low, low + margin, parameters[k])
@@ -100,21 +105,19 @@ def to_coordinates(model: type[Model], box: Box, parameters: Array) -> Array:
         coordinates.append(jnp.where(width > 0, u, 0))
         return x
 
-    _in_turn(model, box, place)
+    _place_in_order(model, box, place)
     return jnp.stack(coordinates)
 
 
-def _width(low: Array, high: Array) -> Array:
+def _width(low: Scalar, high: Scalar) -> Scalar:
     return jnp.where(jnp.isfinite(low) & jnp.isfinite(high), high - low, jnp.inf)
 
 
-def _in_turn(
-    model: type[Model], box: Box, place: Callable[[int, Array, Array, float], Array]
-) -> Array:
+def _place_in_order(model: type[Model], box: Box, place: _Place) -> Vector:
     """Place the parameters in order, each in the interval that leaves room for the later ones."""
     known = domains(model)
     low, high = (dict(zip(known, side, strict=True)) for side in box[:2])
-    values: dict[str, Array] = {}
+    values: dict[str, Scalar] = {}
     for part in parts_of(model):
         for name, domain in domains(part.model).items():
             ends = part.own(low | values), part.own(high | values)
@@ -130,9 +133,9 @@ def _in_turn(
 
 
 def _feller(
-    v: VarianceFields, name: str, low: dict[str, Array], high: dict[str, Array], imposed: Array
-) -> tuple[Array, Array]:
-    """ξ² ≤ 2κθ, with a margin for rounding."""
+    v: VarianceFields, name: str, low: dict[str, Scalar], high: dict[str, Scalar], imposed: Mask
+) -> tuple[Scalar, Scalar]:
+    """A parameter's interval under the Feller condition ξ² ≤ 2κθ, with a margin for rounding."""
     least, most = low[name], high[name]
     twice = 2 - 16 * float(np.finfo(least.dtype).eps)
     if name in (v.kappa, v.theta):

@@ -6,11 +6,12 @@ European one. Where the offsets stop moving, the residuals are the errors in Ame
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
 from jax import Array
+from jaxtyping import Bool, Int
 
 from jaxmellin.calibration.result import Calibration
 from jaxmellin.contracts import Vanilla
@@ -18,6 +19,7 @@ from jaxmellin.engines.settings import Accuracy
 from jaxmellin.market import AnyMarket
 from jaxmellin.models.base import Model
 from jaxmellin.numerics.guards import by_precision
+from jaxmellin.numerics.shapes import Reals
 from jaxmellin.runtime.kernel import is_traced, namespace
 from jaxmellin.status import Status
 from jaxmellin.verbs.implied_vol import implied_vol
@@ -28,25 +30,25 @@ _ROUNDS = 8
 _LOOSE = 1e-3  # an error in vol beside which that of the quickest premiums is lost
 
 
-class Early(NamedTuple):
+class EarlyQuotes(NamedTuple):
     """The quotes, and a European fit from a start to some vols."""
 
     contract: Vanilla
     market: AnyMarket
-    vols: Array
-    weights: Array
+    vols: Reals
+    weights: Reals
     accuracy: Accuracy
-    fit: Callable[[Model, Array], Calibration]
+    fit: Callable[[Model, Reals], Calibration]
 
 
 class _Round(NamedTuple):
     fit: Calibration
-    targets: Array
-    settled: Array
-    unpriced: Array  # how many quotes
+    targets: Reals
+    settled: Bool[Array, ""]
+    unpriced: Int[Array, ""]  # how many quotes
 
 
-def settle(early: Early, first: Calibration) -> Calibration:
+def settle(early: EarlyQuotes, first: Calibration) -> Calibration:
     """Go on from the fit that takes the quoted vols for European ones."""
     vols = early.vols + namespace(early.vols, first).zeros(first.residuals.shape, early.vols.dtype)
     state = _Round(first, vols, first.status < 0, 0 * first.status)
@@ -66,14 +68,14 @@ def settle(early: Early, first: Calibration) -> Calibration:
     return replace(fit, status=numpy.where(stuck, np.int32(Status.NOT_CONVERGED), fit.status))
 
 
-def _refit(early: Early, last: _Round) -> _Round:
+def _refit(early: EarlyQuotes, last: _Round) -> _Round:
+    """One round: move the targets by the last model's premiums, and fit again."""
     fit, numpy = last.fit, namespace(last)
     is_loose = numpy is np and fit.rmse > _LOOSE
-    how: Any = {"accuracy": "fast" if is_loose else early.accuracy}
-    prices = numpy.asarray(price(early.contract, early.market, fit.model, **how))
-    errors = (
-        numpy.asarray(implied_vol(early.contract, early.market, prices, **how).vol) - early.vols
-    )
+    accuracy: Accuracy = "fast" if is_loose else early.accuracy
+    prices = numpy.asarray(price(early.contract, early.market, fit.model, accuracy=accuracy))
+    implied = implied_vol(early.contract, early.market, prices, accuracy=accuracy)
+    errors = numpy.asarray(implied.vol) - early.vols
     # A price in the exercise region implies no vol. Its offset stays as it was.
     moves = numpy.nan_to_num(fit.residuals - errors)
     targets = numpy.maximum(last.targets + moves, last.targets / 2)

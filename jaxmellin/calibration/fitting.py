@@ -1,42 +1,50 @@
-"""From a surface to a fit and its verdict."""
+"""From a surface to a fit, its status and its standard errors."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from itertools import combinations
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import Bool, Float, Int
 
 from jaxmellin.calibration import starts
-from jaxmellin.calibration.constraints import Box
-from jaxmellin.calibration.objective import QuoteTable, VolQuotes, is_converged
-from jaxmellin.calibration.ordering import order
-from jaxmellin.calibration.search import Plan, Screen, Search, optimum
-from jaxmellin.calibration.uncertainty import standard_errors
-from jaxmellin.models.base import dynamics_of
-from jaxmellin.record import domains, fields
+from jaxmellin.calibration.constraints import Box, Scalar, Vector
+from jaxmellin.calibration.objective import Evaluation, QuoteTable, VolQuotes
+from jaxmellin.calibration.search import Screen, Search, StartPlan, optimum
+from jaxmellin.models.base import Model, dynamics_of
+from jaxmellin.models.dynamics import Increments
+from jaxmellin.models.sum import parts_of
+from jaxmellin.numerics import linear
+from jaxmellin.numerics.guards import by_precision
+from jaxmellin.numerics.shapes import Rows
+from jaxmellin.record import column_names, domains, fields
 from jaxmellin.runtime.direct import run_whole
 from jaxmellin.runtime.kernel import bind, namespace
 from jaxmellin.status import Fault, Status
 from jaxmellin.verbs.screening import status_codes
 
 _ROOM = 2**15  # quotes, for which one program serves; each further size is four times the last
+# No quote is known better than this, in vol. Without it an exact fit would hide every doubt.
+_LEAST_NOISE = 1e-5
+_Facts = tuple[Float[Array, "2"], Scalar, Bool[Array, ""]]
 
 
-class Fitted(NamedTuple):
+class FlatFit(NamedTuple):
     """A `Calibration` as flat arrays."""
 
-    parameters: Array
-    errors: Array
-    residuals: Array
-    steps: Array
-    status: Array
-    feller: Array
+    parameters: Vector
+    errors: Vector
+    residuals: Rows
+    steps: Int[Array, ""]
+    status: Int[Array, ""]
+    feller: Bool[Array, ""]
 
 
 @np.errstate(all="ignore")  # without quotes, the starts are 0/0
-def fitted(search: Search, box: Box, surface: VolQuotes, plan: Plan) -> tuple[Fitted, Array]:
+def fitted(search: Search, box: Box, surface: VolQuotes, plan: StartPlan) -> tuple[FlatFit, Scalar]:
     """The fit and its rmse. `plan` has only the user's start, and the weights may have any sum."""
     model, xp, used = search.objective.model, namespace(surface, box, plan), surface.weight > 0
     total = xp.where(used.any(), surface.weight.sum(), 1)
@@ -57,31 +65,82 @@ def fitted(search: Search, box: Box, surface: VolQuotes, plan: Plan) -> tuple[Fi
         quotes.table[:, :rows] = surface
     ends = xp.stack([surface.expiry.min(initial=1), surface.expiry.max(initial=0)])
     facts = ends, used.sum().astype(first.dtype), valid.all()
-    fit = Fitted._make(run_whole(bind(_fit, search), box, quotes, plan, facts))
+    fit = FlatFit._make(run_whole(bind(_fit, search), box, quotes, plan, facts))
 
     exists = (fit.status == int(Status.OK)) | (fit.status == int(Status.NOT_CONVERGED))
     square = (surface.weight * fit.residuals[:rows] ** 2).sum()
     rmse = xp.where(square == 0, 0, xp.sqrt(xp.where(square == 0, 1, square)))
     parameters, errors, rmse = (xp.where(exists, x, np.nan) for x in (*fit[:2], rmse))
     residuals = xp.where(exists & used, fit.residuals[:rows], np.nan)
-    return Fitted(parameters, errors, residuals, fit.steps, fit.status, exists & fit.feller), rmse
+    return FlatFit(parameters, errors, residuals, fit.steps, fit.status, exists & fit.feller), rmse
 
 
-def _fit(
-    search: Search, box: Box, quotes: QuoteTable, plan: Plan, facts: Sequence[Array]
-) -> Fitted:
-    """`facts` are the extreme expiries, the count of quotes, and whether the start is valid."""
+def _fit(search: Search, box: Box, quotes: QuoteTable, plan: StartPlan, facts: _Facts) -> FlatFit:
+    """The compiled part of a fit: the search, its status and its standard errors.
+
+    `facts` are the extreme expiries, the count of quotes, and whether the start is valid.
+    """
     found = optimum(search, box, quotes, jax.lax.stop_gradient(plan))
     best, (expiries, count, valid) = jax.lax.stop_gradient((found.evaluation, facts))
     model = search.objective.model(*best.parameters)
     unsound = jnp.stack([~valid, *(fault.rows.any() for fault in model._faults(expiries))]).any()
-    stuck = ~is_converged(best, count, search.objective.slack) | jnp.isnan(found.residuals).any()
+    stuck = ~best.is_converged(count, search.objective.slack) | jnp.isnan(found.residuals).any()
     faults = [Fault(count == 0, Status.NO_QUOTES), Fault(unsound, Status.INVALID_MODEL)]
     status = status_codes([*faults, Fault(stuck, Status.NOT_CONVERGED)], ())
     x, variances = fields(model), dynamics_of(type(model)).variances
-    feller = jnp.asarray(
-        [2 * x[v.kappa] * x[v.theta] >= x[v.xi] ** 2 for v in variances], bool
-    ).all()
-    places = order(type(model), box, best.parameters)
-    parameters, errors = found.evaluation.parameters[places], standard_errors(best, count, box)
-    return Fitted(parameters, errors[places], found.residuals, found.steps, status, feller)
+    holds = [2 * x[v.kappa] * x[v.theta] >= x[v.xi] ** 2 for v in variances]
+    feller = jnp.asarray(holds, bool).all()
+    places = _order(type(model), box, best.parameters)
+    parameters, errors = found.evaluation.parameters[places], _standard_errors(best, count, box)
+    return FlatFit(parameters, errors[places], found.residuals, found.steps, status, feller)
+
+
+def _standard_errors(evaluation: Evaluation, quotes: Scalar, box: Box) -> Vector:
+    """The roots of the diagonal of s² (JᵀWJ)⁻¹, for the residuals' variance s² and Jacobian J.
+
+    W holds the weights. A parameter that the quotes leave undetermined gets infinity, and a fixed
+    one 0.
+    """
+    free = box.low < box.high
+    gram = jnp.where(free[:, None] & free[None], evaluation.gram[:-1, :-1], 0)
+    size, spread = jnp.diag(gram), jnp.diag(linear.invert_gram(gram, 0.0))
+    spare = quotes - free.sum().astype(size.dtype)
+    # Beyond this inflation of its variance, a parameter is lost in the rounding of the others.
+    unseen = (size < 1e-28) | (spread * size > by_precision(size, 1e12, 5e4)) | (spare <= 0)
+    variance = jnp.maximum(evaluation.loss, _LEAST_NOISE**2) / spare
+    return jnp.where(free, jnp.where(unseen, jnp.inf, jnp.sqrt(variance * spread)), 0)
+
+
+def _order(model: type[Model], box: Box, parameters: Vector) -> Int[Array, " parameter"]:
+    """The places of the parameters with a sum's faster factors first, so that fits compare.
+
+    Factors that the user has fixed or bounded differently stay where they are.
+    """
+    places = jnp.arange(len(parameters), dtype=jnp.int32)
+    for factors in _like_factors(model):
+        for first, second in combinations(map(jnp.asarray, factors), 2):
+            alike = jnp.stack([(end[first] == end[second]).all() for end in box[:2]]).all()
+            slower = parameters[places[first[0]]] < parameters[places[second[0]]]
+            swapped = places.at[first].set(places[second]).at[second].set(places[first])
+            places = jnp.where(alike & slower, swapped, places)
+    return places
+
+
+def _like_factors(model: type[Model]) -> list[list[list[int]]]:
+    """Groups of factors that can change places: each is its parameters' places, its speed first.
+
+    A declared variance is independent of the rest of its part, as under Bates, so they are two.
+    """
+    groups, every = defaultdict[type[Model] | None, list[list[int]]](list), column_names(model)
+    for part, prefix in parts_of(model):
+        increments, variances = dynamics_of(part)
+        apart = variances if increments < Increments.INDEPENDENT else ()
+        rest = [name for name in column_names(part) if not any(name in v for v in apart)]
+        factors: list[tuple[type[Model] | None, list[str], str | None]]
+        factors = [(None, list(v), v.kappa) for v in apart]
+        if rest:
+            factors.append((part, rest, part._fit.speed))
+        for group, names, speed in factors:
+            ranked = sorted(names, key=lambda name: name != speed)
+            groups[group].append([every.index(prefix + name) for name in ranked])
+    return list(groups.values())

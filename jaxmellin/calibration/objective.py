@@ -7,8 +7,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import Bool, Float, Int, PyTree
 
-from jaxmellin.calibration.constraints import Box, to_parameters
+from jaxmellin.calibration.constraints import Box, Scalar, Vector, to_parameters
 from jaxmellin.contracts import European
 from jaxmellin.engines.closed_form.european import unit_put_price
 from jaxmellin.engines.engine import Engine
@@ -20,7 +21,8 @@ from jaxmellin.numerics import linear
 from jaxmellin.numerics.fusion import stored
 from jaxmellin.numerics.guards import by_precision
 from jaxmellin.numerics.roots import implicit
-from jaxmellin.runtime.blocks import first_blocks, width
+from jaxmellin.numerics.shapes import Reals, Rows
+from jaxmellin.runtime.blocks import RowTable, first_blocks, width
 from jaxmellin.runtime.kernel import BlockSize, Kernel, bind
 from jaxmellin.runtime.rows import over_rows
 
@@ -34,44 +36,81 @@ product = partial(jnp.matmul, precision="highest")
 class VolQuotes(NamedTuple):
     """Quotes in units of the forward. Those that are not used have weight 0."""
 
-    log_strike: Array
-    expiry: Array
-    target: Array  # the quote's `total_vol`
-    weight: Array  # sums to 1
-    vol: Array
+    log_strike: Rows
+    expiry: Rows
+    target: Rows  # the quote's `total_vol`
+    weight: Rows  # sums to 1
+    vol: Rows
 
 
 class QuoteTable(NamedTuple):
     """A `VolQuotes` as one table, which may have room to spare."""
 
-    table: Array
-    used: Array | None  # how many of its rows, if not all
+    table: RowTable
+    used: Int[Array, ""] | None  # how many of its rows, if not all
+
+    def or_sample(self, sample: RowTable, chosen: Bool[Array, ""]) -> "QuoteTable":
+        """The sample in this shape if `chosen`, so that one optimiser is compiled for both."""
+        size = sample.shape[1]
+        padded = jnp.pad(sample, ((0, 0), (0, self.table.shape[1] - size)), mode="edge")
+        spare = jnp.arange(padded.shape[1], dtype=jnp.int32) >= size
+        few = VolQuotes(*padded)
+        table = jnp.stack(few._replace(weight=jnp.where(spare, 0, few.weight)))
+        used = None if self.used is None else jnp.where(chosen, size, self.used)
+        return QuoteTable(jnp.where(chosen, table, self.table), used)
 
 
 class Evaluation(NamedTuple):
-    """The fit at one point."""
+    """The fit at one point. J is the residuals' Jacobian, and W has the weights on its diagonal."""
 
-    coordinates: Array
-    parameters: Array
-    gram: Array  # the weighted products of the residuals' slopes, and then of themselves
-    normal: Array  # JᵀWJ, in the coordinates
-    gradient: Array  # of half the loss
-    loss: Array  # the weighted mean square
-    gain: Array  # how much of that a Gauss-Newton step would remove
+    coordinates: Vector
+    parameters: Vector
+    gram: Float[Array, "parameter+1 parameter+1"]  # [J r]ᵀW[J r], with r the residuals
+    normal: Float[Array, "parameter parameter"]  # JᵀWJ, in the coordinates
+    gradient: Vector  # of half the loss
+    loss: Scalar  # the weighted mean square
+    gain: Scalar  # how much of that a Gauss-Newton step would remove
+
+    def predicted_change(self, move: Vector) -> Scalar:
+        """How the loss would change with the coordinates, if the residuals were linear."""
+        return (move * (2 * self.gradient + product(self.normal, move))).sum()
+
+    def damped_step(self, damping: Scalar) -> Vector:
+        """Levenberg's step in the coordinates."""
+        return -product(linear.invert_gram(self.normal, damping), self.gradient)
+
+    def is_settled(self, slack: Scalar | float) -> Bool[Array, ""]:
+        """Whether nothing is left to gain, so that an optimiser can stop."""
+        share = by_precision(self.loss, 1e-8, 1e-5)
+        return self.gain <= (share + slack) * self.loss + by_precision(self.loss, 1e-20, 1e-13)
+
+    def is_converged(self, quotes: Scalar, slack: float) -> Bool[Array, ""]:
+        """Whether the optimum is within a tenth of a standard error, or the fit all but exact."""
+        share = jnp.maximum(0.01 / quotes, by_precision(self.loss, 1e-5, 1e-3))
+        return self.gain <= (share + slack) * self.loss + by_precision(self.loss, 1e-16, 1e-11)
+
+
+class Optimum(NamedTuple):
+    """The best point of a search. Only the parameters and the residuals are differentiable."""
+
+    evaluation: Evaluation
+    residuals: Rows
+    steps: Int[Array, ""]
 
     @classmethod
-    def blank(cls, like: Array) -> "Evaluation":
-        """Zeros, for parameters such as `like`."""
-        n = len(like)
+    def blank(cls, start: Vector, quotes: QuoteTable, steps: Int[Array, ""]) -> "Optimum":
+        """Nothing found yet, in the shapes of a search from `start`."""
+        n = len(start)
         shapes = [(n,), (n,), (n + 1, n + 1), (n, n), (n,), (), ()]
-        return cls(*(jnp.zeros(shape, like.dtype) for shape in shapes))
+        zeros = Evaluation(*(jnp.zeros(shape, start.dtype) for shape in shapes))
+        return cls(zeros, quotes.table[0], steps)
 
 
 class Stop(NamedTuple):
     """When an optimiser gives up."""
 
-    steps: Array
-    slack: Array | float  # as `Objective.slack`
+    steps: Int[Array, ""]
+    slack: Scalar | float  # as `Objective.slack`
 
 
 class Objective(NamedTuple):
@@ -93,14 +132,17 @@ class Objective(NamedTuple):
     def _kernel(self) -> Kernel:
         return Kernel(bind(_residual, self), 0, 1, _SUM_BLOCK if self.is_sum else _BLOCK, ())
 
-    def residuals(self, parameters: Array, surface: VolQuotes) -> Array:
-        """Each quote's error in vol; NaN where the model has no price."""
-        return over_rows(self._kernel(), [*surface[:4], *parameters], parameters.dtype)[0]
+    def loss(self, point: Vector, box: Box, quotes: QuoteTable) -> tuple[Scalar, PyTree]:
+        """The loss at a point in the coordinates, with the parameters and the residuals there."""
+        surface, parameters = VolQuotes(*quotes.table), to_parameters(self.model, box, point)
+        residuals = over_rows(self._kernel(), [*surface[:4], *parameters], parameters.dtype)[0]
+        return (surface.weight * residuals**2).sum(), (parameters, residuals)
 
-    def _measure(self, parameters: Array, quotes: QuoteTable) -> tuple[Array, Array]:
+    def _measure(self, parameters: Vector, quotes: QuoteTable) -> tuple[Rows, Reals]:
+        """The residuals, and `Evaluation.gram` with J taken in the parameters."""
         kernel = self._kernel().with_slopes(tuple(range(4, 4 + len(parameters))))
 
-        def some(rows: Array) -> tuple[Array, Array]:
+        def some(rows: RowTable) -> tuple[Rows, Reals]:
             *columns, vol = jnp.unstack(rows)
             residuals, *slopes = over_rows(kernel, [*columns, *parameters], parameters.dtype)
             # A quote that the model cannot price counts as a large error.
@@ -113,25 +155,26 @@ class Objective(NamedTuple):
         block = width(kernel.block_size.block, len(quotes.table.T))
         return first_blocks(some, block, -(-quotes.used // block), quotes.table)
 
-    def evaluate(
-        self, box: Box, quotes: QuoteTable, coordinates: Array
-    ) -> tuple[Evaluation, Array]:
-        """The fit at some coordinates, and its residuals."""
-        parameters = to_parameters(self.model, box, coordinates)
+    def evaluate(self, box: Box, quotes: QuoteTable, point: Vector) -> tuple[Evaluation, Rows]:
+        """The fit at a point in the coordinates, and its residuals."""
+        parameters = to_parameters(self.model, box, point)
         residuals, gram = self._measure(parameters, quotes)
-        stretch = jax.jacfwd(partial(to_parameters, self.model, box))(coordinates)
+        stretch = jax.jacfwd(partial(to_parameters, self.model, box))(point)
         normal = product(stretch.T, product(gram[:-1, :-1], stretch))
         gradient, loss = product(gram[-1, :-1], stretch), gram[-1, -1]
         # The ridge lets a fit end where a parameter creeps towards its bound for next to no gain.
         ridge = max(1e-4, 300 * self.slack) * loss
         gain = (gradient * product(linear.invert_gram(normal, ridge), gradient)).sum()
-        return Evaluation(coordinates, parameters, gram, normal, gradient, loss, gain), residuals
+        return Evaluation(point, parameters, gram, normal, gradient, loss, gain), residuals
 
 
 def _residual(
-    objective: Objective, k: Array, expiry: Array, target: Array, weight: Array, *parameters: Array
-) -> list[Array]:
-    """From the out-of-the-money option. At expiry 0 the engine spends nothing on a row."""
+    objective: Objective, k: Rows, expiry: Rows, target: Rows, weight: Rows, *parameters: Rows
+) -> list[Rows]:
+    """The error in vol of the out-of-the-money option at log strike k.
+
+    Rows without weight get expiry 0, where the engine spends nothing.
+    """
     one, strike, used = jnp.ones_like(k), jnp.exp(k), weight > 0
     contract, model = European(strike, jnp.where(used, expiry, 0), k > 0), objective.model
     price = objective.engine.price(contract, Market(one, 0 * one, 0 * one), model(*parameters))
@@ -141,28 +184,14 @@ def _residual(
     return [stored(jnp.where(used, error, 0))]
 
 
-def total_vol(k: Array, share: Array) -> Array:
+def total_vol(k: Rows, share: Rows) -> Rows:
     """σ√T of the put with strike 1 and log spot k that is worth `share`."""
     share = jnp.minimum(share + _LEAST_PRICE, 1 - 8 * float(np.finfo(k.dtype).eps))
     root = black.total_vol(*jax.lax.stop_gradient((k, share, 1 - share)))
     return implicit(_miss, root, (k, share))
 
 
-def _miss(total_vol: Array, parameters: tuple[Array, Array]) -> Array:
+def _miss(total_vol: Rows, parameters: tuple[Rows, Rows]) -> Rows:
+    """The unit put's price at a total vol, less the price that it should have."""
     k, share = parameters
     return unit_put_price(k, 0 * k, 0 * k, total_vol) - share
-
-
-def is_settled(evaluation: Evaluation, slack: Array | float) -> Array:
-    """Whether nothing is left to gain, so that an optimiser can stop."""
-    loss, gain = evaluation.loss, evaluation.gain
-    return gain <= (by_precision(loss, 1e-8, 1e-5) + slack) * loss + by_precision(
-        loss, 1e-20, 1e-13
-    )
-
-
-def is_converged(evaluation: Evaluation, quotes: Array, slack: float) -> Array:
-    """Whether the optimum is within a tenth of a standard error, or the fit as good as exact."""
-    loss, gain = evaluation.loss, evaluation.gain
-    share = jnp.maximum(0.01 / quotes, by_precision(loss, 1e-5, 1e-3))
-    return gain <= (share + slack) * loss + by_precision(loss, 1e-16, 1e-11)

@@ -1,15 +1,16 @@
 """Starting points read off the quotes, and a sample of the quotes on which to try them."""
 
-from typing import NamedTuple
-
 import numpy as np
 from jax import Array
+from jaxtyping import Float, Int
 
 from jaxmellin.calibration.objective import VolQuotes
 from jaxmellin.models.base import Model, dynamics_of
 from jaxmellin.models.hints import Start, VolSummary
 from jaxmellin.models.sum import Part, parts_of
+from jaxmellin.numerics.shapes import Rows
 from jaxmellin.record import domains
+from jaxmellin.runtime.blocks import RowTable
 from jaxmellin.runtime.kernel import namespace
 
 _BLENDS = 4
@@ -19,15 +20,13 @@ _SPEEDS = ((12, 10), (1, 2.5))
 _EXPIRIES, _SAMPLE = 12, 256
 
 
-class Starts(NamedTuple):
-    """`[start, parameter]`, and in which of them one part of a sum does all the work."""
+def choose(
+    model: type[Model], surface: VolQuotes
+) -> tuple[Float[Array, "start parameter"], np.ndarray]:
+    """A few starts, and a mask of those in which one part of a sum does all the work.
 
-    values: Array
-    alone: np.ndarray
-
-
-def choose(model: type[Model], surface: VolQuotes) -> Starts:
-    """A few starts. What the quotes don't suggest is `typical`."""
+    A parameter that the quotes don't suggest takes its `typical` value.
+    """
     vols, parts = _summary(surface), parts_of(model)
     starts, alone = model._fit.starts(vols), []
     if len(parts) > 1:
@@ -35,11 +34,11 @@ def choose(model: type[Model], surface: VolQuotes) -> Starts:
     known = domains(model).items()
     rows = [[start.get(name, d.typical) for name, d in known] for start in starts + alone]
     values = namespace(surface).asarray(rows, surface.vol.dtype)
-    return Starts(values, np.arange(len(rows)) >= len(starts))
+    return values, np.arange(len(rows)) >= len(starts)
 
 
 def _blends(parts: tuple[Part, ...], vols: VolSummary) -> list[Start]:
-    """The parts share the variance, and take turns at their own starts."""
+    """Starts in which a sum's parts share the variance, and take turns at their own starts."""
     factors = [part for part in parts if dynamics_of(part.model).variances]
     blends = []
     for turn in range(_BLENDS):
@@ -60,7 +59,7 @@ def _blends(parts: tuple[Part, ...], vols: VolSummary) -> list[Start]:
 
 
 def _solos(parts: tuple[Part, ...], vols: VolSummary) -> list[Start]:
-    """Each class of part's own starts, so that a sum fits no worse than it."""
+    """Each part's own starts with the others silent, so that a sum fits no worse than a part."""
     traces = [_scaled(part, part.model._fit.starts(vols)[0], _TRACE) for part in parts]
     silent = {name: x for trace in traces for name, x in trace.items()}
     distinct = {part.model: part for part in reversed(parts)}.values()
@@ -77,11 +76,12 @@ def _scaled(part: Part, start: Start, share: float) -> Start:
 
 
 def _summary(surface: VolQuotes) -> VolSummary:
+    """The short and the long at-the-money vol, and the sign of the skew."""
     (k, expiry, _, weight, vol), xp = surface, namespace(surface)
     deviations = xp.clip(k / (vol * xp.sqrt(expiry)), -8, 8)
     nearness = xp.where(weight > 0, -2 * deviations**2, -np.inf)
 
-    def mean(scores: Array) -> Array:
+    def mean(scores: Rows) -> Float[Array, ""]:
         shares = xp.exp(scores - scores.max(initial=-np.inf))
         return (shares * vol).sum() / shares.sum()
 
@@ -90,7 +90,7 @@ def _summary(surface: VolQuotes) -> VolSummary:
     return VolSummary(short, long, xp.where(skew > 0, 1, -xp.ones_like(skew)))
 
 
-def sample(surface: VolQuotes) -> Array:
+def sample(surface: VolQuotes) -> RowTable:
     """A table of a few expiries' quotes that stands for them all, or all if they are few.
 
     Quotes are drawn evenly by the root of their weight, so that the wings keep a say.
@@ -101,7 +101,7 @@ def sample(surface: VolQuotes) -> Array:
     order = xp.lexsort((surface.log_strike, surface.expiry, surface.weight == 0))
     ordered = VolQuotes(*(x[order] for x in surface))
 
-    def drawn(shares: Array, count: int) -> Array:
+    def drawn(shares: Rows, count: int) -> Int[Array, " count"]:
         total = xp.cumsum(shares)
         marks = np.linspace(1e-3, 1 - 1e-3, count, dtype=shares.dtype) * total[-1]
         return xp.minimum(xp.searchsorted(total, marks), size - 1)

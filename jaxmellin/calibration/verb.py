@@ -8,14 +8,13 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from jaxmellin.calibration.constraints import Bounds, Box, by_field, make_box
-from jaxmellin.calibration.early import Early, settle
+from jaxmellin.calibration.early import EarlyQuotes, settle
 from jaxmellin.calibration.fitting import fitted
 from jaxmellin.calibration.objective import Objective, VolQuotes, total_vol
 from jaxmellin.calibration.result import Calibration
-from jaxmellin.calibration.search import Plan, Search
+from jaxmellin.calibration.search import Search, StartPlan
 from jaxmellin.contracts import European, Vanilla
 from jaxmellin.engines.closed_form import reduction
 from jaxmellin.engines.closed_form.european import unit_put_price
@@ -28,6 +27,7 @@ from jaxmellin.kinds import Number
 from jaxmellin.market import AnyMarket
 from jaxmellin.models.base import VOL, Model, dynamics_of
 from jaxmellin.numerics.fusion import stored
+from jaxmellin.numerics.shapes import Rows
 from jaxmellin.record import Field, Numbers, Record, declare, domains, fields, kinds_of
 from jaxmellin.runtime.kernel import BlockSize, Kernel, bind, is_traced, namespace
 from jaxmellin.runtime.rows import over_rows
@@ -58,7 +58,9 @@ def calibrate(
 ) -> Calibration:
     """Minimise the weighted squares of a model's errors in implied vol.
 
-    All the broadcast rows form one surface. To fit many surfaces or starts, use `jax.vmap`.
+    The loss is Σ w (σ_model - σ_quote)² / Σ w, over the quotes' vols σ and weights w. All the
+    broadcast rows form one surface. To fit many surfaces or starts, use `jax.vmap`. The optimum is
+    differentiated implicitly. See docs/calibration.md.
 
     Args:
         start: A model, or a class of model to have a few starts chosen from the quotes.
@@ -67,14 +69,17 @@ def calibrate(
         market: Their spot, rate and yield.
         vols: Their Black-Scholes vols, as `implied_vol` gives them for these contracts. An invalid
             row is left out, with a warning.
-        weights: Of the squared errors. Only their ratios matter, and 0 leaves a row out.
+        weights: The w of the loss, equal by default. Only ratios matter, and 0 leaves a row out.
         optimizer: Any optax optimiser, or None for Levenberg-Marquardt.
         fixed: Parameters to hold: a mapping to their values, or names to keep from `start`.
             Those of a sum are named like `"heston.kappa"`.
         bounds: A mapping from parameters to `(low, high)`, where None is no bound.
         feller: Impose 2κθ ≥ ξ².
-        max_steps: For each start. By default 200, or 5,000 for an optax optimiser.
-        accuracy: Of the model's prices.
+        max_steps: The most steps from each start. By default 200, or 5,000 for an optax optimiser.
+        accuracy: The preset for the model's prices: `"fast"`, `"standard"` or `"high"`.
+
+    Returns:
+        A `Calibration`: the fitted model, its residuals and standard errors, and a status.
 
     >>> import jaxmellin as jm
     >>> calls = jm.European(strike=[90.0, 100.0, 110.0], expiry=1.0, is_call=True)
@@ -118,18 +123,18 @@ def calibrate(
     if is_early:
         numpy = namespace(found)
         columns = (numpy.asarray(x, call.dtype) for x in (quotes.vol, quotes.weight))
-        found = settle(Early(contract, market, *columns, accuracy, fit), found)
+        found = settle(EarlyQuotes(contract, market, *columns, accuracy, fit), found)
     return jax.device_put(found)
 
 
 def _fit(
-    search: Search, box: Box, steps: Any, start: Model | type[Model], call: Call
+    search: Search, box: Box, steps: np.int32, start: Model | type[Model], call: Call
 ) -> Calibration:
-    """To European options with these vols and forwards."""
+    """One fit to European options with the call's vols and forwards."""
     model, given = search.objective.model, {} if isinstance(start, type) else fields(start)
     first = [given.get(name, domain.typical) for name, domain in domains(model).items()]
     start_row = namespace(first).asarray([first], call.dtype)
-    plan = Plan._make([start_row, np.bool_(bool(given)), steps, None])
+    plan = StartPlan._make([start_row, np.bool_(bool(given)), steps, None])
 
     kernel = Kernel(bind(_quoted, call.form), 1, len(VolQuotes._fields), BlockSize(512, 8), ())
     codes, *columns = over_rows(kernel, call.columns, call.dtype)
@@ -139,13 +144,12 @@ def _fit(
         _check_unit(VolQuotes(*columns))
     fit, rmse = fitted(search, box, VolQuotes(*(x.ravel() for x in columns)), plan)
     found = model(*fit.parameters), rmse, fit.residuals.reshape(call.shape), fit.steps, fit.status
-    return Calibration(
-        *found, model(*fit.errors), fit.feller if dynamics_of(model).variances else None
-    )
+    feller = fit.feller if dynamics_of(model).variances else None
+    return Calibration(*found, model(*fit.errors), feller)
 
 
 def _check_unit(surface: VolQuotes) -> None:
-    """One quote can have a vol of several hundred percent, but hardly a whole surface."""
+    """Object to vols in percent: one quote can be at several hundred, but hardly a surface."""
     used = np.asarray(surface.vol)[np.asarray(surface.weight) > 0]
     if len(used) and (usual := np.median(used)) > 3:
         text = f"the vols look like percentages, with a median of {usual:g}; 20% is 0.2 here"
@@ -157,6 +161,7 @@ def _check_unit(surface: VolQuotes) -> None:
 def _fixed_values(
     model: type[Model], fixed: Mapping[str, Numbers] | Collection[str], given: Mapping[str, Numbers]
 ) -> Mapping[str, Numbers]:
+    """The fixed parameters' values, which are the start's where `fixed` has only names."""
     if isinstance(fixed, Mapping):
         return fixed
     if fixed and not given:
@@ -165,7 +170,7 @@ def _fixed_values(
     return {name: given.get(name, np.nan) for name in names}
 
 
-def _quoted(form: Form, *columns: Array) -> list[Array]:
+def _quoted(form: Form, *columns: Rows) -> list[Rows]:
     """Each quote's status, and its part of a `VolQuotes`."""
     (contract, market, quotes), faults = screen_fields(form.nouns(*columns))
     if isinstance(contract, European):

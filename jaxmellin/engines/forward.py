@@ -1,5 +1,6 @@
 """The spot's path when nothing is random, and the flat market with the same forward."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple, TypeVar, cast
 
@@ -17,6 +18,7 @@ from jaxmellin.record import domains
 from jaxmellin.runtime.kernel import bind
 from jaxmellin.status import Fault, Status
 
+_Faults = Callable[..., list[Fault]]
 _Option = TypeVar("_Option", bound=Option)
 _Model = TypeVar("_Model", bound=Model)
 
@@ -125,16 +127,16 @@ def pays_cash(contract: Option, market: Market) -> RowMask:
 
 def averaging(engine: Engine) -> Engine:
     """An engine for European exercise, taking curves and proportional dividends too."""
-    price, faults = bind(_price, engine), bind(_faults, engine)
+    price, faults = bind(_price, engine.price), bind(_faults, engine.faults)
     block_size = engine.block_size._replace(single=False)
     return engine._replace(price=price, faults=faults, block_size=block_size)
 
 
-def _price(engine: Engine, contract: Option, market: Market, model: Model) -> Rows:
-    return engine.price(*flattened(contract, market, model))
+def _price(price: Callable[..., Rows], contract: Option, market: Market, model: Model) -> Rows:
+    return price(*flattened(contract, market, model))
 
 
-def _faults(engine: Engine, contract: Option, market: Market, model: Model) -> list[Fault]:
+def _faults(faults: _Faults, contract: Option, market: Market, model: Model) -> list[Fault]:
     detail = "with this contract, model and method, dividends can be fractions but not cash"
     cash = Fault(pays_cash(contract, market), Status.OUTSIDE_METHOD, ("expiry",), detail)
-    return [cash, *engine.faults(*flattened(contract, market, model))]
+    return [cash, *faults(*flattened(contract, market, model))]

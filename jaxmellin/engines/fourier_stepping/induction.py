@@ -24,17 +24,17 @@ from jaxmellin.numerics.pairs import Pair
 from jaxmellin.numerics.shapes import Complexes, Mask
 
 _DAMPING = 0.6  # of the source's weight in a step. At ½ it would oscillate.
-Values = Float[Array, "variance node"]
+_Values = Float[Array, "variance node"]
 
 
 class Layer(NamedTuple):
     """The state with some time `left` to expiry, just after any dividend."""
 
     left: One
-    value: Values
+    value: _Values
     spectrum: Complex[Array, "variance frequency"]  # of the premium, but for what is pending
-    pending: Values  # premium that is in the value, and joins the spectrum in the next step
-    exercised: Values  # the share of its earnings that exercise adds; 1 well inside the region
+    pending: _Values  # premium that is in the value, and joins the spectrum in the next step
+    exercised: _Values  # the share of its earnings that exercise adds; 1 well inside the region
     line: Line  # the value deep in the money
     imaged: Line  # the line whose images are in the spectrum
     exponent: Complex[Array, " frequency"]  # `factors.rest` from here to expiry
@@ -114,7 +114,7 @@ def _cross_event(
     kept = 1 if path.fractions is None else jnp.where(today, 1 - path.fractions, 1).prod(axis=0)
     payoff, before = frame.payoff(time, after), frame.payoff(time, (after + paid) / kept)
 
-    def exercise(state: tuple[Values, Line], payoff: Line, allowed: Mask) -> tuple[Values, Line]:
+    def exercise(state: tuple[_Values, Line], payoff: Line, allowed: Mask) -> tuple[_Values, Line]:
         value = stencils.smooth_maximum(state[0], circle.line(payoff)[None])
         better = value, _higher_line(circle, state[1], payoff)
         return jax.tree.map(lambda new, old: jnp.where(allowed, new, old), better, state)
@@ -134,7 +134,7 @@ def _cross_event(
     return jax.lax.cond(is_date | today.any(), cross, lambda: layer), before
 
 
-def _pay_dividend(circle: Circle, value: Values, line: Line, share: One) -> tuple[Values, Line]:
+def _pay_dividend(circle: Circle, value: _Values, line: Line, share: One) -> tuple[_Values, Line]:
     """The value and its line before a cash dividend, which takes X to X + `share` (X - 1)."""
     root, nodes = circle.basis[1], value.shape[-1]
     dropped = jnp.maximum(root**2 + share * (root**2 - 1), 0)
