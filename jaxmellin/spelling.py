@@ -8,24 +8,30 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-Spelling = Callable[[str, str | None], str]  # (a keyword, perhaps a value for it) -> its words
+Spelling = Callable[[str, tuple[str, ...]], str]  # (a keyword, any values for it) -> its words
 
 
-def _as_keyword(name: str, value: str | None) -> str:
-    if value is None or value == "None":
-        return f"{name}={value or ''}"
-    if name == "columns":
-        ours, _, theirs = value.partition("=")
-        return f"columns={ {ours: theirs or None} }"
-    return f"{name}={value!r}"
+def _as_keyword(name: str, values: tuple[str, ...]) -> str:
+    if name == "columns" and values:
+        pairs = (value.partition("=") for value in values)
+        return f"columns={ {ours: theirs or None for ours, _, theirs in pairs} }"
+    return f"{name}=" + " or ".join(x if x == "None" else repr(x) for x in values)
 
 
 _spelling = ContextVar[Spelling]("spelling", default=_as_keyword)
 
 
-def setting(name: str, value: str | None = None) -> str:
-    """A setting as the caller would write it: `date_order='dmy'`, or `--date-order dmy`."""
-    return _spelling.get()({"quote_date": "date"}.get(name, name), value)
+def setting(name: str, *values: str) -> str:
+    """A setting as the caller would write it: `date_order='dmy'`, or `--date-order dmy`.
+
+    Several values are alternatives, except that those of `columns` are all to be given.
+    """
+    return _spelling.get()({"quote_date": "date"}.get(name, name), values)
+
+
+def setting_name(name: str) -> str:
+    """A setting as the subject of a sentence: `date_order`, or `--date-order`."""
+    return setting(name).removesuffix("=")
 
 
 def name_column(ours: str, theirs: str = "HEADER") -> str:

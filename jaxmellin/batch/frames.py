@@ -18,7 +18,7 @@ from jaxmellin.engines.settings import ACCURACIES, Accuracy, Method, Precision
 from jaxmellin.files.cells.nouns import contract_columns
 from jaxmellin.files.dialect import DateOrder, DecimalMark, Dialect, Unit, given
 from jaxmellin.files.errors import FileError
-from jaxmellin.files.formats.source import Origin
+from jaxmellin.files.formats.source import Origin, as_origins
 from jaxmellin.files.markets.fits import Fit, load_fit
 from jaxmellin.files.writing.sheet import Sheet, extend
 from jaxmellin.market import Market
@@ -78,7 +78,7 @@ def price_book(
     saved = fit if fit is None or isinstance(fit, Fit) else load_fit(fit)
     kind, values = _model(model, saved, stand_ins, given(dividends=dividends, curve=curve))
     origin = Path(table) if isinstance(table, str | os.PathLike) else table
-    curves = curve if isinstance(curve, list) else [curve] if curve is not None else []
+    curves = as_origins(curve)
     flags = given(**values, quote_date=date)
     job = Job(origin, None, flags, dialect, accuracy, False, dividends, underlying, curves)
     chosen = parse_method(method) if isinstance(method, str) else method

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 import jax
 
-from jaxmellin.files.errors import FileError, SettingError, quoted
+from jaxmellin.files.errors import FileError, bad_setting, quoted
 from jaxmellin.spelling import setting
 
 _PATIENCE = 7 * 24 * 3600  # seconds that a process which has finished waits for the slowest
@@ -28,13 +28,12 @@ def joined(
             f"{setting('processes')} and {setting('process_id')}"
         )
     if processes is not None and number is not None and not 0 <= number < processes:
-        raise SettingError(
-            f"{setting('process_id')} must be from 0 to one less than "
-            f"{setting('processes')}, not {number}"
+        raise bad_setting(
+            "process_id", f"must be from 0 to one less than {setting('processes')}, not {number}"
         )
     for name, text in (("coordinator", address), ("bind", bind)):
         if text is not None and not re.fullmatch(r"\S+:\d{1,5}", text):
-            raise SettingError(f"{setting(name)} must be HOST:PORT, not {quoted(text)}")
+            raise bad_setting(name, f"must be HOST:PORT, not {quoted(text)}")
     # Processes exchange no arrays, so they need no sockets but the one to the coordinator.
     jax.config.update("jax_cpu_collectives_implementation", None)
     try:

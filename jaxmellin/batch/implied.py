@@ -13,12 +13,11 @@ from jaxmellin.files.books.book import no_prices, parse_batches
 from jaxmellin.files.cells import columns
 from jaxmellin.files.cells.renaming import renamed
 from jaxmellin.files.dialect import given
-from jaxmellin.files.errors import SettingError
+from jaxmellin.files.errors import bad_setting
 from jaxmellin.files.formats.source import Source, check_rows, whole
 from jaxmellin.files.table import Table
 from jaxmellin.files.writing import output
 from jaxmellin.models.black_scholes import BlackScholes
-from jaxmellin.spelling import setting
 
 
 def implied_vols(job: Job, source: Source, *, as_chain: bool) -> Iterator[Valued]:
@@ -57,7 +56,7 @@ def _book(job: Job, source: Source) -> Iterator[Valued]:
 
 def _chain(job: Job, source: Source) -> Iterator[Valued]:
     if used := [name for name in ("type", "strike", "exercise_dates") if name in job.flags]:
-        raise SettingError(f"{setting(used[0])} is for books, which have a spot and a rate")
+        raise bad_setting(used[0], "is for books, which have a spot and a rate")
     check_rows(source.rows, MOST_QUOTES)
     flags = job.flags | given(underlying=job.underlying)
     listing = parse_listing(whole(source), flags, job.calendar, job.curves, job.dialect, job.notes)

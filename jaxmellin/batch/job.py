@@ -16,7 +16,7 @@ from jaxmellin.files.books import carry
 from jaxmellin.files.books.book import BookSpec
 from jaxmellin.files.cells.nouns import unit_of
 from jaxmellin.files.dialect import Dialect
-from jaxmellin.files.errors import SettingError, reading
+from jaxmellin.files.errors import bad_setting, cannot_write, reading
 from jaxmellin.files.formats.source import Origin, Source, open_table
 from jaxmellin.files.markets.curves import CurveFiles, average, read_curves
 from jaxmellin.files.markets.dividends import Calendar, read_dividends
@@ -24,7 +24,7 @@ from jaxmellin.files.table import HeaderScore, Table
 from jaxmellin.files.writing import output, sheet
 from jaxmellin.kinds import Averaging
 from jaxmellin.market import Curve
-from jaxmellin.spelling import setting
+from jaxmellin.spelling import setting, setting_name
 
 _KEPT_REASONS = 1000
 
@@ -70,7 +70,7 @@ class Job:
     def __post_init__(self) -> None:
         out = self.out and self.out.resolve()
         if out and self.path.is_dir() and out.is_relative_to(self.path.resolve()):
-            raise SettingError(f"cannot write {self.out}: it is inside the book's folder")
+            raise cannot_write(self.out, "it is inside the book's folder")
         if isinstance(self.dividends, Path):
             output.check_apart(self.out, self.dividends, "the file of dividends")
         for origin in self.curve_files:
@@ -90,20 +90,13 @@ class Job:
     @cached_property
     def curves(self) -> CurveFiles | None:
         """Those of --curve."""
-        found = read_curves(self.curve_files, self.dialect, self.notes)
-        if found and (twice := found.pillars.keys() & self.flags.keys()):
-            raise SettingError(
-                f"{setting(min(twice))} and {setting('curve')} both give {min(twice)}"
-            )
-        return found
+        return read_curves(self.curve_files, self.flags, self.dialect, self.notes)
 
     def spec(self, wanted: Sequence[str]) -> BookSpec:
         """For a book with these parameters, or with prices."""
         curved = list(self.curves.pillars if self.curves else ())
         if "vol" in curved and list(wanted) != ["vol"]:
-            raise SettingError(
-                f"{setting('curve')} has vols, which are only for pricing under Black-Scholes"
-            )
+            raise bad_setting("curve", "has vols, which are only for pricing under Black-Scholes")
         is_dated = bool(self.calendar or (self.curves and self.curves.is_dated))
         return BookSpec(wanted, self.flags, self.dialect, curved, None, is_dated)
 
@@ -118,7 +111,7 @@ class Job:
             blank = rows[name].is_null()
             if not blank.all():
                 self.notes.append(
-                    f"the file has {name}, so {setting('curve')} only fills blank cells"
+                    f"the file has {name}, so {setting_name('curve')} only fills blank cells"
                 )
             if name == "dividend_yield" and "forward" in rows:
                 blank &= rows["forward"].is_null()

@@ -7,8 +7,8 @@ from contextlib import suppress
 import jaxmellin as jm
 from jaxmellin._exports import homes, hyphenated
 from jaxmellin.engines.settings import Method
-from jaxmellin.files.errors import SettingError, quoted
-from jaxmellin.spelling import setting
+from jaxmellin.files.errors import SettingError, bad_setting, quoted
+from jaxmellin.spelling import setting, setting_name
 
 METHODS = {hyphenated(name): name for name in sorted(homes("methods.py"))}
 
@@ -25,9 +25,7 @@ def parse_method(text: str) -> Method:
     key = re.sub("[-_]", "", name.lower())
     kind = next((getattr(jm.methods, n) for n in METHODS.values() if n.lower() == key), None)
     if kind is None:
-        raise SettingError(
-            f"{setting('method')} must be one of {', '.join(METHODS)}, not {quoted(name)}"
-        )
+        raise bad_setting("method", f"must be one of {', '.join(METHODS)}, not {quoted(name)}")
     settings = {key: _value(value) for key, value in map(assignment, filter(None, rest.split(",")))}
     known = [field.name for field in dataclasses.fields(kind)]
     if unknown := sorted(settings.keys() - known):
@@ -37,7 +35,7 @@ def parse_method(text: str) -> Method:
     try:
         return kind(**settings)
     except (TypeError, ValueError) as error:
-        raise SettingError(f"{setting('method')}: {error}") from None
+        raise SettingError(f"{setting_name('method')}: {error}") from None
 
 
 def _value(text: str) -> int | float | str:

@@ -15,7 +15,7 @@ from jaxmellin.engines.engine import Request
 from jaxmellin.engines.scope import Markets
 from jaxmellin.engines.selection import row_for, styles
 from jaxmellin.files.books.book import parse_batches
-from jaxmellin.files.errors import FileError, SettingError
+from jaxmellin.files.errors import FileError, SettingError, bad_setting
 from jaxmellin.files.formats.source import Source
 from jaxmellin.files.overlap import ahead
 from jaxmellin.files.table import Table
@@ -38,8 +38,8 @@ def model_of(fit: "Fit | None", model: str | None, given: Sequence[str]) -> str:
     """The model's name. `given` has the flags that were passed, and that a fit rules out."""
     name = (fit and name_of(type(fit.model))) or model or "black-scholes"
     if fit and (clashes := [setting("model")] * (model not in (None, name)) + [*given]):
-        raise SettingError(
-            f"{setting('fit')} gives the model and the forwards, so {clashes[0]} cannot be used"
+        raise bad_setting(
+            "fit", f"gives the model and the forwards, so {clashes[0]} cannot be used"
         )
     return name
 

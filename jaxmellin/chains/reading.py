@@ -15,7 +15,7 @@ from jaxmellin.chains.layouts import header_score
 from jaxmellin.chains.parse.listing import MOST_QUOTES, Listing, parse_listing
 from jaxmellin.contracts import American, European
 from jaxmellin.files.dialect import DateOrder, DecimalMark, Dialect, Unit, given
-from jaxmellin.files.formats.source import Origin, read_whole
+from jaxmellin.files.formats.source import Origin, as_origins, read_whole
 from jaxmellin.files.markets.curves import read_curves
 from jaxmellin.files.markets.dividends import read_dividends
 from jaxmellin.market import AnyMarket, Market
@@ -112,7 +112,7 @@ def read_chain(
     flags |= given(style=style, underlying=underlying, expiry=expiry)
     notes: list[str] = []
     calendar = read_dividends(dividends, dialect, notes)
-    curves = read_curves(curve, dialect, notes)
+    curves = read_curves(as_origins(curve), flags, dialect, notes)
     table = read_whole(path, header_score, dialect, notes, MOST_QUOTES)
     return _clean(parse_listing(table, flags, calendar, curves, dialect, notes), windows)
 

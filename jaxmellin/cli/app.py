@@ -34,13 +34,14 @@ for command in (price, implied_vol, calibrate, boundary, doctor):
     _FLAGS |= command.__annotations__.keys()
 
 
-def _as_flag(name: str, value: str | None) -> str:
+def _as_flag(name: str, values: tuple[str, ...]) -> str:
     """A setting as the command line spells it. What has no flag of its own is given by --set."""
     flag = f"--{name.replace('_', '-')}" if name in _FLAGS else f"--set {name}"
     flag = {"columns": "--column", "output": "-o"}.get(name, flag)
-    if value == "None":
+    if values == ("None",):
         return f"no {flag}"
-    return flag if value is None else f"{flag} {value!r}" if " " in value else f"{flag} {value}"
+    between = f" {flag} " if name == "columns" else " or "
+    return f"{flag} {between.join(repr(x) if ' ' in x else x for x in values)}".rstrip()
 
 
 def _print_version(asked: bool) -> None:

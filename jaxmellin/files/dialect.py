@@ -4,8 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, Literal
 
-from jaxmellin.files.errors import SettingError, quoted
-from jaxmellin.spelling import name_column, setting
+from jaxmellin.files.errors import bad_setting, quoted
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
 DecimalMark = Literal["point", "comma"]
@@ -39,9 +38,8 @@ class Dialect:
 def _pair(text: str) -> tuple[str, str]:
     ours, sign, theirs = text.partition("=")
     if not sign:
-        raise SettingError(
-            f"{setting('columns')} must be like {name_column('strike', 'Basis')}, "
-            f"not {quoted(text)}"
+        raise bad_setting(
+            "columns", f"must be OURS=THEIRS, such as strike=Basis, not {quoted(text)}"
         )
     ours = ours.strip().lower().replace("-", "_")
     return {"date": "quote_date", "implied_vol": "vol"}.get(ours, ours), theirs.strip()

@@ -4,6 +4,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from jaxmellin.spelling import setting_name
+
 
 class FileError(ValueError):
     """One line that names the cause and, where there is one, the setting that settles it."""
@@ -15,6 +17,25 @@ class SettingError(FileError):
 
 class AmbiguityError(FileError):
     """A question that rows further on might settle."""
+
+
+def bad_setting(name: str, complaint: str) -> SettingError:
+    """The error whose sentence has a setting as its subject, and `complaint` as the rest."""
+    return SettingError(f"{setting_name(name)} {complaint}")
+
+
+def cannot_write(path: Path, why: str) -> SettingError:
+    """The error for an output that cannot be written."""
+    return SettingError(f"cannot write {path}: {why}")
+
+
+@contextmanager
+def about_setting(name: str) -> Iterator[None]:
+    """Put a setting's name before the errors of the file that it names."""
+    try:
+        yield
+    except FileError as error:
+        raise SettingError(f"{setting_name(name)}: {error}") from None
 
 
 @contextmanager

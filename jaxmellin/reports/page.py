@@ -10,6 +10,7 @@ import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
+from jaxmellin.chains.clean.cleaning import window_settings
 from jaxmellin.chains.reading import Chain
 from jaxmellin.files.markets.fits import summary
 from jaxmellin.reports import comparison
@@ -29,9 +30,7 @@ _MEANINGS = {
     "one-sided": "A bid without an ask, or an ask without a bid.",
     "crossed": "The bid is above the ask.",
     "duplicate": "The same contract has another quote that is at least as tight.",
-    "outside the expiry window": "Nearer or further than the expiries that were asked for.",
     "in the money": "Used for put-call parity only.",
-    "outside the moneyness window": "Further from the forward than was asked for.",
     "arbitrage": "No vol gives the price, or a spread or butterfly could be had for a credit.",
 }
 
@@ -41,6 +40,8 @@ def render(source: str, chain: Chain, entries: Sequence[comparison.Entry]) -> st
     calibration, *others = (entry.calibration for entry in entries)
     template = (files("jaxmellin.reports") / "page.html").read_text(encoding="utf-8")
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
+    windows = {"outside the expiry window": "days", "outside the moneyness window": "moneyness"}
+    meanings = _MEANINGS | {why: f"See {window_settings(x)}." for why, x in windows.items()}
     expiries = []
     for smile in slices(chain, calibration):
         place = np.searchsorted(chain.curves.expiries, smile.expiry)
@@ -56,7 +57,7 @@ def render(source: str, chain: Chain, entries: Sequence[comparison.Entry]) -> st
         headings=comparison.HEADINGS,
         comparison=comparison.table(chain, entries),
         chain=chain,
-        meanings=_MEANINGS,
+        meanings=meanings,
         expiries=expiries,
         plots={name: _image(figure) for name, figure in figures.items()},
     )

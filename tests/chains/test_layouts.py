@@ -137,13 +137,13 @@ def test_tables_of_prices_and_of_vols(table):
 @pytest.mark.parametrize(
     ("flags", "calls_only", "message"),
     [
-        ({"style": "european"}, False, "pass --date"),
-        ({"date": TODAY}, False, "pass --style"),
-        ({"date": TODAY, "style": "european"}, True, "pass --spot and --rate"),
-        ({"date": TODAY, "style": "european", "spot": 100}, True, "pass --rate"),
-        ({"date": "2030-01-01", "style": "european"}, False, "54 expired; check --date"),
-        ({"date": TODAY, "style": "european", "min_days": 400}, False, "--min-days"),
-        ({"date": TODAY, "style": "european", "spot": -1}, False, "--spot must be positive"),
+        ({"style": "european"}, False, "pass date="),
+        ({"date": TODAY}, False, "pass style="),
+        ({"date": TODAY, "style": "european"}, True, "pass spot= and rate="),
+        ({"date": TODAY, "style": "european", "spot": 100}, True, "pass rate="),
+        ({"date": "2030-01-01", "style": "european"}, False, "54 expired; check date="),
+        ({"date": TODAY, "style": "european", "min_days": 400}, False, "min_days="),
+        ({"date": TODAY, "style": "european", "spot": -1}, False, "spot must be positive"),
     ],
 )
 def test_errors_name_the_flag(table, flags, calls_only, message):
@@ -191,9 +191,9 @@ def test_flags_override_the_file(table, tmp_path):
 def test_several_dates_and_underlyings_need_a_choice(table):
     days = [table.with_columns(date=day, ticker=pl.lit("AB")) for day in (TODAY, date(2024, 3, 13))]
     both = pl.concat([*days, days[0].with_columns(ticker=pl.lit("CD"))])
-    with pytest.raises(ValueError, match=r"2 dates.*--date"):
+    with pytest.raises(ValueError, match=r"2 dates.*date="):
         jm.read_chain(both, style="european")
-    with pytest.raises(ValueError, match=r"'AB', 'CD'.*--underlying"):
+    with pytest.raises(ValueError, match=r"'AB', 'CD'.*underlying="):
         jm.read_chain(both, style="european", date=TODAY)
     check(chain := jm.read_chain(both, style="european", date=TODAY, underlying="ab"))
     assert chain.dropped["other date"] == chain.dropped["other underlying"] == 54

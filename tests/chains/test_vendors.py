@@ -233,7 +233,7 @@ def test_days_are_never_merged_or_relabelled(table, name):
     named = table.with_columns(symbol=pl.Series([symbol("XSP", q) for q in table.to_dicts()]))
     days = (named, TODAY), (wrong(named), TODAY - timedelta(1))
     both = pl.concat(rows.with_columns(pl.lit(str(day)).alias(name)) for rows, day in days)
-    with pytest.raises(ValueError, match=r"2024-03-13, 2024-03-14\); pass --date"):
+    with pytest.raises(ValueError, match=r"2024-03-13, 2024-03-14\); pass date="):
         jm.read_chain(both)
     check(jm.read_chain(both, date=TODAY))
     for rows in (both, both.head(len(table)))[: 1 + (name != "Stichtag")]:
@@ -244,7 +244,7 @@ def test_days_are_never_merged_or_relabelled(table, name):
 def test_snapshots_within_a_day(table, tmp_path):
     hours = (wrong(table), "10:00"), (table, "16:00")
     both = pl.concat(rows.with_columns(date=TODAY, time=pl.lit(hour)) for rows, hour in hours)
-    with pytest.raises(ValueError, match=r"10:00, 16:00.*--date '2024-03-14 16:00'"):
+    with pytest.raises(ValueError, match=r"10:00, 16:00.*date='2024-03-14 16:00'"):
         jm.read_chain(both, style="european", date=TODAY)
     check(chain := jm.read_chain(both, style="european", date="2024-03-14 16:00"))
     assert chain.dropped["other time"] == len(table)
@@ -295,12 +295,12 @@ def test_a_line_of_totals_is_no_underlying(table):
 
 def test_one_error_names_all_that_is_missing(table):
     calls = table.filter(type="call", expiry=date(2024, 6, 14)).drop("expiry")
-    with pytest.raises(ValueError, match=r"--expiry.*--date.*--style.*--spot and --rate"):
+    with pytest.raises(ValueError, match=r"expiry=.*date=.*style=.*spot= and rate="):
         jm.read_chain(calls)
     flags = {"date": TODAY, "style": "european", "spot": 100, "rate": 0.05, "dividend_yield": 0.02}
     check(jm.read_chain(calls, expiry="2024-06-14", **flags), DAYS[1:])
     odd = table.rename({"bid": "Kauf", "ask": "Verkauf", "strike": "Basis"})
-    with pytest.raises(ValueError, match=r"--column strike=HEADER --column bid=HEADER"):
+    with pytest.raises(ValueError, match=r"columns={'strike': 'HEADER', 'bid': 'HEADER'"):
         jm.read_chain(odd, **flags)
     check(jm.read_chain(odd, columns={"bid": "Kauf", "ask": "Verkauf", "strike": 2}, **flags))
 

@@ -114,10 +114,10 @@ def test_parquet(read, tmp_path):
 @pytest.mark.parametrize(
     ("content", "flag", "setting"),
     [
-        (dated("2025-01-02", "03/04/2025", "2026-01-16"), "--date-order", {"date_order": "dmy"}),
-        (edit("0.2\n", "20\n", "0.355", "35.5"), "--vol-unit", {"vol_unit": "percent"}),
-        (edit("0.05,0.01", "5,1", "-0.005", "-0.5%"), "--rate-unit", {"rate_unit": "percent"}),
-        (edit("Café", "あ").encode("shift_jis") + b"\x81\x40", "--encoding", {"encoding": "sjis"}),
+        (dated("2025-01-02", "03/04/2025", "2026-01-16"), "date_order=", {"date_order": "dmy"}),
+        (edit("0.2\n", "20\n", "0.355", "35.5"), "vol_unit=", {"vol_unit": "percent"}),
+        (edit("0.05,0.01", "5,1", "-0.005", "-0.5%"), "rate_unit=", {"rate_unit": "percent"}),
+        (edit("Café", "あ").encode("shift_jis") + b"\x81\x40", "encoding=", {"encoding": "sjis"}),
     ],
 )
 def test_ambiguity_names_the_flag_that_settles_it(read, content, flag, setting):
@@ -128,7 +128,7 @@ def test_ambiguity_names_the_flag_that_settles_it(read, content, flag, setting):
 
 def test_ambiguous_decimal_mark(read):
     content = "type;style;spot;strike;expiry;rate;vol\nput;a;1,234;1,200;1;5%;20%\n"
-    with pytest.raises(FileError, match=r"line 2: spot '1,234' .* --decimal"):
+    with pytest.raises(FileError, match=r"line 2: spot '1,234' .* decimal="):
         read(content)
     assert read(content, decimal="comma").rows["spot"][0] == 1.234
     assert read(content, decimal="point").rows["spot"][0] == 1234
@@ -156,7 +156,7 @@ def test_flags_stand_in(read):
         ("2025-04-03", "2025-02-30", "expiry '2025-02-30' is not a date or a number of years"),
         ("2025-04-03", "2024-04-03", "expiry is before the quote date"),
         ("1200,2025-01-02", "1200,soon", "quote_date 'soon' is not a date"),
-        ("0.2\n", "20\n", "--vol-unit"),
+        ("0.2\n", "20\n", "vol_unit="),
         ("0.2\n", "0.2,extra\n", "more cells than the header"),
         (",0.01,0.2\n", "\n", "fewer cells than the header"),
         ("0.05,0.01", "0.05,$0.75", "not an amount of money"),
@@ -174,15 +174,15 @@ def test_a_bad_row_keeps_its_place(read, old, new, problem):
         ("", "empty"),
         (CLEAN.splitlines()[0], "no rows"),
         ("a,b\n1,2\n", "no header"),
-        (without("strike"), "no column for strike; pass --strike, .* --column strike="),
-        (without("quote_date"), "--date"),
-        (edit("name", "Strike"), "could each be strike; .* --column strike=1"),
+        (without("strike"), "no column for strike; pass strike=, .* columns={'strike'"),
+        (without("quote_date"), "date="),
+        (edit("name", "Strike"), "could each be strike; .* columns={'strike': '1'}"),
         (edit("Café", '"open'), "line 2 is not valid CSV"),
         (edit("expiry", "expiry (days)", "2025-04-03", "91"), "years or dates"),
         (edit("expiry", "T (d)", "2025-04-03", "91"), "years or dates"),
         (edit("dividend_yield", "dividend ($)"), "holds money"),
         (dated("2025-01-02", "13/04/2025", "04/13/2026"), "mix day-first and month-first"),
-        (dated("2025-01-02", "03/04/2025", "16.01.2026"), "--date-order"),
+        (dated("2025-01-02", "03/04/2025", "16.01.2026"), "date_order="),
         (b"PK\x03\x04", "Excel workbook is damaged"),
         (b"\xd0\xcf\x11\xe0", "old kind"),
         (CLEAN + edit("spot,strike", "strike,spot"), "line 4 is a second header"),
@@ -231,5 +231,11 @@ def test_days_give_way_to_an_expiry_and_must_be_numbers(read):
 
 def test_years_that_look_like_days_get_a_note(read):
     book = read(edit("2025-04-03", "91", "2026-01-16", "379"))
-    assert book.rows["expiry"].to_list() == [91, 379] and "--column days=" in book.notes[0]
+    assert book.rows["expiry"].to_list() == [91, 379] and "columns={'days'" in book.notes[0]
     assert not read(edit("2025-04-03", "1", "2026-01-16", "30")).notes
+
+
+def test_a_parameter_that_a_curve_supplies_may_be_missing(tmp_path):
+    (path := tmp_path / "book.csv").write_text(CLEAN.replace("0.355", ""))
+    rows = read_book(path, BookSpec(["vol"], {}, Dialect(), optional=["vol"])).rows
+    assert rows["vol"].to_list() == [0.2, None] and not rows["problem"].count()

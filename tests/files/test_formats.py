@@ -64,7 +64,7 @@ def test_excel_in_and_out_again(run, tmp_path):
     assert cells(out)[1][:-2] == tuple(rows[3])
     assert "would replace" in run("price", path, "-o", path).err
     workbook(path, Monday=rows[:3], Tuesday=rows)
-    with pytest.raises(ValueError, match=r"'Monday', 'Tuesday'.*--sheet"):
+    with pytest.raises(ValueError, match=r"'Monday', 'Tuesday'.*sheet="):
         jm.price_book(path)
     check(path, sheet="tuesday")
 
@@ -96,7 +96,7 @@ def test_archives(tmp_path, monkeypatch):
     check(zipped)
     with zipfile.ZipFile(zipped, "a") as archive:
         archive.writestr("other.csv", "a,b")
-    with pytest.raises(ValueError, match=r"'other\.csv'; choose one with --sheet"):
+    with pytest.raises(ValueError, match=r"'other\.csv'; choose one with sheet="):
         jm.price_book(zipped)
     check(zipped, sheet="book.csv")
     (cut := tmp_path / "cut.gz").write_bytes(packed.read_bytes()[:-9])

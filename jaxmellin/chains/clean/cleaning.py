@@ -27,10 +27,11 @@ class Windows:
         for name in ("days", "moneyness"):
             low, high = getattr(self, f"min_{name}"), getattr(self, f"max_{name}")
             if not 0 <= (low or 0) <= (np.inf if high is None else high):
-                raise SettingError(f"{_ends(name)} must be from 0 up, and in order")
+                raise SettingError(f"{window_settings(name)} must be from 0 up, and in order")
 
 
-def _ends(window: str) -> str:
+def window_settings(window: str) -> str:
+    """The two settings that bound the window on "days" or on "moneyness", for a message."""
     return f"{setting(f'min_{window}')} and {setting(f'max_{window}')}"
 
 
@@ -50,8 +51,8 @@ def require_some(rows: pl.DataFrame) -> pl.DataFrame:
         found = counts(rows)
         advice = {
             "expired": f"; check {setting('date')}",
-            "outside the expiry window": f"; see {_ends('days')}",
-            "outside the moneyness window": f"; see {_ends('moneyness')}",
+            "outside the expiry window": f"; see {window_settings('days')}",
+            "outside the moneyness window": f"; see {window_settings('moneyness')}",
             "unreadable": f"; the first is so because {rows['problem'].drop_nulls().first()!s}",
         }
         listed = ", ".join(f"{count:,} {reason}" for reason, count in found.items())

@@ -12,8 +12,8 @@ from jaxmellin.files.books import carry
 from jaxmellin.files.cells import columns
 from jaxmellin.files.cells.numbers import ParsedNumbers
 from jaxmellin.files.cells.reader import ColumnReader
-from jaxmellin.files.errors import FileError, SettingError, quoted
-from jaxmellin.spelling import name_column, setting
+from jaxmellin.files.errors import FileError, bad_setting, quoted
+from jaxmellin.spelling import setting
 
 QuoteKind = Literal["quotes", "prices", "vols"]
 VALUES: dict[QuoteKind, list[str]] = {
@@ -73,15 +73,14 @@ def find(layout: Layout, given: Mapping[str, str]) -> Found:
     wanted = [name for name in wanted if not any(name in each for each in beaten.values())]
     positions = columns.find_columns(header, wanted, (), notes)
     if "expiry" in given and (at is not None or {"expiry", "days"} & positions.keys()):
-        raise SettingError(
-            f"{setting('expiry')} is for a file without expiries; to choose some, "
-            f"see {setting('max_days')}"
+        raise bad_setting(
+            "expiry", f"is for a file without expiries; to choose some, see {setting('max_days')}"
         )
 
     reader = ColumnReader(table, positions, layout.dialect, [])
     reader.add_stand_ins({name: text for name, text in given.items() if name != "underlying"})
     if "spot" in given and not 0 < float(reader.stand_ins["spot"]) < float("inf"):
-        raise SettingError(f"{setting('spot')} must be positive, not {quoted(given['spot'])}")
+        raise bad_setting("spot", f"must be positive, not {quoted(given['spot'])}")
     named = symbols.parse(blank if at is None else table.cells[:, at], notation)
     return Found(
         dataclasses.replace(reader, notes=notes), kind, named, names, roots, at is not None
@@ -112,7 +111,7 @@ def _kind(header: list[str], *, has_symbols: bool) -> QuoteKind:
     if not kinds or (kinds[0] == "prices" and has("bid") != has("ask")):
         missing += [name for name in ("bid", "ask") if not has(name)]
     if missing:
-        flags = " ".join(name_column(name) for name in missing)
+        flags = setting("columns", *(f"{name}=HEADER" for name in missing))
         instead = " (or price, or vol)" * (not kinds)
         raise FileError(
             f"no column for {', '.join(missing)}{instead}; name the file's with {flags}"

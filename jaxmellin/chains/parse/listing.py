@@ -13,7 +13,7 @@ from jaxmellin.chains.parse.finding import Found, QuoteKind
 from jaxmellin.files.books import carry
 from jaxmellin.files.cells.renaming import renamed
 from jaxmellin.files.dialect import Dialect
-from jaxmellin.files.errors import FileError, SettingError
+from jaxmellin.files.errors import FileError, bad_setting
 from jaxmellin.files.markets.curves import CurveFiles, average
 from jaxmellin.files.markets.dividends import NO_CASH, Calendar, Cash
 from jaxmellin.files.table import Table
@@ -87,8 +87,9 @@ def parse_listing(
     rows = rows.with_columns(expiry=schedule.years(reader, numbers))
     if layout.thousandths if "strike" in reader.positions else named["in_doubt"].any():
         rows = rows.with_columns(strike=strikes.in_money(rows, notes))
+    day = moment.date() if moment else None
     if curves:
-        rows = _on_curves(rows, curves, moment.date() if moment else None, given, needs)
+        rows = _on_curves(rows, curves, day, needs)
     rows = layout.restate(rows, reader)
     american = kind != "vols" and _is_american(rows, found, layout, needs)
     foreign = rows["dropped"].is_in(["not an option", "other underlying"]).fill_null(False)
@@ -114,17 +115,8 @@ def parse_listing(
         times = schedule.ex_times(entries, layout.goes_ex)
         cash = Cash.within(times, entries, rows["expiry"])
         notes.append(f"{len(cash.times)} dividends fall before the last expiry")
-    day = moment.date() if moment else None
-    return Listing(
-        layout,
-        rows,
-        kind,
-        american,
-        day,
-        cash,
-        {*given, *(curves.pillars if curves else ())},
-        notes,
-    )
+    flags = {*given, *(curves.pillars if curves else ())}
+    return Listing(layout, rows, kind, american, day, cash, flags, notes)
 
 
 def _identified(rows: pl.DataFrame, found: Found, layout: Layout, dates: pl.Series) -> pl.DataFrame:
@@ -171,19 +163,11 @@ def _with_strays(
 
 
 def _on_curves(
-    rows: pl.DataFrame,
-    curves: CurveFiles,
-    day: date | None,
-    given: Mapping[str, str],
-    needs: list[str],
+    rows: pl.DataFrame, curves: CurveFiles, day: date | None, needs: list[str]
 ) -> pl.DataFrame:
     """Like a flag, a curve overrides the file."""
     if "vol" in curves.pillars:
-        raise SettingError(
-            f"{setting('curve')} has vols, but a chain takes only rates and yields from it"
-        )
-    if twice := curves.pillars.keys() & given.keys():
-        raise SettingError(f"{setting(min(twice))} and {setting('curve')} both give {min(twice)}")
+        raise bad_setting("curve", "has vols, but a chain takes only rates and yields from it")
     if needs:  # which may be for the date
         return rows.with_columns(**dict.fromkeys(curves.pillars, 0.0))
     expiry = rows["expiry"].to_numpy()
@@ -192,7 +176,7 @@ def _on_curves(
 
 
 def _is_american(rows: pl.DataFrame, found: Found, layout: Layout, needs: list[str]) -> bool:
-    kept, advice = rows["dropped"].is_null(), f"pass {setting('style', 'american')} or european"
+    kept, advice = rows["dropped"].is_null(), f"pass {setting('style', 'american', 'european')}"
     if found.reader.has("style"):
         styles = set(found.reader.words("style").filter(kept).drop_nulls())
         if len(styles) != 1 or not styles <= {"american", "european"}:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from jaxmellin.files.errors import SettingError
+from jaxmellin.files.errors import bad_setting
 from jaxmellin.spelling import setting
 
 _GAP = timedelta(seconds=30)  # between snapshots, at least
@@ -39,9 +39,8 @@ def choose(
     if known[-1] - known[0] < timedelta(hours=1) and not repeats(contracts, stamps).any():
         days = days[-1:]  # one download can straddle a midnight
     if asked and asked.date() not in days:
-        raise SettingError(
-            f"{setting('date')} {asked.date()} is not in the file, "
-            f"whose quotes are of {_listed(days)}"
+        raise bad_setting(
+            "date", f"{asked.date()} is not in the file, whose quotes are of {_listed(days)}"
         )
     if days[1:] and not asked:
         needs.append(
@@ -76,9 +75,7 @@ def _within_day(
     moment = asked or known[-1]
     near = [(a, b) for a, b in spans if a - _GRACE <= moment <= b]
     if not near:
-        raise SettingError(
-            f"{setting('date')} {moment:%H:%M:%S} is not among the file's times: {shown}"
-        )
+        raise bad_setting("date", f"{moment:%H:%M:%S} is not among the file's times: {shown}")
     first, last = near[0]
     inside = stamps.set(~stamps.is_between(first, last).fill_null(False), None)
     if repeats(contracts, inside).any():

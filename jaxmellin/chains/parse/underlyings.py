@@ -3,7 +3,7 @@
 import polars as pl
 
 from jaxmellin.files.cells import columns
-from jaxmellin.files.errors import SettingError, listed, quoted
+from jaxmellin.files.errors import bad_setting, listed, quoted
 from jaxmellin.spelling import setting
 
 _SECTORS = "SIXB SIXC SIXE SIXI SIXM SIXR SIXRE SIXT SIXU SIXV SIXY"
@@ -41,9 +41,7 @@ def others(
         name = columns.underlying_name(chosen)
         name = EUROPEAN_ROOTS.get(name, name)
         if name not in names:
-            raise SettingError(
-                f"{setting('underlying')} {quoted(chosen)} is not among {listed(names)}"
-            )
+            raise bad_setting("underlying", f"{quoted(chosen)} is not among {listed(names)}")
         return (family != name).fill_null(False)
     if names[1:] and needs is not None:
         needs.append(

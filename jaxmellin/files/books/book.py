@@ -98,10 +98,11 @@ def _parse(table: Table, spec: BookSpec, clues: Clues, notes: list[str]) -> Book
     numeric = _price_columns(table, notes) if "price" in spec.parameters else spec.parameters
     name_at = columns.find_underlying(table.names, table.cells)
     reader = _reader(table, spec, numeric, name_at, clues, notes)
-    rows = {"style": reader.words("style")}
-    terms = _terms(rows["style"])
+    style = reader.words("style", needed=False)
+    # A row without a style is read as a plain option, so that its first fault is the one named.
+    terms = _terms(style.fill_null("european"))
     expiry = terms.pop("expiry", None)
-    dated = expiry.rows if expiry else rows["style"].is_null() & False
+    dated = expiry.rows if expiry else style.is_null()
     term = "days" if "days" in reader.positions else "expiry"
     required = [n for n, x in terms.items() if not isinstance(x.kind, Dates) and x.is_required]
     reader.require([term] * dated.any() + required)
@@ -110,9 +111,12 @@ def _parse(table: Table, spec: BookSpec, clues: Clues, notes: list[str]) -> Book
     is_date = moments["expiry"]["date"].is_not_null()
     own = [name for name, each in terms.items() if isinstance(each.kind, Number)]
     numbers = reader.numbers([*carry.NAMES, *own, *numeric] + ["days"] * (term == "days"), is_date)
+    rows = {"style": style}
     for name, (kind, used, default) in terms.items():
         if isinstance(kind, Flag):
             rows[name] = reader.words(name, default.set(reader.is_filled(name), None), used)
+    if style.has_nulls():
+        reader.words("style")
     rows |= _market(reader, numbers, dated, spec.optional)
     for name in own:
         _, used, default = terms[name]
@@ -122,7 +126,8 @@ def _parse(table: Table, spec: BookSpec, clues: Clues, notes: list[str]) -> Book
         if name in ("bid", "ask"):
             rows[name] = reader.quote(name, numbers[name])
         else:
-            rows[name] = reader.number(name, numbers[name])
+            wanted = reader.is_filled(name) if name in spec.optional else True
+            rows[name] = reader.number(name, numbers[name], wanted)
     if term == "days":
         rows["expiry"] = expiries.from_days(reader, numbers["days"], dated)
     else:
@@ -134,6 +139,7 @@ def _parse(table: Table, spec: BookSpec, clues: Clues, notes: list[str]) -> Book
     days = moments["quote_date"]["date"], moments["expiry"]["date"]
     for name, (kind, used, _) in terms.items():
         if isinstance(kind, Dates):
+            date_lists.require(reader, name, style.filter(used)[0])
             rows[name] = pl.Series(date_lists.read(reader, name, kind, used, rows["expiry"], days))
     if spec.with_dividends:
         rows |= {"quote_date": moments["quote_date"]["date"], "last_day": moments["expiry"]["date"]}
@@ -161,24 +167,18 @@ class _Term(NamedTuple):
 def _terms(style: pl.Series) -> dict[str, _Term]:
     """The fields of the styles that some rows have, by their columns' names."""
     kinds, defaults = {}, defaultdict[str, dict[str, float | str | None]](dict)
-    for name in style.drop_nulls().unique(maintain_order=True):
+    for name in style.unique(maintain_order=True):
         for field, kind in kinds_of(contract := styles()[name]).items():
             default = getattr(contract, field, None)
             if isinstance(kind, Flag) and default is not None:
                 default = kind.words[not default]
             kinds[column := column_for(field, kind)], defaults[column][name] = kind, default
-    return {
-        column: _Term(
-            kinds[column],
-            style.is_in(list(each)).fill_null(False),
-            style.replace_strict(
-                each,
-                default=None,
-                return_dtype=pl.String if isinstance(kinds[column], Flag) else pl.Float64,
-            ),
-        )
-        for column, each in defaults.items()
-    }
+    terms = {}
+    for column, each in defaults.items():
+        dtype = pl.String if isinstance(kinds[column], Flag) else pl.Float64
+        by_row = style.replace_strict(each, default=None, return_dtype=dtype)
+        terms[column] = _Term(kinds[column], style.is_in(list(each)), by_row)
+    return terms
 
 
 def _reader(
@@ -209,8 +209,10 @@ def _reader(
     market = {"spot": "forward", "rate": "domestic_rate"}
     needed = [name for name, other in market.items() if not reader.has(other)]
     each = [[column_for(*x) for x in kinds_of(style).items()] for style in styles().values()]
-    of_all = [name for name in each[0] if all(name in others for others in each)]
-    reader.require([n for n in (*of_all, "style", *needed, *numeric) if n not in spec.optional])
+    of_all = {n: x for n, x in contract_columns().items() if all(n in names for names in each)}
+    words = [name for name, kind in of_all.items() if isinstance(kind, Flag)]
+    required = dict.fromkeys([*words, "style", *needed, *of_all, *numeric])
+    reader.require([name for name in required if name not in spec.optional])
     reader.check_widths()
     carry.note_unused(reader, notes)
     return reader

@@ -27,6 +27,13 @@ def names(column: str) -> tuple[str, str]:
     return column, f"{column.removesuffix('_dates')}_frequency"
 
 
+def require(reader: ColumnReader, column: str, style: str) -> None:
+    """Stop unless a column or a setting gives the dates that the rows of a style need."""
+    if not any(map(reader.has, names(column))):
+        either = " or ".join(names(column))
+        raise FileError(f"{style.title()} rows need a column {either}, or {setting(column)}")
+
+
 def read(
     reader: ColumnReader,
     column: str,
@@ -36,9 +43,7 @@ def read(
     days: tuple[pl.Series, pl.Series],
 ) -> np.ndarray:
     """Years `[row, date]`, padded with zeros. `days` are the rows' quote and expiry dates."""
-    if not any(map(reader.has, both := names(column))):
-        raise FileError(f"{kind.what} need a column {' or '.join(both)}, or {setting(column)}")
-    frequencies = _texts(reader, both[1]).str.replace(r"^(\d+)(?:\.0)?$", "${1}/y")
+    frequencies = _texts(reader, names(column)[1]).str.replace(r"^(\d+)(?:\.0)?$", "${1}/y")
     cells = _texts(reader, column).fill_null(frequencies)
     if stand_in := reader.stand_ins.get(column):
         cells = cells.fill_null(stand_in)

@@ -89,7 +89,7 @@ def from_numbers(reader: ColumnReader, parsed: ParsedNumbers, needed: pl.Series)
         if columns.other_time_unit(title):
             raise FileError(
                 f"the column {quoted(title)} must hold years or dates; for days, "
-                f"see {name_column('days', '')}"
+                f"see {name_column('days')}"
             )
     stand_in = pl.Series([reader.stand_ins.get("expiry")]).cast(pl.Float64, strict=False)[0]
     values = reader.fill("expiry", values, stand_in)

@@ -13,10 +13,10 @@ from jaxmellin.files.cells.nouns import contract_columns
 from jaxmellin.files.cells.numbers import ParsedNumbers, parse_numbers, tidy
 from jaxmellin.files.cells.units import flag_number, in_decimals, plausible, unit_advice
 from jaxmellin.files.dialect import Clues, DateOrder, Dialect
-from jaxmellin.files.errors import AmbiguityError, FileError, SettingError, quoted
+from jaxmellin.files.errors import AmbiguityError, FileError, SettingError, bad_setting, quoted
 from jaxmellin.files.table import Table
 from jaxmellin.kinds import Dates, Flag
-from jaxmellin.spelling import name_column, setting
+from jaxmellin.spelling import name_column, setting, setting_name
 
 # Other spellings of the words that a column can hold.
 _SPELLINGS = {"american": "a am amer", "european": "e eu eur euro", "bermudan": "bermuda berm b"}
@@ -89,22 +89,23 @@ class ColumnReader:
         return ~tidy(self.cells(name)).str.to_lowercase().is_in(_MISSING).fill_null(True)
 
     def _plain(self, name: str, text: str) -> str:
-        cell = {name: pl.Series([text])}
+        cell, where = {name: pl.Series([text])}, setting_name(name)
         if _words_of(name):
             if _match_words(name, cell[name])[0] is None:
-                raise SettingError(f"{setting(name)} must be {_choices(name)}, not {quoted(text)}")
+                raise bad_setting(name, f"must be {_choices(name)}, not {quoted(text)}")
             return text
         if isinstance(contract_columns().get(name), Dates):
             return text
         if name in _TIMES:
-            found = parse_moments(cell, self.dialect.date_order, lambda _: setting(name), Clues())
+            try:
+                found = parse_moments(cell, self.dialect.date_order, lambda _: where, Clues())
+            except AmbiguityError as error:
+                raise SettingError(str(error).removeprefix(f"{name}: ")) from None
             day, seconds, zone = found[name].row(0)
             if day:
                 return f"{day} {times.spelled(seconds, zone)}" if seconds else str(day)
             if name == "quote_date":
-                raise SettingError(
-                    f"{setting('date')} must be a date such as 2025-01-17, not {quoted(text)}"
-                )
+                raise bad_setting("date", f"must be a date such as 2025-01-17, not {quoted(text)}")
             if (years := tenors(cell[name])[0]) is not None:
                 return repr(years)
         return repr(flag_number(name, text, self.dialect))

@@ -5,9 +5,9 @@ from collections.abc import Collection, Sequence
 
 from jaxmellin.files.cells import columns
 from jaxmellin.files.dialect import Dialect
-from jaxmellin.files.errors import SettingError, listed, quoted
+from jaxmellin.files.errors import SettingError, bad_setting, listed, quoted
 from jaxmellin.files.table import HeaderScore, Table
-from jaxmellin.spelling import setting
+from jaxmellin.spelling import setting_name
 
 # These are for those files, and the others for the main one.
 OF_DIVIDENDS = ("ex_date", "amount", "fraction")
@@ -18,13 +18,11 @@ def renamed(table: Table, dialect: Dialect, known: Collection[str]) -> Table:
     """The table with its `aliases`. `known` has the names that its reader takes."""
     for ours, theirs in dialect.columns:
         if ours not in (*known, *OF_DIVIDENDS, *OF_CURVES):
-            raise SettingError(
-                f"{setting('columns')} takes {', '.join(sorted(known))}; not {quoted(ours)}"
-            )
+            raise bad_setting("columns", f"takes {', '.join(sorted(known))}; not {quoted(ours)}")
         if ours in known and theirs and not _places(table.header, theirs):
             has = listed(filter(None, table.header), 30)
             raise SettingError(
-                f"{setting('columns')}: the file has no column {quoted(theirs)}, but {has}"
+                f"{setting_name('columns')}: the file has no column {quoted(theirs)}, but {has}"
             )
     own = [pair for pair in dialect.columns if pair[0] in known]
     return dataclasses.replace(table, aliases=_aliases(table.header, own)) if own else table

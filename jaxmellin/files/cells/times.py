@@ -7,8 +7,7 @@ from functools import lru_cache
 import polars as pl
 from dateutil import tz
 
-from jaxmellin.files.errors import SettingError, quoted
-from jaxmellin.spelling import setting
+from jaxmellin.files.errors import bad_setting, quoted
 
 NEW_YORK = "America/New_York"
 DAY = 86_400  # seconds
@@ -63,9 +62,7 @@ def time_flag(text: str) -> tuple[float, str | None]:
     _, seconds, zone = split(pl.Series([f"2000-01-01 {text.strip()}"])).row(0)
     if seconds is None:
         examples = f"16:00 or '9:30 {NEW_YORK}'"
-        raise SettingError(
-            f"{setting('expiry_time')} must be a time such as {examples}, not {quoted(text)}"
-        )
+        raise bad_setting("expiry_time", f"must be a time such as {examples}, not {quoted(text)}")
     return seconds, zone
 
 

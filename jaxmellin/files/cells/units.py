@@ -8,8 +8,8 @@ from jaxmellin.files.cells import columns
 from jaxmellin.files.cells.nouns import unit_of
 from jaxmellin.files.cells.numbers import ParsedNumbers, parse_numbers
 from jaxmellin.files.dialect import Clues, Dialect
-from jaxmellin.files.errors import AmbiguityError, FileError, quoted
-from jaxmellin.spelling import setting
+from jaxmellin.files.errors import AmbiguityError, FileError, SettingError, quoted
+from jaxmellin.spelling import setting, setting_name
 
 # Beyond these, a bare number may well be a percentage: the first limit is for a column's
 # median, the second for one cell. Listed options do show vols of several hundred percent.
@@ -23,13 +23,16 @@ def plausible(name: str) -> tuple[int, int] | None:
 
 def flag_number(name: str, text: str, dialect: Dialect, written: str | None = None) -> float:
     """The number in the flag that stands in for the column `name`, or in the flag `written`."""
-    cell, where = {name: pl.Series([text])}, written or setting(name)
-    parsed = parse_numbers(cell, dialect.decimal, None, lambda _: where)[name]
-    if parsed.values[0] is None:  # 0.05 is plain enough, whatever the file's decimal mark
-        parsed = parse_numbers(cell, None, None, lambda _: where)[name]
-    value = in_decimals(name, parsed, dialect, "", lambda _: where, Clues())[0][0]
+    cell, where = {name: pl.Series([text])}, written or setting_name(name)
+    try:
+        parsed = parse_numbers(cell, dialect.decimal, None, lambda _: where)[name]
+        if parsed.values[0] is None:  # 0.05 is plain enough, whatever the file's decimal mark
+            parsed = parse_numbers(cell, None, None, lambda _: where)[name]
+        value = in_decimals(name, parsed, dialect, "", lambda _: where, Clues())[0][0]
+    except AmbiguityError as error:  # a keyword has the column's name, which is said just once
+        raise SettingError(str(error).removeprefix(f"{name}: ")) from None
     if value is None:
-        raise FileError(f"{where} must be a number, not {quoted(text)}")
+        raise SettingError(f"{where} must be a number, not {quoted(text)}")
     return value
 
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from pathlib import Path, PurePosixPath
 from typing import IO
 
-from jaxmellin.files.errors import FileError, SettingError, listed, quoted
+from jaxmellin.files.errors import FileError, bad_setting, listed, quoted
 from jaxmellin.spelling import setting
 
 MOST_BYTES = 10**9
@@ -69,9 +69,7 @@ def _member(archive: zipfile.ZipFile, wanted: str | None) -> zipfile.ZipInfo:
     named = [name for name in files if wanted in (name, PurePosixPath(name).name)]
     likely = named or [name for name in files if name.lower().endswith(_TABLES)] or list(files)
     if wanted and not named and not likely[0].lower().endswith(".xlsx"):
-        raise SettingError(
-            f"{setting('sheet')} {quoted(wanted)} is not in the archive, with {listed(files)}"
-        )
+        raise bad_setting("sheet", f"{quoted(wanted)} is not in the archive, with {listed(files)}")
     if likely[1:]:
         raise FileError(f"the archive holds {listed(likely)}; choose one with {setting('sheet')}")
     return files[likely[0]]

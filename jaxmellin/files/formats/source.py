@@ -5,7 +5,7 @@ import math
 import os
 import shutil
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import cache
 from pathlib import Path
@@ -14,11 +14,10 @@ from typing import Protocol
 
 from jaxmellin.files.cells import renaming
 from jaxmellin.files.dialect import Dialect
-from jaxmellin.files.errors import FileError, SettingError
+from jaxmellin.files.errors import FileError, bad_setting
 from jaxmellin.files.formats import archives
 from jaxmellin.files.formats.delimited import Delimited
 from jaxmellin.files.table import Frame, HeaderScore, Table, from_frame, joined
-from jaxmellin.spelling import setting
 
 Origin = str | os.PathLike[str] | Frame
 
@@ -84,9 +83,7 @@ def _open(
         own = dataclasses.replace(dialect, sheet=None) if spent else dialect
         source = Workbook(path, scratch() / "rows", score, own, most)
     elif dialect.sheet and not member:
-        raise SettingError(
-            f"{setting('sheet')} is for a workbook or a zip archive, and this file is neither"
-        )
+        raise bad_setting("sheet", "is for a workbook or a zip archive, and this file is neither")
     elif path.is_dir() or archives.begins_with(path, b"PAR1"):
         from jaxmellin.files.formats.parquet import Parquet
 
@@ -104,6 +101,13 @@ def read_whole(
     """All of a file or a DataFrame."""
     with open_table(origin, score, dialect, notes, most) as source:
         return whole(source)
+
+
+def as_origins(given: Origin | Sequence[Origin] | None) -> Sequence[Origin]:
+    """The tables of a keyword that takes none, one or several."""
+    if isinstance(given, Sequence) and not isinstance(given, str):
+        return given
+    return [] if given is None else [given]
 
 
 def whole(source: Source) -> Table:

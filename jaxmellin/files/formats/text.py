@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from jaxmellin.files.errors import FileError, SettingError
-from jaxmellin.spelling import setting
+from jaxmellin.spelling import setting_name
 
 LONGEST_LINE = 1_000_000  # characters
 
@@ -32,7 +32,9 @@ def encodings(head: bytes, given: str | None) -> list[str]:
     try:
         b"\0\0\0\0".decode(given or "utf-8", "ignore")
     except (LookupError, UnicodeError):
-        raise SettingError(f"{setting('encoding')}: there is no text encoding {given!r}") from None
+        raise SettingError(
+            f"{setting_name('encoding')}: there is no text encoding {given!r}"
+        ) from None
     known = given or _marked(head)
     return [known] if known else ["utf-8", "cp1252"]
 

@@ -16,7 +16,7 @@ import polars as pl
 from openpyxl.utils.escape import unescape
 
 from jaxmellin.files.dialect import Dialect
-from jaxmellin.files.errors import FileError, SettingError, listed, quoted
+from jaxmellin.files.errors import FileError, bad_setting, listed, quoted
 from jaxmellin.files.formats.records import TITLE_ROWS, Records, good_enough, no_header
 from jaxmellin.files.table import HeaderScore, Table
 from jaxmellin.spelling import setting
@@ -57,9 +57,7 @@ class Workbook(Records):
             chosen = [sheet for sheet in sheets if sheet.title.casefold() == wanted.casefold()]
             chosen = chosen or [s for k, s in enumerate(sheets, 1) if str(k) == wanted]
             if not chosen:
-                raise SettingError(
-                    f"{setting('sheet')} {quoted(wanted)} is not one of {listed(names)}"
-                )
+                raise bad_setting("sheet", f"{quoted(wanted)} is not one of {listed(names)}")
         tops = {s: list(map(_bare, itertools.islice(self._rows(s), TITLE_ROWS))) for s in chosen}
         scores = {sheet: [0, *map(score, rows)] for sheet, rows in tops.items()}
         if not (best := max(map(max, scores.values()), default=0)):

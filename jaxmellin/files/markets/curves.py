@@ -1,10 +1,9 @@
 """Read the files of --curve: tenors, dates or years, against rates, discounts, yields or vols."""
 
 import datetime
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 import polars as pl
@@ -15,12 +14,12 @@ from jaxmellin.files.cells.numbers import parse_numbers
 from jaxmellin.files.cells.reader import ColumnReader
 from jaxmellin.files.cells.renaming import OF_CURVES, for_side_file, renamed
 from jaxmellin.files.dialect import Dialect
-from jaxmellin.files.errors import FileError, SettingError, quoted
+from jaxmellin.files.errors import FileError, about_setting, bad_setting, quoted
 from jaxmellin.files.formats.source import Origin, read_whole
 from jaxmellin.files.table import Table
 from jaxmellin.kinds import MOST_PILLARS, Averaging
 from jaxmellin.market import Curve
-from jaxmellin.spelling import name_column, setting
+from jaxmellin.spelling import name_column, setting, setting_name
 
 _FIELDS = {
     "zero_rate": "rate",
@@ -46,9 +45,8 @@ class CurveFiles:
     def on(self, today: datetime.date | None) -> dict[str, Curve]:
         """The curves, as seen from a quote date."""
         if self.is_dated and today is None:
-            raise SettingError(
-                f"{setting('curve')} has dates, which need one quote date for all rows; "
-                f"see {setting('date')}"
+            raise bad_setting(
+                "curve", f"has dates, which need one quote date for all rows; see {setting('date')}"
             )
         curves = {}
         for name, each in self.pillars.items():
@@ -56,19 +54,15 @@ class CurveFiles:
             each = each.with_columns(days=days)
             times = np.where(each["date"].is_null(), each["years"], each["days"].to_numpy() / 365)
             if (times < 0).any():
-                raise SettingError(
-                    f"{setting('curve')} has a pillar for {name} before the quote date"
-                )
+                raise bad_setting("curve", f"has a pillar for {name} before the quote date")
             if len(np.unique(times)) < len(times):
-                raise SettingError(f"{setting('curve')} has two pillars for {name} at one time")
+                raise bad_setting("curve", f"has two pillars for {name} at one time")
             with np.errstate(all="ignore"):
                 implied = -np.log(each["discount"].to_numpy()) / times
             values = np.where(each["value"].is_null(), implied, each["value"])
             order = [k for k in np.argsort(times) if times[k] > 0]
             if not 0 < len(order) <= MOST_PILLARS:
-                raise SettingError(
-                    f"{setting('curve')} must have 1 to {MOST_PILLARS} pillars after today"
-                )
+                raise bad_setting("curve", f"must have 1 to {MOST_PILLARS} pillars after today")
             curves[name] = Curve(times[order], values[order])
         return curves
 
@@ -84,23 +78,25 @@ def average(curve: Curve, expiry: np.ndarray, power: Averaging = Averaging.RATE)
 
 
 def read_curves(
-    given: Origin | Sequence[Origin] | None, dialect: Dialect, notes: list[str]
+    origins: Sequence[Origin], stand_ins: Collection[str], dialect: Dialect, notes: list[str]
 ) -> CurveFiles | None:
-    """Of one table or several. One unreadable row is an error, as prices depend on each."""
-    origins: Any = given if isinstance(given, list | tuple) else [given] * (given is not None)
+    """The curves in some tables, which must not give what the `stand_ins` do. None without tables.
+
+    One unreadable row is an error, as prices depend on each.
+    """
     found: dict[str, pl.DataFrame] = {}
     own = for_side_file(dialect, OF_CURVES)
     for origin in origins:
-        try:
+        with about_setting("curve"):
             table = renamed(read_whole(origin, _SCORE, own, notes, _MOST_ROWS), own, OF_CURVES)
             pillars = _parse(table, own, notes)
-        except FileError as error:
-            raise SettingError(f"{setting('curve')}: {error}") from None
         if twice := found.keys() & pillars.keys():
-            raise SettingError(f"{setting('curve')} gives {min(twice)} twice")
+            raise bad_setting("curve", f"gives {min(twice)} twice")
         found |= pillars
     if origins and not found:
-        raise SettingError(f"{setting('curve')} has no values")
+        raise bad_setting("curve", "has no values")
+    if clash := min(found.keys() & stand_ins, default=None):
+        raise bad_setting(clash, f"and {setting_name('curve')} both give {clash}")
     return CurveFiles(found) if found else None
 
 
@@ -138,7 +134,7 @@ def _parse(table: Table, dialect: Dialect, notes: list[str]) -> dict[str, pl.Dat
             if len(gaps := values.is_null().arg_true()):
                 column, place = quoted(table.header[positions[name]]), table.place(gaps[0])
                 notes.append(
-                    f"{setting('curve')} has no pillar where {column} is blank, as at {place}"
+                    f"{setting_name('curve')} has no pillar where {column} is blank, as at {place}"
                 )
             none, key = values.clear(len(values)), "discount" if name == "discount" else "value"
             entries = {"date": dates, "years": years, "value": none, "discount": none, key: values}

@@ -13,7 +13,7 @@ from jaxmellin.files.cells.numbers import parse_numbers, tidy
 from jaxmellin.files.cells.reader import ColumnReader, with_problem
 from jaxmellin.files.cells.renaming import OF_DIVIDENDS, for_side_file, renamed
 from jaxmellin.files.dialect import Dialect
-from jaxmellin.files.errors import FileError, SettingError, quoted
+from jaxmellin.files.errors import FileError, about_setting, quoted
 from jaxmellin.files.formats.source import Origin, read_whole
 from jaxmellin.files.table import Table
 from jaxmellin.kinds import MOST_DIVIDENDS
@@ -152,13 +152,11 @@ def read_dividends(origin: Origin | None, dialect: Dialect, notes: list[str]) ->
     """Read a file or a DataFrame. One unreadable row is an error, as prices depend on each."""
     if origin is None:
         return None
-    try:
+    with about_setting("dividends"):
         dialect = for_side_file(dialect, OF_DIVIDENDS)
         score = partial(columns.header_score, OF_DIVIDENDS)
         table = read_whole(origin, score, dialect, notes, _MOST_ROWS)
         return _parse(renamed(table, dialect, OF_DIVIDENDS), dialect, notes)
-    except FileError as error:
-        raise SettingError(f"{setting('dividends')}: {error}") from None
 
 
 def _parse(table: Table, dialect: Dialect, notes: list[str]) -> Calendar:

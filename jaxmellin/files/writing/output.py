@@ -12,7 +12,7 @@ from typing import IO, Literal
 
 import polars as pl
 
-from jaxmellin.files.errors import SettingError
+from jaxmellin.files.errors import cannot_write
 from jaxmellin.files.overlap import behind
 from jaxmellin.files.writing.sheet import Sheet
 
@@ -29,7 +29,7 @@ def format_of(path: Path | None) -> Format:
 def check_apart(out: Path | None, source: Path | None, what: str) -> None:
     """Refuse an output that would replace an input."""
     if out and source and is_same(out, source):
-        raise SettingError(f"cannot write {out}: it would replace {what}; choose another name")
+        raise cannot_write(out, f"it would replace {what}; choose another name")
 
 
 def is_same(out: Path, source: Path) -> bool:
@@ -46,12 +46,12 @@ def check_destination(path: Path | None, endings: Sequence[str] = tuple(_FORMATS
     if path is None:
         return
     if path.is_dir():
-        raise SettingError(f"cannot write {path}: it is a folder")
+        raise cannot_write(path, "it is a folder")
     if path.suffix.lower() not in endings:
         listed = " or ".join(filter(None, endings))
-        raise SettingError(f"cannot write {path}: the name must end in {listed}")
+        raise cannot_write(path, f"the name must end in {listed}")
     if not path.resolve().parent.is_dir():
-        raise SettingError(f"cannot write {path}: its folder does not exist")
+        raise cannot_write(path, "its folder does not exist")
 
 
 def save(path: Path, sheets: Iterable[Sheet]) -> None:
@@ -113,4 +113,4 @@ def whole_file(path: Path) -> Iterator[IO[bytes]]:
             draft.unlink(missing_ok=True)
     except (OSError, pl.exceptions.PolarsError) as error:
         cause = getattr(error, "strerror", None) or str(error).splitlines()[0]
-        raise SettingError(f"cannot write {path}: {cause}") from None
+        raise cannot_write(path, f"{cause}") from None

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import polars as pl
 
-from jaxmellin.files.errors import FileError, SettingError
+from jaxmellin.files.errors import FileError, cannot_write
 from jaxmellin.files.writing.output import whole_file
 
 _MARK = "_SUCCESS"  # holds the job's identity, by which a folder is known to be ours
@@ -37,7 +37,7 @@ class Parts:
         self._identity = hashlib.sha256(json.dumps(job, default=repr).encode()).hexdigest()[:16]
         self._staging = self._out.with_name(f"{self._out.name}.incomplete-{self._identity}")
         if not self._out.parent.is_dir():
-            raise SettingError(f"cannot write {out}: its folder does not exist")
+            raise cannot_write(out, "its folder does not exist")
         earlier = self._earlier_identity()
         self._staging.mkdir(exist_ok=True)
         # A finished output of this very job lends its parts, should one have been lost.
@@ -55,9 +55,7 @@ class Parts:
         text = mark.read_text(errors="replace") if _MARK in names else ""
         ours = all(name.startswith("part-") or name == _MARK for name in names)
         if names and not (ours and text.startswith("jaxmellin ")):
-            raise SettingError(
-                f"cannot write {self._out}: it exists, and is not a folder of our parts"
-            )
+            raise cannot_write(self._out, "it exists, and is not a folder of our parts")
         return text.removeprefix("jaxmellin ").strip()
 
     def path(self, row: int) -> Path:
