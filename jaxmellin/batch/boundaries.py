@@ -27,7 +27,7 @@ class Boundaries(NamedTuple):
 def boundary_curves(
     nouns: tuple[American, Market, Model], methods: Mapping[str, Method], points: int, at: Accuracy
 ) -> Boundaries:
-    """The curves of one option. A ValueError says why it has none."""
+    """An option's boundary by each method, at `points` times. A ValueError says why it has none."""
 
     @quietly()
     def solve(option: Contract, method: Method | None) -> tuple[np.ndarray, Counter[str]]:

@@ -4,14 +4,15 @@ import math
 import time
 from collections.abc import Callable
 from statistics import NormalDist
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jaxmellin.contracts import American, Digital, European, Perpetual
 from jaxmellin.engines.american.methods.binomial import Binomial
-from jaxmellin.engines.settings import Precision
+from jaxmellin.engines.settings import Method, Precision
 from jaxmellin.market import Curve, Dividends, Market
 from jaxmellin.models.black_scholes import BlackScholes
 from jaxmellin.models.heston import Heston
@@ -21,13 +22,15 @@ from jaxmellin.verbs.implied_vol import implied_vol
 from jaxmellin.verbs.price import price
 from jaxmellin.verbs.warning import quietly
 
+_FlatMarket = tuple[float, float, float, float]  # the spot, rate, yield and vol
+
 
 class Case(NamedTuple):
     """One option, and what its value must be."""
 
     name: str
     source: str
-    value: Callable[[np.ndarray], Any]  # of rows whose unit of time is stretched by these factors
+    value: Callable[[np.ndarray], ArrayLike]  # of rows whose unit of time is stretched by these
     expected: float
     bounds: tuple[float, float]  # in float64 and in float32
     rows: int  # that a CPU values in a moment
@@ -50,26 +53,26 @@ class Finding(NamedTuple):
 def _flat(
     t: np.ndarray, spot: float, rate: float, q: float, vol: float, cash: Dividends | None = None
 ) -> tuple[Market, BlackScholes]:
-    """In another unit of time the value is the same, but rows cannot pass for one another."""
+    """A flat market and its model, with time in units of `t`, so that no two rows are alike."""
     return Market(spot, rate / t, q / t, cash), BlackScholes(vol / np.sqrt(t))
 
 
-def _heston(t: np.ndarray) -> Any:
+def _heston(t: np.ndarray) -> ArrayLike:
     model = Heston(0.04 / t, 4 / t, 0.25 / t, 1 / t, -0.5)
     return price(European(100.0, t, True), Market(100.0, 0.01 / t, 0.02 / t), model)
 
 
-def _american_heston(t: np.ndarray) -> Any:
+def _american_heston(t: np.ndarray) -> ArrayLike:
     model = Heston(0.0625 / t, 5 / t, 0.16 / t, 0.9 / t, 0.1)
     return price(American(10.0, t / 4, False), Market(10.0, 0.1 / t), model)
 
 
-def _with_dividend(t: np.ndarray) -> Any:
+def _with_dividend(t: np.ndarray) -> ArrayLike:
     cash = Dividends(0.5 * t[:, None], 7.0)
     return price(European(100.0, t, True), *_flat(t, 100, 0.06, 0, 0.3, cash))
 
 
-def _on_curve(t: np.ndarray) -> Any:
+def _on_curve(t: np.ndarray) -> ArrayLike:
     """Rates and variance that both double half way are a flat market on another clock."""
     times, speeds = t[:, None] * [0.5, 1], np.array([2 / 3, 1]) / t[:, None]
     spot, rate, q, vol = _EVEN
@@ -77,20 +80,23 @@ def _on_curve(t: np.ndarray) -> Any:
     return price(American(100.0, t, False), market, BlackScholes(Curve(times, vol * speeds**0.5)))
 
 
-def _put(kind: Any, *market: Any, **how: Any) -> Callable[[np.ndarray], Any]:
-    return lambda t: price(kind(100.0, t, False), *_flat(t, *market), **how)
+def _put(
+    style: type[European | American | Digital], market: _FlatMarket, method: Method | None = None
+) -> Callable[[np.ndarray], ArrayLike]:
+    """The price of a put at a strike of 100, as a function of the rows' unit of time."""
+    return lambda t: price(style(100.0, t, False), *_flat(t, *market), method=method)
 
 
-def _gamma(t: np.ndarray) -> Any:
+def _gamma(t: np.ndarray) -> ArrayLike:
     return greeks(European(100.0, t, False), *_flat(t, *_PLAIN)).gamma
 
 
-def _vol(t: np.ndarray) -> Any:
+def _vol(t: np.ndarray) -> ArrayLike:
     found = implied_vol(European(100.0, t, False), _flat(t, *_PLAIN)[0], _PUT)
     return np.asarray(found.vol) * np.sqrt(t)
 
 
-def _perpetual(t: np.ndarray) -> Any:
+def _perpetual(t: np.ndarray) -> ArrayLike:
     return price(Perpetual(100.0, False), *_flat(t, *_PLAIN))
 
 
@@ -99,15 +105,15 @@ _DIGITAL = math.exp(-0.05) * _NORMAL.cdf(-0.15)
 _PUT = 100 * (_DIGITAL - _NORMAL.cdf(-0.35))
 _AMERICAN = 100 * math.exp(-0.05) * (2 * _NORMAL.cdf(0.125) - 1) + 0.1069527028
 _FORMULA, _ALO, _HEALY = "closed form", "Andersen, Lake and Offengenden (2016)", "Healy's AQFED.jl"
-_DOUBLE, _TREE = _put(American, 80, -0.005, -0.01, 0.2), _put(American, *_EVEN, method=Binomial())
+_DOUBLE, _TREE = _put(American, (80, -0.005, -0.01, 0.2)), _put(American, _EVEN, Binomial())
 
 CASES = (
-    Case("European", _FORMULA, _put(European, *_PLAIN), _PUT, (1e-11, 2e-4), 2**18),
+    Case("European", _FORMULA, _put(European, _PLAIN), _PUT, (1e-11, 2e-4), 2**18),
     Case("European gamma", _FORMULA, _gamma, _NORMAL.pdf(0.35) / 20, (1e-13, 1e-6), 2**17),
     Case("Implied vol", _FORMULA, _vol, 0.2, (1e-12, 1e-5), 2**17),
-    Case("Digital", _FORMULA, _put(Digital, *_PLAIN), _DIGITAL, (1e-13, 1e-5), 2**18),
+    Case("Digital", _FORMULA, _put(Digital, _PLAIN), _DIGITAL, (1e-13, 1e-5), 2**18),
     Case("Perpetual", _FORMULA, _perpetual, 200 / 7 * (5 / 7) ** 2.5, (1e-11, 2e-4), 2**18),
-    Case("American", _ALO, _put(American, *_EVEN), _AMERICAN, (2e-5, 2e-3), 2**14),
+    Case("American", _ALO, _put(American, _EVEN), _AMERICAN, (2e-5, 2e-3), 2**14),
     Case("Binomial", _ALO, _TREE, _AMERICAN, (5e-3, 1e-2), 128),
     Case("Two boundaries", _HEALY, _DOUBLE, 21.00207403, (2e-4, 2e-3), 64),
     Case("Cash dividends", _HEALY, _with_dividend, 11.10624246, (1e-3, 2e-3), 256),

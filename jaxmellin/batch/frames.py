@@ -11,9 +11,7 @@ import jax
 import polars as pl
 
 from jaxmellin.batch.job import Job
-from jaxmellin.batch.parsing import parse_method
 from jaxmellin.batch.pricing import Pricer, model_of
-from jaxmellin.batch.valuation import Valuation
 from jaxmellin.engines.settings import ACCURACIES, Accuracy, Method, Precision
 from jaxmellin.files.cells.nouns import contract_columns
 from jaxmellin.files.dialect import DateOrder, DecimalMark, Dialect, Unit, given
@@ -53,16 +51,46 @@ def price_book(
     vol_unit: Unit | None = None,
     rate_unit: Unit | None = None,
     strict: bool = False,
-    **stand_ins: Any,
+    **stand_ins: object,
 ) -> Any:
-    """What `jaxmellin price` does: a book with `price`, any Greeks and `status` added.
+    """Price a table of options, one a row, as `jaxmellin price` does.
 
-    A polars or pandas DataFrame gives a new one of its kind, and a path gives a polars one. The
-    keywords are the command's flags. `stand_ins` are single values for missing columns, such as
-    `rate=0.05` or `kappa=2`, and a `model` that is an instance gives all of its parameters so.
+    What was assumed comes as one `UserWarning`. Rows that have no price give a `RuntimeWarning`.
 
-    The command's notes come as one `UserWarning`. Bad rows give a `RuntimeWarning`, or if `strict`
-    a `ValueError`, as a table that cannot be read always does.
+    Args:
+        table: A polars or pandas DataFrame, a mapping of columns, or the path of a CSV, Excel or
+            Parquet file. Its columns are `type`, `style`, `spot`, `strike`, `expiry`, `rate`,
+            `dividend_yield` and the model's parameters, or their usual synonyms.
+        greeks: Whether to add the Greeks.
+        model: A model's class or name, or an instance, whose parameters then stand in for
+            columns. The default is Black-Scholes.
+        fit: A `Fit` or its path, which gives the model and any market that the book lacks.
+        accuracy: "fast", "standard" or "high".
+        precision: "float32" or "float64". The default is float64, but float32 on a TPU.
+        method: One of `jaxmellin.methods`, or its text, such as "recursion:steps=100". Rows that
+            it does not price take the default.
+        dividends: A table of dividends by `ex_date`, `amount` or `fraction`, and any underlying.
+        curve: Tables of rates, discount factors, yields or vols, by tenor or date.
+        date: The quote date, perhaps with a time, from which expiries that are dates count.
+        expiry_time: The time of day of expiries that have none, such as "16:00".
+        underlying: Whose dividends to take from a table of several.
+        columns: For each of our names, the table's header or column number, or None to leave
+            that column out.
+        sheet: The sheet of a workbook, or the file in a zip archive.
+        encoding: That of a text file, such as "cp1251".
+        decimal: "point" or "comma", for numbers such as 1,234.
+        date_order: "dmy", "mdy" or "ymd", for dates such as 03/04/2025.
+        vol_unit: "decimal" or "percent", for a vol such as 20.
+        rate_unit: "decimal" or "percent", for a rate or a yield such as 5.
+        strict: Whether a row that has no price is an error.
+        **stand_ins: Single values for missing columns and blank cells, such as `rate=0.05`.
+
+    Returns:
+        The table with `price`, any Greeks and `status` added. A DataFrame or a mapping gives a
+        new one of its kind, and a path gives a polars DataFrame.
+
+    Raises:
+        ValueError: If the table cannot be read. The message names the keyword that it needs.
 
     >>> import jaxmellin as jm, polars as pl
     >>> book = pl.DataFrame({"type": "put", "strike": [90, 100], "expiry": 1, "vol": 0.2})
@@ -78,16 +106,12 @@ def price_book(
     saved = fit if fit is None or isinstance(fit, Fit) else load_fit(fit)
     kind, values = _model(model, saved, stand_ins, given(dividends=dividends, curve=curve))
     origin = Path(table) if isinstance(table, str | os.PathLike) else table
-    curves = as_origins(curve)
-    flags = given(**values, quote_date=date)
+    flags, curves = given(**values, quote_date=date), as_origins(curve)
     job = Job(origin, None, flags, dialect, accuracy, False, dividends, underlying, curves)
-    chosen = parse_method(method) if isinstance(method, str) else method
-    pricer = Pricer(job, Valuation(kind, accuracy, greeks, chosen), saved, str(method or ""))
+    pricer = Pricer(job, kind, greeks, saved, method)
     sheets = []
-    with (
-        jax.enable_x64((precision or usual_precision()) == "float64"),
-        job.opened(pricer.spec.header_score) as source,
-    ):
+    x64 = (precision or usual_precision()) == "float64"
+    with jax.enable_x64(x64), job.opened(pricer.spec.header_score) as source:
         for rows, results in pricer.valued(source, source.batches()):
             job.tally.count(rows, results)
             sheets.append(extend(rows, results, job.notes))
@@ -99,23 +123,23 @@ def price_book(
         if strict:
             raise FileError(text)
         warn(f"{text}. The column of statuses has each row's reason.")
-    return _like(origin, sheets, len(pricer.request.outputs) + 1)
+    return _like(origin, sheets, len(pricer.valuation.outputs) + 1)
 
 
 def _model(
     model: Model | type[Model] | str | None,
     fit: Fit | None,
-    given: dict[str, Any],
+    stand_ins: Mapping[str, object],
     files: Iterable[str],
-) -> tuple[type[Model], dict[str, Any]]:
-    """The class, and the values that stand in for columns."""
+) -> tuple[type[Model], dict[str, object]]:
+    """The model's class, and the values that stand in for columns. A `fit` rules out `files`."""
     if isinstance(model, str):
         model = model_named(model)
     kind = model if model is None or isinstance(model, type) else type(model)
     if kind and not issubclass(kind, Model):
         raise TypeError(f"model must be a model, its class or its name, not {model!r}")
-    values = fields(model) if isinstance(model, Model) else {}
-    values |= {field_named(kind, name) if kind else name: x for name, x in given.items()}
+    values: dict[str, object] = fields(model) if isinstance(model, Model) else {}
+    values |= {field_named(kind, name) if kind else name: x for name, x in stand_ins.items()}
     of_book = {"style", *domains(Market), *contract_columns()}
     if fit or not kind:
         ruled_out = [setting(name) for name in values if name not in of_book]

@@ -23,14 +23,11 @@ def joined(
     waits for all of them. If one dies, JAX ends the others.
     """
     if (address, processes, number).count(None) != (3 if detect else 0):
-        raise FileError(
-            f"pass either {setting('cluster')}, or all of {setting('coordinator')}, "
-            f"{setting('processes')} and {setting('process_id')}"
-        )
+        by_name = f"{setting('coordinator')}, {setting('processes')} and {setting('process_id')}"
+        raise FileError(f"pass either {setting('cluster')}, or all of {by_name}")
     if processes is not None and number is not None and not 0 <= number < processes:
-        raise bad_setting(
-            "process_id", f"must be from 0 to one less than {setting('processes')}, not {number}"
-        )
+        span = f"from 0 to one less than {setting('processes')}"
+        raise bad_setting("process_id", f"must be {span}, not {number}")
     for name, text in (("coordinator", address), ("bind", bind)):
         if text is not None and not re.fullmatch(r"\S+:\d{1,5}", text):
             raise bad_setting(name, f"must be HOST:PORT, not {quoted(text)}")
@@ -53,7 +50,7 @@ def joined(
 
 
 def _is_loopback(address: str | None) -> bool:
-    """JAX would listen on every interface, even for a job on one machine."""
+    """Whether HOST:PORT is on this machine, for which JAX need not listen on every interface."""
     host = (address or "").rpartition(":")[0].strip("[]")
     try:
         return host == "localhost" or ipaddress.ip_address(host).is_loopback

@@ -28,7 +28,7 @@ from jaxmellin.spelling import setting, setting_name
 
 _KEPT_REASONS = 1000
 
-Valued = tuple[Table, pl.DataFrame]  # some rows, and their results with a `status`
+ValuedBatch = tuple[Table, pl.DataFrame]  # some rows, and their results with a `status`
 
 
 @dataclass
@@ -41,7 +41,7 @@ class Tally:
     places: dict[str, str] = field(default_factory=dict)  # of each reason's first row
 
     def count(self, table: Table, results: pl.DataFrame) -> None:
-        """Add some rows."""
+        """Add a batch's rows to the totals, with the place of each reason's first."""
         bad = results.select("status").with_row_index().filter(pl.col("status") != "ok")
         self.rows, self.bad = self.rows + len(results), self.bad + len(bad)
         by_reason = bad.group_by("status", maintain_order=True).agg(pl.len(), pl.first("index"))
@@ -68,37 +68,35 @@ class Job:
     tally: Tally = field(default_factory=Tally)
 
     def __post_init__(self) -> None:
-        out = self.out and self.out.resolve()
-        if out and self.path.is_dir() and out.is_relative_to(self.path.resolve()):
-            raise cannot_write(self.out, "it is inside the book's folder")
-        if isinstance(self.dividends, Path):
-            output.check_apart(self.out, self.dividends, "the file of dividends")
-        for origin in self.curve_files:
-            output.check_apart(self.out, origin if isinstance(origin, Path) else None, "a curve")
+        out = self.out
+        if out and self.path.is_dir() and out.resolve().is_relative_to(self.path.resolve()):
+            raise cannot_write(out, "it is inside the book's folder")
+        output.refuse_overwrite(out, "the file of dividends", self.dividends)
+        output.refuse_overwrite(out, "a curve", *self.curve_files)
 
     @property
     def path(self) -> Path:
-        """Of the source, for a job that has an `out`."""
+        """The path of the file that is read. Only a job that has an `out` is sure to have one."""
         assert isinstance(self.source, Path)
         return self.source
 
     @cached_property
     def calendar(self) -> Calendar | None:
-        """The dividends."""
+        """The dividends of the job's file of them, if it has one."""
         return read_dividends(self.dividends, self.dialect, self.notes)
 
     @cached_property
     def curves(self) -> CurveFiles | None:
-        """Those of --curve."""
+        """The curves of the job's files of them, if it has any."""
         return read_curves(self.curve_files, self.flags, self.dialect, self.notes)
 
     def spec(self, wanted: Sequence[str]) -> BookSpec:
-        """For a book with these parameters, or with prices."""
+        """What to read from a book: the columns `wanted`, which are parameters or `price`."""
         curved = list(self.curves.pillars if self.curves else ())
         if "vol" in curved and list(wanted) != ["vol"]:
             raise bad_setting("curve", "has vols, which are only for pricing under Black-Scholes")
         is_dated = bool(self.calendar or (self.curves and self.curves.is_dated))
-        return BookSpec(wanted, self.flags, self.dialect, curved, None, is_dated)
+        return BookSpec(wanted, self.flags, self.dialect, curved, with_dividends=is_dated)
 
     def on_curves(self, rows: pl.DataFrame) -> tuple[pl.DataFrame, dict[str, Curve]]:
         """Fill the blanks with the curves' averages, and mark those rows as `on_rate` and so on."""
@@ -106,27 +104,17 @@ class Job:
             return rows, {}
         days = rows["quote_date"].drop_nulls().unique() if "quote_date" in rows else pl.Series()
         curves = self.curves.on(days[0] if len(days) == 1 else None)
-        expiry = rows["expiry"].fill_null(1.0).to_numpy()
+        expiry, source = rows["expiry"].fill_null(1.0).to_numpy(), setting_name("curve")
         for name, curve in curves.items():
             blank = rows[name].is_null()
             if not blank.all():
-                self.notes.append(
-                    f"the file has {name}, so {setting_name('curve')} only fills blank cells"
-                )
+                self.notes.append(f"the file has {name}, so {source} only fills blank cells")
             if name == "dividend_yield" and "forward" in rows:
                 blank &= rows["forward"].is_null()
-            values = pl.Series(
-                np.nan_to_num(
-                    average(
-                        curve,
-                        expiry,
-                        Averaging.VARIANCE if unit_of(name) == "vol" else Averaging.RATE,
-                    )
-                )
-            )
-            rows = rows.with_columns(
-                values.zip_with(blank, rows[name]).alias(name), blank.alias(f"on_{name}")
-            )
+            power = Averaging.VARIANCE if unit_of(name) == "vol" else Averaging.RATE
+            values = pl.Series(np.nan_to_num(average(curve, expiry, power)))
+            filled = values.zip_with(blank, rows[name])
+            rows = rows.with_columns(filled.alias(name), blank.alias(f"on_{name}"))
         return rows, curves
 
     @contextmanager
@@ -136,9 +124,8 @@ class Job:
         with named, open_table(self.source, score, self.dialect, self.notes) as source:
             self.check_rows(source.rows)
             if self.out and not source.is_whole:
-                output.check_apart(
-                    self.out, self.path, "the input, which holds more than its table"
-                )
+                what = "the input, which holds more than its table"
+                output.refuse_overwrite(self.out, what, self.source)
             yield source
 
     def check_rows(self, rows: int) -> None:
@@ -147,14 +134,14 @@ class Job:
             sheet.check_excel_rows(rows)
 
     def value(
-        self, request: Valuation, rows: pl.DataFrame, curves: Mapping[str, Curve]
+        self, valuation: Valuation, rows: pl.DataFrame, curves: Mapping[str, Curve]
     ) -> pl.DataFrame:
         """The results for a book's rows, some of which may be marked as on the `curves`."""
         if self.calendar:
             rows = self.calendar.for_book(rows, self.underlying, self.notes)
-        return value_book(request, carry.settle(rows, self.notes), curves)
+        return value_book(valuation, carry.with_forwards(rows, self.notes), curves)
 
-    def sheets(self, batches: Iterable[Valued], path: Path | None) -> Iterator[sheet.Sheet]:
+    def sheets(self, batches: Iterable[ValuedBatch], path: Path | None) -> Iterator[sheet.Sheet]:
         """Count each batch's rows, and put their results beside them, to be written to `path`."""
         kind = output.format_of(path)
         for table, results in batches:
@@ -163,8 +150,6 @@ class Job:
             if self.escape_formulas and kind != "excel":  # where text is never a formula
                 extended = sheet.escape_formulas(extended)
             elif kind == "csv" and sheet.has_formulas(extended):
-                self.notes.append(
-                    "a spreadsheet would run some cells as formulas; "
-                    f"see {setting('escape_formulas')}"
-                )
+                advice = f"see {setting('escape_formulas')}"
+                self.notes.append(f"a spreadsheet would run some cells as formulas; {advice}")
             yield extended

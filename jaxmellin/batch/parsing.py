@@ -29,9 +29,8 @@ def parse_method(text: str) -> Method:
     settings = {key: _value(value) for key, value in map(assignment, filter(None, rest.split(",")))}
     known = [field.name for field in dataclasses.fields(kind)]
     if unknown := sorted(settings.keys() - known):
-        raise SettingError(
-            f"{setting('method', name)} takes {', '.join(known) or 'nothing'}, not {unknown[0]}"
-        )
+        takes = ", ".join(known) or "nothing"
+        raise SettingError(f"{setting('method', name)} takes {takes}, not {unknown[0]}")
     try:
         return kind(**settings)
     except (TypeError, ValueError) as error:
@@ -39,6 +38,7 @@ def parse_method(text: str) -> Method:
 
 
 def _value(text: str) -> int | float | str:
+    """The number that a text is, or else the text."""
     for number in (int, float):
         with suppress(ValueError):
             return number(text)

@@ -8,12 +8,14 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from jaxmellin.batch.job import Job, Valued
+from jaxmellin.batch.job import Job, ValuedBatch
+from jaxmellin.batch.parsing import parse_method
 from jaxmellin.batch.valuation import Valuation
 from jaxmellin.contracts import Contract
 from jaxmellin.engines.engine import Request
 from jaxmellin.engines.scope import Markets
 from jaxmellin.engines.selection import row_for, styles
+from jaxmellin.engines.settings import Method
 from jaxmellin.files.books.book import parse_batches
 from jaxmellin.files.errors import FileError, SettingError, bad_setting
 from jaxmellin.files.formats.source import Source
@@ -32,6 +34,7 @@ if TYPE_CHECKING:  # it loads all of calibration, which most runs don't need
     from jaxmellin.files.markets.fits import Fit
 
 _MARKET = tuple(domains(Market))
+_Method = Method | str | None  # an object, its text as in "recursion:steps=100", or the default
 
 
 def model_of(fit: "Fit | None", model: str | None, given: Sequence[str]) -> str:
@@ -45,38 +48,43 @@ def model_of(fit: "Fit | None", model: str | None, given: Sequence[str]) -> str:
 
 
 class Pricer:
-    """Values a book's batches. `method` is the request's, as the user wrote it."""
+    """Prices the batches of a job's book, under a model or a saved fit."""
 
-    def __init__(self, job: Job, request: Valuation, fit: "Fit | None", method: str | None) -> None:
-        self.job, self.request, self.fit, self.method = job, request, fit, method
-        self.spec = job.spec(() if fit else list(domains(request.model)))
+    def __init__(
+        self, job: Job, model: type[Model], greeks: bool, fit: "Fit | None", method: _Method
+    ) -> None:
+        self.job, self.fit, self.method = job, fit, method
+        chosen = parse_method(method) if isinstance(method, str) else method
+        self.valuation = Valuation(model, job.accuracy, greeks, chosen)
+        self.spec = job.spec(() if fit else list(domains(model)))
         if fit:
             self.spec = replace(self.spec, optional=_MARKET, default_date=fit.date)
 
-    def valued(self, source: Source, tables: Iterable[Table]) -> Iterator[Valued]:
+    def valued(self, source: Source, tables: Iterable[Table]) -> Iterator[ValuedBatch]:
         """Each of some tables of `source`, with its results."""
-        notes, method = self.job.notes, self.method
+        notes = self.job.notes
         for table, rows in ahead(parse_batches(source, self.spec, tables, notes)):
             rows, curves = self.job.on_curves(rows)
             if self.fit:
                 rows, curves = _with_fit(rows, curves, self.fit, notes)
-            if method:
-                found = rows["style"].drop_nulls().unique(maintain_order=True).to_list()
-                others = [style for style in found if not self.request.method_for(styles()[style])]
-                if others and others == found and len(rows) == source.rows:
-                    listed, model = " or ".join(others), name_of(self.request.model)
-                    raise SettingError(
-                        f"{setting('method', method)} prices no {listed} rows under {model}"
-                    )
-                notes += [
-                    f"{setting('method', method)} is not for {s} rows, which took the default"
-                    for s in others
-                ]
-            yield table, self.job.value(self.request, rows, curves)
+            if self.method:
+                self._check_method(rows, is_whole=len(rows) == source.rows)
+            yield table, self.job.value(self.valuation, rows, curves)
+
+    def _check_method(self, rows: pl.DataFrame, *, is_whole: bool) -> None:
+        """Note the styles that the method does not price. If it prices none of a book, stop."""
+        chosen = setting("method", str(self.method))
+        found = rows["style"].drop_nulls().unique(maintain_order=True)
+        others = [style for style in found if not self.valuation.method_for(styles()[style])]
+        if is_whole and 0 < len(others) == len(found):
+            model = name_of(self.valuation.model)
+            raise SettingError(f"{chosen} prices no {' or '.join(others)} rows under {model}")
+        for style in others:
+            self.job.notes.append(f"{chosen} is not for {style} rows, which took the default")
 
     def share(
         self, source: Source, fit: Path | None, process: int, processes: int
-    ) -> tuple[Parts, Iterator[Valued]]:
+    ) -> tuple[Parts, Iterator[ValuedBatch]]:
         """A Parquet book's parts, and the batches of those that this process has yet to write."""
         from importlib.metadata import version
 
@@ -86,23 +94,21 @@ class Pricer:
         assert job.out
         if not isinstance(source, Parquet) or not source.files[0].is_relative_to(job.path):
             raise FileError("parts are for a Parquet file or a folder of them")
-        inputs = [
-            stamp(x, job.path)
-            for x in (*source.files, job.dividends, *job.curve_files, fit)
-            if isinstance(x, Path)
-        ]
-        settings = self.request, self.spec, job.escape_formulas, job.underlying, has_x64()
+        origins = *source.files, job.dividends, *job.curve_files, fit
+        inputs = [stamp(origin, job.path) for origin in origins if isinstance(origin, Path)]
+        settings = self.valuation, self.spec, job.escape_formulas, job.underlying, has_x64()
         identity = inputs, settings, version("jaxmellin")
         parts = Parts(job.out, source.rows, identity, process, processes)
         return parts, self.valued(source, source.spans(parts.to_write))
 
-    def write(self, parts: Parts, batches: Iterable[Valued]) -> None:
+    def write(self, parts: Parts, batches: Iterable[ValuedBatch]) -> None:
         """Put each batch into the part that holds its rows."""
         for path, group in itertools.groupby(batches, lambda b: parts.path(b[0].lines[0] - 1)):
             output.save(path, self.job.sheets(group, path))
 
 
 def _takes_whole_curves(contract: type[Contract], model: type[Model]) -> bool:
+    """Whether a contract's engine follows curves through time, and not just their averages."""
     row = row_for(Request(contract, model, curves=True))
     return row is not None and row.markets == Markets.ANY
 
@@ -123,9 +129,8 @@ def _with_fit(
     timed = [name for name, each in styles().items() if _takes_whole_curves(each, type(fit.model))]
     early = rows["style"].is_in(timed).fill_null(False)
     for name in taken:
-        rows = rows.with_columns(
-            pl.when(lacking[name]).then(pl.lit(getattr(flat, name))).otherwise(name).alias(name)
-        )
+        filled = pl.when(lacking[name]).then(pl.lit(getattr(flat, name))).otherwise(name)
+        rows = rows.with_columns(filled.alias(name))
         if name != "spot":
             curves = curves | {name: getattr(whole, name)}
             rows = rows.with_columns((lacking[name] & early).alias(f"on_{name}"))

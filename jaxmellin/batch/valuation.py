@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 import polars as pl
@@ -46,9 +46,8 @@ class Valuation:
         """Why a class of contract cannot be valued at all, in some kind of market."""
         if self.implied and not issubclass(contract, Invertible):
             return f"{contract.__name__.lower()} options have no implied vol"
-        return refusal(
-            Request(contract, self.model, self.method_for(contract), self.accuracy, **market)
-        )
+        method = self.method_for(contract)
+        return refusal(Request(contract, self.model, method, self.accuracy, **market))
 
     def method_for(self, contract: type[Contract]) -> Method | None:
         """The method, if it prices this class of contract. A book may mix in others."""
@@ -56,7 +55,7 @@ class Valuation:
 
     @property
     def outputs(self) -> tuple[str, ...]:
-        """The names of the numbers."""
+        """The names of the columns of numbers that each row is given."""
         if not self.greeks:
             return ("implied_vol" if self.implied else "price",)
         # A model's only parameter is its vol, which vega covers.
@@ -64,7 +63,9 @@ class Valuation:
         return ("price", *GREEKS, *(by_parameter if by_parameter[1:] else ()))
 
 
-def value_book(request: Valuation, rows: pl.DataFrame, curves: Mapping[str, Curve]) -> pl.DataFrame:
+def value_book(
+    valuation: Valuation, rows: pl.DataFrame, curves: Mapping[str, Curve]
+) -> pl.DataFrame:
     """Each row's outputs, and its `status`: "ok", or why its numbers are null.
 
     `rows` has `style`, `problem`, and a column for each field of the contracts, the market and the
@@ -72,7 +73,7 @@ def value_book(request: Valuation, rows: pl.DataFrame, curves: Mapping[str, Curv
     such as `on_rate` that marks the rows which use it. Rows that are alike in those are one call.
     """
     dtype = np.float64 if has_x64() else np.float32  # which prints no digits that it lacks
-    results = np.full((len(request.outputs), len(rows)), np.nan, dtype)
+    results = np.full((len(valuation.outputs), len(rows)), np.nan, dtype)
     problem = np.full(len(rows), None)
     marks = rows.select("style", pl.col("^on_.*$"), is_read=pl.col("problem").is_null())
     for name in {"amounts", "fractions"} & set(rows.columns):
@@ -83,22 +84,22 @@ def value_book(request: Valuation, rows: pl.DataFrame, curves: Mapping[str, Curv
         contract, on_futures = styles()[mark["style"]], mark.get("on_futures", False)
         cash, fractions = (bool(mark.get(n) and not on_futures) for n in ("amounts", "fractions"))
         used = {name: curve for name, curve in curves.items() if mark.get(f"on_{name}")}
-        if why := request.refusal(contract, cash=cash, fractions=fractions, curves=bool(used)):
+        if why := valuation.refusal(contract, cash=cash, fractions=fractions, curves=bool(used)):
             problem[places] = why
             continue
-        group = _Group(request, contract, used, on_futures, cash or fractions)
+        group = _Group(valuation, contract, used, on_futures, cash or fractions)
         with quietly():
-            work = _invert if request.implied else _value
+            work = _invert if valuation.implied else _value
             results[:, places], problem[places] = work(group, rows[places])
     status = rows["problem"].fill_null(pl.Series(problem.tolist(), dtype=pl.String)).fill_null("ok")
-    numbers = pl.DataFrame(dict(zip(request.outputs, results, strict=True)), nan_to_null=True)
+    numbers = pl.DataFrame(dict(zip(valuation.outputs, results, strict=True)), nan_to_null=True)
     return numbers.with_columns(status=status)
 
 
 class _Group(NamedTuple):
     """What the rows of one call have in common."""
 
-    request: Valuation
+    valuation: Valuation
     contract: type[Contract]
     curves: Mapping[str, Curve]
     on_futures: bool
@@ -106,52 +107,52 @@ class _Group(NamedTuple):
 
     def noun(self, noun: type[_Noun], rows: pl.DataFrame) -> _Noun:
         """A contract or a model, whose fields are the rows' columns."""
-        return noun(
-            **{name: self._field(name, kind, rows) for name, kind in kinds_of(noun).items()}
-        )
+        kinds = kinds_of(noun)
+        return noun(**{name: self._field(name, kind, rows) for name, kind in kinds.items()})
 
     def market(self, rows: pl.DataFrame) -> AnyMarket:
         """The rows' market, with any curves and dividends."""
-        spot, rate, dividend_yield = (self._field(*pair, rows) for pair in domains(Market).items())
+        kinds, spot = domains(Market), rows["spot"].to_numpy()
+        rate, dividend_yield = (self._field(n, kinds[n], rows) for n in ("rate", "dividend_yield"))
         if self.on_futures:
             return Futures(spot, rate)
-        paid = Cash(*(rows[n].to_numpy() for n in Cash._fields)) if self.has_dividends else None
-        return Market(spot, rate, dividend_yield, paid.noun() if paid else None)
+        paid = Cash.of_rows(rows).as_dividends() if self.has_dividends else None
+        return Market(spot, rate, dividend_yield, paid)
 
-    def _field(self, name: str, kind: Kind, rows: pl.DataFrame) -> Any:
+    def _field(self, name: str, kind: Kind, rows: pl.DataFrame) -> np.ndarray | Curve:
+        """One field of a noun: its column's values, or the curve that these rows are on."""
         cells = rows[column_for(name, kind)]
         values = (cells == kind.words[0] if isinstance(kind, Flag) else cells).to_numpy()
-        if (
-            not isinstance(kind, Number)
-            or not kind.curve
-            or (curve := self.curves.get(name)) is None
-        ):
+        curve = self.curves.get(name)
+        if curve is None or not isinstance(kind, Number) or not kind.curve:
             return values
         # A borrow has moved the row's average, and so moves the whole curve.
         shift = values - np.nan_to_num(average(curve, rows["expiry"].to_numpy(), kind.curve))
-        return (
-            Curve(curve.times, curve.values + shift[:, None]) if abs(shift).max() > 1e-12 else curve
-        )
+        is_moved = abs(shift).max() > 1e-12
+        return Curve(curve.times, curve.values + shift[:, None]) if is_moved else curve
 
 
 def _invert(group: _Group, rows: pl.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    """A group's implied vols `[1, row]`, and why each row has none, or None."""
     nouns = cast(Invertible, group.noun(group.contract, rows)), group.market(rows)
-    found = implied_vol(*nouns, rows["price"], accuracy=group.request.accuracy, devices="all")
+    found = implied_vol(*nouns, rows["price"], accuracy=group.valuation.accuracy, devices="all")
     return np.asarray(found.vol)[None], _MESSAGES[np.asarray(found.status)]
 
 
 def _value(group: _Group, rows: pl.DataFrame) -> tuple[np.ndarray, np.ndarray]:
-    def nouns(rows: pl.DataFrame) -> tuple[Contract, AnyMarket, Model]:
-        return group.noun(group.contract, rows), group.market(rows), group.noun(request.model, rows)
+    """A group's outputs `[output, row]`, and why each row has none, or None."""
 
-    request = group.request
-    accuracy, method = request.accuracy, request.method_for(group.contract)
-    if request.greeks:
+    def nouns(rows: pl.DataFrame) -> tuple[Contract, AnyMarket, Model]:
+        return group.noun(contract, rows), group.market(rows), group.noun(valuation.model, rows)
+
+    valuation, contract = group.valuation, group.contract
+    accuracy, method = valuation.accuracy, valuation.method_for(contract)
+    if valuation.greeks:
         result = greeks(*nouns(rows), accuracy=accuracy, method=method, devices="all")
         values = vars(result) | {f"d_{name}": x for name, x in vars(result.model).items()}
     else:
         values = {"price": price(*nouns(rows), accuracy=accuracy, method=method, devices="all")}
-    stacked = np.stack([values[name] for name in request.outputs]) + 0.0  # no negative zeros
+    stacked = np.stack([values[name] for name in valuation.outputs]) + 0.0  # no negative zeros
     failed = ~np.isfinite(stacked).all(axis=0)
     why = np.where(failed, "the result overflows", np.array(None))
     if (refused := np.isnan(stacked[0])).any():

@@ -33,7 +33,7 @@ class Chain:
         contract: The options.
         market: The spot, and the rate and yield that give each its forward and discount factor.
         prices: Their mid prices, less the value of early exercise if they were American.
-        vols: The implied vols of those.
+        vols: The implied vols of the `prices`.
         bid_vols: The implied vols of the bids.
         ask_vols: The implied vols of the asks.
         weights: For `calibrate`. They are smaller where the spread is wide.
@@ -46,6 +46,12 @@ class Chain:
         notes: What was inferred or assumed.
         american: For American quotes, the contract and market that make `calibrate` use the
             model's own premiums. Otherwise None.
+
+    >>> import jaxmellin as jm
+    >>> table = {"strike": [90, 100, 110], "expiry": [0.5] * 3, "vol": [0.22, 0.2, 0.18]}
+    >>> chain = jm.read_chain(table, spot=100, rate=0.03)
+    >>> chain.contract.is_call.tolist(), chain.vols.tolist()
+    ([False, False, True], [0.22, 0.2, 0.18])
     """
 
     contract: European
@@ -95,11 +101,43 @@ def read_chain(
     sheet: str | int | None = None,
     columns: Mapping[str, str | int | None] | Sequence[str] | None = None,
 ) -> Chain:
-    """Read an option chain from a file or a DataFrame, and clean it for `calibrate`.
+    """Read an option chain, infer its forwards, and clean its quotes for `calibrate`.
 
-    The keywords are the flags of `jaxmellin calibrate`; `dividends` and `curve` are tables too.
-    `columns` maps our names to the file's. A file that can't be used raises a `ValueError`,
-    which names the keyword that it needs.
+    What neither the file nor a keyword gives of the market comes from put-call parity,
+    call - put = D (F - K). American quotes lose the value of early exercise. Of each strike, the
+    side that is out of the money is kept.
+
+    Args:
+        path: A vendor's download or a plain table of prices or vols: the path of a CSV, Excel or
+            Parquet file, a polars or pandas DataFrame, or a mapping of columns.
+        date: The quote date, perhaps with a time. It chooses among a file's several.
+        spot: The underlying's price. Like the next three, it overrides the file.
+        rate: The continuously compounded rate, such as 0.05 or "5%".
+        dividend_yield: The continuously compounded yield.
+        style: "american" or "european".
+        dividends: A table of dividends by `ex_date`, `amount` or `fraction`, and any underlying.
+        underlying: The one to take from a file of several.
+        min_days: The nearest expiry to keep. The default is 7.
+        max_days: The furthest expiry to keep. The default is 1,830.
+        min_moneyness: The least strike over forward to keep. The default is 5 deviations below.
+        max_moneyness: The largest strike over forward to keep. The default is 5 deviations above.
+        encoding: That of a text file, such as "cp1251".
+        decimal: "point" or "comma", for numbers such as 1,234.
+        date_order: "dmy", "mdy" or "ymd", for dates such as 03/04/2025.
+        vol_unit: "decimal" or "percent", for a vol such as 20.
+        rate_unit: "decimal" or "percent", for a rate or a yield such as 5.
+        curve: Tables of rates, discount factors or yields, by tenor or date.
+        expiry: Years, a tenor such as "3M" or a date, for a file that gives no expiry.
+        expiry_time: The time of day of expiries that have none, such as "16:00".
+        sheet: The sheet of a workbook, or the file in a zip archive.
+        columns: For each of our names, the file's header or column number, or None to leave that
+            column out. A list of texts such as "strike=Basis" does too.
+
+    Returns:
+        The cleaned quotes and their market, with an account of those that were dropped.
+
+    Raises:
+        ValueError: If the file cannot be used. The message names the keywords that it needs.
 
     >>> import jaxmellin as jm
     >>> table = {"strike": [90, 100, 110], "expiry": [0.5] * 3, "vol": [0.24, 0.2, 0.0]}
@@ -118,6 +156,7 @@ def read_chain(
 
 
 def _clean(listing: Listing, windows: Windows) -> Chain:
+    """Give a listing its market and its vols, and drop the quotes that are not to be fitted."""
     rows, inferred = valuing.with_market(listing)
     rows = cleaning.drop_by_expiry(rows, windows, listing.notes)
     rows = cleaning.drop_in_the_money(rows)

@@ -59,7 +59,7 @@ def boundary(
         from jaxmellin.reports.boundary_plot import plot_boundaries  # matplotlib is slow to load
 
         title = f"American {kind}, strike {strike:g}: rate {r:g}, yield {q:g}, vol {sigma:g}"
-        with output.whole_file(plot) as stream:
+        with output.atomic_file(plot) as stream:
             plot_boundaries(curves, title).savefig(stream, format=plot.suffix[1:].lower())
     if out or not plot:
         table = pl.DataFrame({"expiry": curves.times, **curves.boundaries}, nan_to_null=True)

@@ -18,7 +18,9 @@ from jaxmellin.files.dialect import Dialect
 from jaxmellin.files.errors import FileError, reading
 
 if TYPE_CHECKING:
-    from jaxmellin.reports.comparison import Entry
+    from jaxmellin.cli.parameters import FitPlan
+    from jaxmellin.market import AnyMarket
+    from jaxmellin.reports.comparison import TimedFit
 
 _SHOWN_EXPIRIES = 6
 _window = partial(option, panel="Which quotes to fit")
@@ -66,26 +68,24 @@ def calibrate(
     It reads most vendors' downloads, and plain tables of prices or implied vols. A flag for the market overrides the file and put-call parity.
     """  # noqa: E501 (the help keeps line breaks)
     note = options.start(context, precision, "standard")
-    from jaxmellin.cli.parameters import requests
+    from jaxmellin.cli.parameters import plan_fits
     from jaxmellin.files.markets import fits
     from jaxmellin.files.writing import output
     from jaxmellin.reports import comparison
 
     models, flags = [*dict.fromkeys(model or ["heston"])], (start or [], fix or [], bound or [])
-    asked = requests(models, flags, feller, Dialect(vol_unit=vol_unit))
+    plans = plan_fits(models, flags, feller, Dialect(vol_unit=vol_unit))
     output.check_destination(out, (".json",))
     output.check_destination(report, (".html", ".htm"))
     for path in (out, report):
-        output.check_apart(path, chain, "the chain")
-        for other in (dividends, *(curve or ())):
-            output.check_apart(path, other, "an input")
+        output.refuse_overwrite(path, "the chain", chain)
+        output.refuse_overwrite(path, "an input", dividends, *(curve or ()))
     # The verb's keywords are these flags, by the same names.
     keywords = inspect.signature(jm.read_chain).parameters.keys() & context.params.keys()
     with reading(chain):
         quotes = jm.read_chain(chain, **{name: context.params[name] for name in keywords})
     _describe(quotes)
-    weights = None if equal_weights else quotes.weights
-    entries = comparison.ranked([_fit(quotes, weights, request) for request in asked])
+    entries = comparison.ranked([_fit(quotes, plan, equal_weights) for plan in plans])
     result = entries[0].calibration
 
     texts = {out: fits.as_json(quotes, result)} if out else {}
@@ -95,7 +95,7 @@ def calibrate(
         texts[report] = render(chain.name, quotes, entries)
     with ExitStack() as stack:  # so that a failure leaves neither file
         for path, text in texts.items():
-            stream = stack.enter_context(output.whole_file(path))
+            stream = stack.enter_context(output.atomic_file(path))
             stream.write(text.encode(errors="replace"))
             stream.flush()
     tell(f"note: {note}")
@@ -107,40 +107,43 @@ def calibrate(
         print(f"{summaries[0]['model']} fits best" + (f", and is saved in {out}" if out else ""))
 
 
-def _fit(chain: "jm.Chain", weights: Any, request: tuple[Any, dict[str, Any]]) -> "Entry":
+def _fit(chain: "jm.Chain", plan: "FitPlan", equal_weights: bool) -> "TimedFit":
+    """Fit one model. It values early exercise itself if it can, and a note says if it cannot."""
     from jaxmellin.engines.engine import Request
     from jaxmellin.engines.selection import refusal
     from jaxmellin.models.names import name_of
-    from jaxmellin.reports.comparison import Entry
+    from jaxmellin.reports.comparison import TimedFit
     from jaxmellin.verbs.warning import quietly
 
-    began, (start, constraints) = time.perf_counter(), request
+    began, start = time.perf_counter(), plan.start
+    weights = None if equal_weights else chain.weights
+    fit_to = partial(jm.calibrate, fixed=plan.fixed, bounds=plan.bounds, feller=plan.feller)
     kind = start if isinstance(start, type) else type(start)
     why = refusal(Request(jm.American, kind))
-    contract, market = (
-        chain.american if chain.american and not why else (chain.contract, chain.market)
-    )
+    american = None if why else chain.american
+    contract, market = american or (chain.contract, chain.market)
     with quietly():  # the quotes are clean, and the note tells of float32
         try:
-            fit = jm.calibrate(start, contract, market, chain.vols, weights=weights, **constraints)
+            fit = fit_to(start, contract, market, chain.vols, weights=weights)
         except ValueError as error:
             raise FileError(f"{error} (see --vol-unit)") from None
-        if chain.american and not why:
-            why = _unpriced(contract, market, fit.model)
+        if american:
+            why = _unpriced(*american, fit.model)
     if chain.american and why:
         tell(f"note: {name_of(kind)} takes the value of early exercise from Black-Scholes: {why}")
-    return Entry(fit, time.perf_counter() - began)
+    return TimedFit(fit, time.perf_counter() - began)
 
 
-def _unpriced(*nouns: Any) -> str | None:
+def _unpriced(contract: "jm.American", market: "AnyMarket", model: "jm.Model") -> str | None:
     """Why some quotes have no price, if so. `check` is a program more, so it waits for a NaN."""
-    if not any(map(math.isnan, jm.price(*nouns, accuracy="fast").tolist())):
+    if not any(map(math.isnan, jm.price(contract, market, model, accuracy="fast").tolist())):
         return None
-    codes = [code for code in jm.check(*nouns, accuracy="fast").tolist() if code]
+    codes = [code for code in jm.check(contract, market, model, accuracy="fast").tolist() if code]
     return f"for {len(codes)} quotes, {jm.Status(max(codes)).message}"
 
 
 def _describe(chain: "jm.Chain") -> None:
+    """Print the notes on a chain, some of its forwards, and how many quotes were dropped."""
     for note in chain.notes:
         tell(f"note: {note}")
     curves, when = chain.curves, f" of {chain.date}" if chain.date else ""
@@ -159,6 +162,7 @@ def _describe(chain: "jm.Chain") -> None:
 
 
 def _show(fit: dict[str, Any]) -> None:
+    """Print a fit's error, and its parameters with their standard errors."""
     ending = "converged" if fit["converged"] else "DID NOT CONVERGE"
     print(
         f"{fit['model']} on {fit['quotes_used']:,} quotes: {ending}, "
@@ -175,6 +179,7 @@ def _show(fit: dict[str, Any]) -> None:
 
 
 def _compare(rows: list[tuple[str, ...]]) -> None:
+    """Print rows of texts as an aligned table."""
     first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
     print()
     for name, *figures in rows:

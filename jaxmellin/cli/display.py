@@ -7,7 +7,7 @@ from contextlib import AbstractContextManager, closing, nullcontext
 from pathlib import Path
 from tempfile import SpooledTemporaryFile
 
-from jaxmellin.batch.job import Job, Valued
+from jaxmellin.batch.job import Job, ValuedBatch
 from jaxmellin.cli.remarks import tell
 from jaxmellin.files.writing import output
 from jaxmellin.files.writing.sheet import Sheet
@@ -16,8 +16,10 @@ _HELD_BYTES = 2**24  # beyond which a pipe's output waits on disk
 _SHOWN_REASONS = 8
 
 
-def progress(batches: Iterable[Valued], rows: int) -> AbstractContextManager[Iterable[Valued]]:
-    """The same batches, counted by a bar if standard error is a terminal."""
+def progress(
+    batches: Iterable[ValuedBatch], rows: int
+) -> AbstractContextManager[Iterable[ValuedBatch]]:
+    """The `batches`, counted by a bar if standard error is a terminal."""
     if not sys.stderr.isatty():
         return nullcontext(batches)
     from jaxmellin.cli.terminal import with_bar
@@ -26,7 +28,7 @@ def progress(batches: Iterable[Valued], rows: int) -> AbstractContextManager[Ite
 
 
 def deliver(destination: Path | None, sheets: Iterator[Sheet]) -> None:
-    """To a file if one is named; else to a table on a terminal, and as CSV into a pipe.
+    """Write sheets to a file if one is named; else as a table to a terminal, or CSV to a pipe.
 
     Nothing appears until the last sheet has been made.
     """
@@ -47,9 +49,9 @@ def deliver(destination: Path | None, sheets: Iterator[Sheet]) -> None:
         sys.stdout.buffer.flush()
 
 
-def report(job: Job, done: str) -> None:
+def report(job: Job, done: str, last_note: str) -> None:
     """Print the notes, and how many rows failed and why."""
-    for note in dict.fromkeys(job.notes):
+    for note in dict.fromkeys([*job.notes, last_note]):
         tell(f"note: {note}")
     tally = job.tally
     failures = f"; {tally.bad:,} bad:" * bool(tally.bad)

@@ -55,6 +55,7 @@ def doctor(
 
 
 def _introduce(machine: dict[str, Any]) -> None:
+    """Print what is known of the machine, and the header of the table of checks."""
     facts = [
         ("versions", ", ".join(map(" ".join, machine["versions"].items()))),
         ("system", machine["system"]),

@@ -59,7 +59,6 @@ def implied_vol(
         progress(implied_vols(job, source, as_chain=parity), source.rows) as batches,
     ):
         deliver(out, job.sheets(batches, out))
-    job.notes.append(note)
-    report(job, "found vols for")
+    report(job, "found vols for", note)
     if strict and job.tally.bad:
         raise typer.Exit(options.BAD_ROWS)

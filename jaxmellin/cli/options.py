@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+from typer.models import OptionInfo
 
 from jaxmellin.batch.parsing import METHODS
 from jaxmellin.engines.settings import Accuracy, Precision
@@ -40,12 +41,12 @@ def start(context: typer.Context, precision: Precision | None, accuracy: Accurac
     return f"computed in {precision} on the {platform.upper()}" + capped * _CAPPED
 
 
-def option(text: str, *names: str, panel: str | None = None, **settings: Any) -> Any:
+def option(text: str, *names: str, panel: str | None = None, **settings: Any) -> OptionInfo:
     """A flag with this help, which `panel` gathers under a heading."""
     return typer.Option(*names, help=text, rich_help_panel=panel, **settings)
 
 
-def model(text: str, default: str) -> Any:
+def model(text: str, default: str) -> OptionInfo:
     """The flag --model."""
     names = f"{', '.join(MODELS)}, or a sum such as heston+kou."
     return option(f"{names} {text}", parser=_model_name, metavar="NAME", show_default=default)

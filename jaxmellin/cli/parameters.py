@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
-from typing import Any
+from typing import NamedTuple
 
 from jaxmellin.batch.parsing import assignment
 from jaxmellin.calibration.constraints import by_field, make_box
@@ -15,6 +15,15 @@ from jaxmellin.models.names import model_named
 from jaxmellin.models.sum import field_named
 from jaxmellin.record import domains
 from jaxmellin.spelling import setting
+
+
+class FitPlan(NamedTuple):
+    """Where one model's calibration starts, and its constraints."""
+
+    start: Model | type[Model]
+    fixed: Mapping[str, float]
+    bounds: Mapping[str, tuple[float | None, float | None]]
+    feller: bool
 
 
 def parse_parameters(
@@ -50,10 +59,10 @@ def parse_parameters(
     return found
 
 
-def requests(
+def plan_fits(
     models: Sequence[str], texts: Sequence[list[str]], feller: bool, dialect: Dialect
-) -> list[tuple[Model | type[Model], dict[str, Any]]]:
-    """Each model's start and keywords, from the `texts` of --set, --fix and --bound.
+) -> list[FitPlan]:
+    """Each model's start and constraints, from the `texts` of --set, --fix and --bound.
 
     A flag goes to the models that it has a meaning for. If there are none, it is an error.
     """
@@ -72,20 +81,23 @@ def requests(
         except ValueError as error:
             raise FileError(str(error)) from None
         start = _start(model, settings, fixed, dialect) if settings else kind
-        found.append((start, {"fixed": fixed, "bounds": bounds, "feller": imposed}))
+        found.append(FitPlan(start, fixed, bounds, imposed))
     return found
 
 
 def _has(kind: type[Model], text: str) -> bool:
+    """Whether NAME=VALUE names a parameter of this model."""
     return field_named(kind, assignment(text)[0]) in domains(kind)
 
 
 def _fixed(text: str) -> tuple[str, float]:
+    """The name and the value in the text of --fix."""
     name, number = assignment(text)
     return name, _number(number, "--fix", "kappa=2", text)
 
 
 def _bounded(text: str) -> tuple[str, tuple[float | None, float | None]]:
+    """The name and the two ends in the text of --bound. An open end is None."""
     name, interval = assignment(text)
     ends = interval.split(":") if interval.count(":") == 1 else ["?", "?"]
     low, high = (_number(end, "--bound", "xi=0.1:2", text) if end else None for end in ends)

@@ -9,7 +9,7 @@ import typer
 
 import jaxmellin as jm
 from jaxmellin._exports import PUBLIC, hyphenated
-from jaxmellin.batch.parsing import assignment, parse_method
+from jaxmellin.batch.parsing import assignment
 from jaxmellin.cli import options
 from jaxmellin.cli.options import METHOD_HELP, column, option
 from jaxmellin.cli.remarks import tell
@@ -89,7 +89,7 @@ def price(
     own = given(vol=vol, v0=v0, kappa=kappa, theta=theta, xi=xi, rho=rho, sigma=sigma, nu=nu)
     own |= given(jump_rate=jump_rate, jump_mean=jump_mean, jump_vol=jump_vol)
     across = cluster or (coordinator, processes, process_id, bind) != (None,) * 4
-    if (across or parts) and not out:
+    if (in_parts := across or parts) and not out:
         raise FileError("parts need a folder; name it with -o")
     with ExitStack() as stack:
         place = (0, 1)
@@ -100,30 +100,27 @@ def price(
         note = options.start(context, precision, accuracy)
         from jaxmellin.batch.job import Job
         from jaxmellin.batch.pricing import Pricer, model_of
-        from jaxmellin.batch.valuation import Valuation
         from jaxmellin.cli.display import deliver, progress, report
         from jaxmellin.cli.parameters import parse_parameters
         from jaxmellin.files.cells.nouns import contract_columns
-        from jaxmellin.files.writing.output import check_apart, check_destination
+        from jaxmellin.files.writing.output import check_destination, refuse_overwrite
 
         saved = jm.load_fit(fit) if fit else None
-        terms = {
-            name: x for name, x in map(assignment, settings or []) if name in contract_columns()
-        }
+        assigned = dict(map(assignment, settings or []))
+        terms = {name: text for name, text in assigned.items() if name in contract_columns()}
         settings = [text for text in settings or [] if assignment(text)[0] not in terms]
         others = given(set=settings or None, dividends=dividends, curve=curve or None)
         name = model_of(saved, model, [*map(setting, own | others)])
-        check_apart(out, fit, "the fit")
+        refuse_overwrite(out, "the fit", fit)
         flags |= terms | parse_parameters(name, settings, own, dialect)
         job = Job(
             book, out, flags, dialect, accuracy, escape_formulas, dividends, underlying, curve or ()
         )
-        check_destination(None if across or parts else out)
-        chosen = parse_method(method) if method else None
-        pricer = Pricer(job, Valuation(model_named(name), accuracy, greeks, chosen), saved, method)
+        check_destination(None if in_parts else out)
+        pricer = Pricer(job, model_named(name), greeks, saved, method or None)
 
         with job.opened(pricer.spec.header_score) as source:
-            if across or parts:
+            if in_parts:
                 folder, valued = pricer.share(source, fit, *place)
                 with progress(valued, sum(map(len, folder.to_write))) as batches:
                     pricer.write(folder, batches)
@@ -132,11 +129,9 @@ def price(
             else:
                 with progress(pricer.valued(source, source.batches()), source.rows) as batches:
                     deliver(out, job.sheets(batches, out))
-        job.notes.append(note)
-        report(job, "priced")
-    if (across or parts) and place[0] == 0:  # the other processes have finished by now
+        report(job, "priced", note)
+    if finished := in_parts and place[0] == 0:  # the other processes have finished by now
         folder.complete()
     # Parts from an earlier run, or from another process, may be the ones with bad rows.
-    finished = (across or parts) and place[0] == 0
     if strict and (job.tally.bad or (finished and folder.has_bad_rows())):
         raise typer.Exit(options.BAD_ROWS)

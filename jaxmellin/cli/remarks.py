@@ -10,5 +10,5 @@ def tell(message: str) -> None:
 
 
 def printable(text: str) -> str:
-    """Without the control characters that a terminal would act on."""
+    """A text without the control characters that a terminal would act on."""
     return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)

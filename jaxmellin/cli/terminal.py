@@ -11,14 +11,14 @@ from rich.progress import MofNCompleteColumn, Progress
 from rich.table import Table
 from rich.text import Text
 
-from jaxmellin.batch.job import Valued
+from jaxmellin.batch.job import ValuedBatch
 from jaxmellin.cli.remarks import printable, tell
 from jaxmellin.files.writing.sheet import Sheet
 
 _MOST_ROWS = 200
 
 
-def with_bar(batches: Iterable[Valued], rows: int) -> Generator[Valued, None, None]:
+def with_bar(batches: Iterable[ValuedBatch], rows: int) -> Generator[ValuedBatch, None, None]:
     """The batches, under a bar on standard error that goes once the last has been taken."""
     columns = *Progress.get_default_columns(), MofNCompleteColumn()
     with Progress(*columns, console=Console(stderr=True), transient=True) as shown:
@@ -29,7 +29,7 @@ def with_bar(batches: Iterable[Valued], rows: int) -> Generator[Valued, None, No
 
 
 def print_table(sheet: Sheet, rows: int) -> None:
-    """Columns that don't fit continue in a further block, so that no number is cut."""
+    """Print a sheet's first rows. Columns that don't fit go in a further block, so none is cut."""
     console = Console()
     shown = sheet.cells.head(_MOST_ROWS)
     numbers = ["#", *map(str, range(1, len(shown) + 1))]

@@ -26,7 +26,7 @@ class Dialect:
 
     @classmethod
     def of(cls, flags: Mapping[str, Any]) -> "Dialect":
-        """From those of a command's flags, or a function's keywords, that have these names."""
+        """The dialect in a command's flags or a function's keywords. Other names are ignored."""
         own = given(**{each.name: flags.get(each.name) for each in fields(cls)})
         pairs = flags.get("columns") or ()
         if isinstance(pairs, Mapping):
@@ -36,11 +36,11 @@ class Dialect:
 
 
 def _pair(text: str) -> tuple[str, str]:
+    """Our name for a column and the file's, from OURS=THEIRS."""
     ours, sign, theirs = text.partition("=")
     if not sign:
-        raise bad_setting(
-            "columns", f"must be OURS=THEIRS, such as strike=Basis, not {quoted(text)}"
-        )
+        form = "OURS=THEIRS, such as strike=Basis"
+        raise bad_setting("columns", f"must be {form}, not {quoted(text)}")
     ours = ours.strip().lower().replace("-", "_")
     return {"date": "quote_date", "implied_vol": "vol"}.get(ours, ours), theirs.strip()
 

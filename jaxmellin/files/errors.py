@@ -56,6 +56,6 @@ def quoted(cell: object) -> str:
 
 
 def listed(cells: Iterable[object], most: int = 8) -> str:
-    """Some of a user's names, likewise."""
+    """The first `most` of a user's names, each safe and short enough for a one-line message."""
     texts = list(map(quoted, cells))
     return ", ".join(texts[:most]) + f" and {len(texts) - most:,} more" * (len(texts) > most)

@@ -7,6 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 import polars as pl
 
+from jaxmellin.files.cells.columns import key_of
 from jaxmellin.files.errors import FileError
 
 MOST_COLUMNS = 2000
@@ -48,7 +49,12 @@ class Table:
         """The header, as it is to be read."""
         return [self.aliases.get(k, name) for k, name in enumerate(self.header)]
 
-    def taking(self, rows: pl.Series) -> "Table":
+    @property
+    def header_keys(self) -> set[str]:
+        """The header's names as they are compared: without case, spaces or punctuation."""
+        return set(map(key_of, self.header))
+
+    def with_rows(self, rows: pl.Series) -> "Table":
         """The rows with these indices."""
         parts = {name: getattr(self, name)[rows] for name in _BY_ROW}
         meanings = {k: [x[rows] for x in each] for k, each in self.meanings.items()}
@@ -60,8 +66,8 @@ class Table:
         widths = self.widths.set(self.widths >= sum(map(bool, self.header)), more.width)
         return replace(self, header=[*self.header, name], cells=more, widths=widths)
 
-    def having(self, columns: Sequence[tuple[str, pl.Series]]) -> "Table":
-        """The same rows with other columns."""
+    def with_only(self, columns: Sequence[tuple[str, pl.Series]]) -> "Table":
+        """A table of these rows that has only the given columns."""
         cells = pl.DataFrame([column.alias(str(k)) for k, (_, column) in enumerate(columns)])
         header, widths = [name for name, _ in columns], self.widths * 0 + cells.width
         return replace(self, header=header, cells=cells, widths=widths, aliases={}, meanings={})
@@ -104,7 +110,7 @@ def from_frame(frame: Frame) -> Table:
 
 
 def _series(cells: Any) -> pl.Series:
-    """Without `polars.from_pandas`, which needs pyarrow for text."""
+    """A column of any library, without `polars.from_pandas`, which needs pyarrow for text."""
     if isinstance(cells, pl.Series):
         return cells.fill_nan(None) if cells.dtype.is_float() else cells
     if (array := np.asarray(cells)).dtype.kind in "iufb":

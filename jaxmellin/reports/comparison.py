@@ -13,20 +13,20 @@ from jaxmellin.record import fields
 HEADINGS = ("Model", "RMSE, vol points", "Inside the spread", "Free parameters", "Seconds")
 
 
-class Entry(NamedTuple):
+class TimedFit(NamedTuple):
     """A fit, and how long it took."""
 
     calibration: Calibration
     seconds: float
 
 
-def ranked(entries: Sequence[Entry]) -> list[Entry]:
+def ranked(entries: Sequence[TimedFit]) -> list[TimedFit]:
     """The closest fit first. Of two that tie to the digits shown, the simpler."""
     return sorted(entries, key=lambda e: (round(float(e.calibration.rmse), 5), _free(e)))
 
 
-def table(chain: Chain, entries: Sequence[Entry]) -> list[tuple[str, ...]]:
-    """A row of texts for each, under `HEADINGS`."""
+def table(chain: Chain, entries: Sequence[TimedFit]) -> list[tuple[str, ...]]:
+    """A row of texts for each fit, under `HEADINGS`."""
     rows: list[tuple[str, ...]] = []
     for entry in entries:
         fit = summary(chain, entry.calibration)
@@ -36,12 +36,14 @@ def table(chain: Chain, entries: Sequence[Entry]) -> list[tuple[str, ...]]:
     return rows
 
 
-def _free(entry: Entry) -> int:
+def _free(entry: TimedFit) -> int:
+    """How many of a fit's parameters were not fixed."""
     errors = fields(entry.calibration.standard_errors)
     return sum(float(error) != 0 for error in errors.values())
 
 
 def _inside(chain: Chain, calibration: Calibration) -> str:
+    """The share of the model's vols that lie between bid and ask, as text."""
     if not (chain.ask_vols > chain.bid_vols).any():
         return "no spreads"
     vols = chain.vols + residuals_of(chain, calibration)

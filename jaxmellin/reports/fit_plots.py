@@ -1,17 +1,77 @@
-"""A fit across all its expiries: the residuals, and the term structure."""
+"""A fit cut into expiries, and its plots across them: the residuals and the term structure."""
 
+import io
+from typing import NamedTuple
+
+import matplotlib.figure
 import numpy as np
+import polars as pl
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 
 from jaxmellin.calibration.result import Calibration
+from jaxmellin.chains.clean.cleaning import KEPT
 from jaxmellin.chains.reading import Chain
-from jaxmellin.reports.figure import Figure
-from jaxmellin.reports.slices import MODEL_COLOUR, QUOTE_COLOUR, slices
+from jaxmellin.files.markets.fits import residuals_of
+
+QUOTE_COLOUR, BAND_COLOUR, MODEL_COLOUR = "#1f5fa8", "#b9d3ee", "#d1401f"
+
+
+class Figure(matplotlib.figure.Figure):
+    """A figure that a notebook shows, where matplotlib's is text until pyplot has a backend."""
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(stream := io.BytesIO(), format="png", bbox_inches="tight")
+        return stream.getvalue()
+
+
+class Slice(NamedTuple):
+    """One expiry's quotes by rising strike. Vols are in percent."""
+
+    expiry: float
+    label: str
+    moneyness: np.ndarray  # strike over forward
+    bid: np.ndarray
+    mid: np.ndarray
+    ask: np.ndarray
+    model: np.ndarray
+
+
+def slices(chain: Chain, calibration: Calibration) -> list[Slice]:
+    """The expiries that were fitted, the nearest first."""
+    residuals = residuals_of(chain, calibration)
+    kept = chain.quotes.filter(KEPT).sort("expiry", "strike")
+    moneyness = kept.select(pl.col("strike") / pl.col("forward")).to_series().to_numpy()
+    vols = 100 * np.array([chain.bid_vols, chain.vols, chain.ask_vols, chain.vols + residuals])
+    expiries, starts = np.unique(chain.contract.expiry, return_index=True)
+    found = []
+    for expiry, start, end in zip(expiries, starts, [*starts[1:], None], strict=True):
+        day, days = kept["expiry_date"][int(start)], f"{round(365 * expiry, 1):g} days"
+        label = f"{day}, {days}" if day else days
+        found.append(Slice(expiry, label, moneyness[start:end], *vols[:, start:end]))
+    return found
 
 
 def residuals(chain: Chain, calibration: Calibration) -> Figure:
-    """The model's vol less the quote's, a line an expiry, coloured by the time to it."""
+    """Plot the model's vol less the quote's, a line an expiry, coloured by the time to it.
+
+    Strikes are in standard deviations from the forward, ln(K / F) / (σ √T), where σ is the
+    expiry's at-the-money vol.
+
+    Args:
+        chain: What `read_chain` gave.
+        calibration: What `calibrate` gave for that chain's quotes.
+
+    Returns:
+        A matplotlib `Figure`, to show in a notebook or to save with `savefig`.
+
+    >>> import jaxmellin as jm
+    >>> table = {"strike": [90, 100, 110], "expiry": [0.5] * 3, "vol": [0.22, 0.2, 0.18]}
+    >>> chain = jm.read_chain(table, spot=100, rate=0.03)
+    >>> calibration = jm.calibrate(jm.BlackScholes, chain.contract, chain.market, chain.vols)
+    >>> jm.plots.residuals(chain, calibration).axes[0].get_ylabel()
+    'Model less quote, vol points'
+    """
     expiries = slices(chain, calibration)
     figure = Figure(figsize=(11, 3.6))
     axes = figure.add_axes((0.065, 0.14, 0.83, 0.82))
@@ -35,7 +95,22 @@ def residuals(chain: Chain, calibration: Calibration) -> Figure:
 
 
 def term_structure(chain: Chain, calibration: Calibration) -> Figure:
-    """The at-the-money vol, the forward and the zero rate, by expiry."""
+    """Plot the quoted and the fitted at-the-money vol, the forward and the zero rate, by expiry.
+
+    Args:
+        chain: What `read_chain` gave.
+        calibration: What `calibrate` gave for that chain's quotes.
+
+    Returns:
+        A matplotlib `Figure` of three panels, to show in a notebook or to save with `savefig`.
+
+    >>> import jaxmellin as jm
+    >>> table = {"strike": [90, 100, 110], "expiry": [0.5] * 3, "vol": [0.22, 0.2, 0.18]}
+    >>> chain = jm.read_chain(table, spot=100, rate=0.03)
+    >>> calibration = jm.calibrate(jm.BlackScholes, chain.contract, chain.market, chain.vols)
+    >>> [axes.get_title() for axes in jm.plots.term_structure(chain, calibration).axes]
+    ['At-the-money vol, %', 'Forward', 'Zero rate, %']
+    """
     expiries, curves = slices(chain, calibration), chain.curves
     figure = Figure(figsize=(11, 3.2))
     vol, forward, rate = (figure.add_axes((0.055 + k / 3, 0.16, 0.265, 0.74)) for k in range(3))

@@ -14,8 +14,7 @@ from jaxmellin.chains.clean.cleaning import window_settings
 from jaxmellin.chains.reading import Chain
 from jaxmellin.files.markets.fits import summary
 from jaxmellin.reports import comparison
-from jaxmellin.reports.fit_plots import residuals, term_structure
-from jaxmellin.reports.slices import slices
+from jaxmellin.reports.fit_plots import residuals, slices, term_structure
 from jaxmellin.reports.smiles import smiles
 
 _MEANINGS = {
@@ -35,7 +34,7 @@ _MEANINGS = {
 }
 
 
-def render(source: str, chain: Chain, entries: Sequence[comparison.Entry]) -> str:
+def render(source: str, chain: Chain, entries: Sequence[comparison.TimedFit]) -> str:
     """The page for the fits, the best first, to the file named `source`. All text is escaped."""
     calibration, *others = (entry.calibration for entry in entries)
     template = (files("jaxmellin.reports") / "page.html").read_text(encoding="utf-8")
@@ -64,6 +63,7 @@ def render(source: str, chain: Chain, entries: Sequence[comparison.Entry]) -> st
 
 
 def _image(figure: Figure) -> str:
+    """A figure as the data URL of an SVG, which is the same on every run."""
     stream = io.BytesIO()
     with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "jaxmellin"}):
         figure.savefig(stream, format="svg", metadata={"Date": None})

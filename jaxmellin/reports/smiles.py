@@ -11,8 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from jaxmellin.calibration.result import Calibration
 from jaxmellin.chains.reading import Chain
 from jaxmellin.models.names import name_of
-from jaxmellin.reports.figure import Figure
-from jaxmellin.reports.slices import BAND_COLOUR, MODEL_COLOUR, QUOTE_COLOUR, slices
+from jaxmellin.reports.fit_plots import BAND_COLOUR, MODEL_COLOUR, QUOTE_COLOUR, Figure, slices
 
 _COLUMNS = 4
 _CELL, _PANEL, _MARGIN = np.array([[2.75, 1.95], [2.25, 1.4], [0.42, 0.28]])  # in inches
@@ -21,9 +20,26 @@ _COLOURS = (MODEL_COLOUR, "#1b8a4b", "#8a4bb8", "#c98a00", "#444444", "#0f9bab")
 
 
 def smiles(chain: Chain, calibration: Calibration, *, others: Sequence[Calibration] = ()) -> Figure:
-    """Implied vol against strike over forward, one panel an expiry, with any `others` fits too.
+    """Plot implied vol against strike over forward, one panel an expiry.
 
-    The panels are drawn on one set of axes, since matplotlib takes seconds over fifty.
+    Each panel has the mid quotes, the band from bid to ask, and the model. All are drawn on one
+    set of axes, since matplotlib takes seconds over fifty.
+
+    Args:
+        chain: What `read_chain` gave.
+        calibration: What `calibrate` gave for that chain's quotes.
+        others: Other fits to the same quotes, which each add a line.
+
+    Returns:
+        A matplotlib `Figure`, to show in a notebook or to save with `savefig`.
+
+    >>> import jaxmellin as jm
+    >>> table = {"strike": [90, 100, 110], "expiry": [0.5] * 3, "vol": [0.22, 0.2, 0.18]}
+    >>> chain = jm.read_chain(table, spot=100, rate=0.03)
+    >>> calibration = jm.calibrate(jm.BlackScholes, chain.contract, chain.market, chain.vols)
+    >>> legend = jm.plots.smiles(chain, calibration).axes[0].get_legend()
+    >>> [text.get_text() for text in legend.get_texts()]
+    ['bid to ask', 'mid', 'model']
     """
     fits = [calibration, *others]
     expiries, *rivals = (slices(chain, fit) for fit in fits)
@@ -65,9 +81,8 @@ def smiles(chain: Chain, calibration: Calibration, *, others: Sequence[Calibrati
     axes.add_collection(PolyCollection(bands, color=BAND_COLOUR, linewidth=1, label="bid to ask"))
     # Dots as one broken line, since an SVG file spends a line of text on each marker.
     dots = np.concatenate(mids)[:, None] + [[0, 0], [0.002, 0], [np.nan, np.nan]]
-    axes.plot(
-        *dots.reshape(-1, 2).T, color=QUOTE_COLOUR, lw=1.6, solid_capstyle="round", snap=False
-    )
+    x, y = dots.reshape(-1, 2).T
+    axes.plot(x, y, color=QUOTE_COLOUR, lw=1.6, solid_capstyle="round", snap=False)
     axes.plot([], [], ".", color=QUOTE_COLOUR, label="mid")
     for k, (fit, lines) in enumerate(zip(fits, zip(*models, strict=True), strict=True)):
         label = name_of(type(fit.model)) or type(fit.model).__name__ if others else "model"

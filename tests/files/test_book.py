@@ -8,7 +8,7 @@ import pytest
 
 from jaxmellin.files.books.book import BookSpec, parse_batches
 from jaxmellin.files.dialect import Dialect
-from jaxmellin.files.errors import FileError
+from jaxmellin.files.errors import FileError, SettingError
 from jaxmellin.files.formats.source import open_table
 
 CLEAN = """\
@@ -29,10 +29,10 @@ EXPECTED = {
 }
 
 
-def read_book(path, layout):
+def read_book(path, spec):
     notes = []
-    with open_table(path, layout.header_score, layout.dialect, notes) as source:
-        (book,) = parse_batches(source, layout, source.batches(), notes)
+    with open_table(path, spec.header_score, spec.dialect, notes) as source:
+        (book,) = parse_batches(source, spec, source.batches(), notes)
     return SimpleNamespace(table=book.table, rows=book.rows, notes=notes)
 
 
@@ -142,7 +142,7 @@ def test_flags_stand_in(read):
     assert book.rows.to_dict(as_series=False) == EXPECTED
     assert "the yield is 0" in read(without("dividend_yield")).notes[0]
     for name, text in {"vol": "20", "rate": "high", "style": "asian", "quote_date": "May"}.items():
-        with pytest.raises(FileError, match="--"):
+        with pytest.raises(SettingError, match=f"^{name.removeprefix('quote_')} "):
             read(without(name), {name: text})
 
 

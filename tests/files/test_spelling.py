@@ -15,10 +15,10 @@ BOOK = "type,style,spot,strike,expiry,rate,dividend_yield\nput,european,100,90,1
         (
             {"vol": 20},
             "vol 20 could be a percentage; pass vol_unit='percent' or vol_unit='decimal'",
-            "--vol: vol 20 could be a percentage; pass vol_unit= percent or vol_unit= decimal",
+            "--vol: vol 20 could be a percentage; pass --vol-unit percent or --vol-unit decimal",
         ),
-        ({"date": "03/04/2025"}, "date: quote_date '03/04/2025'", "date=: quote_date '03/04/"),
-        ({"sheet": "A"}, "sheet is for a workbook", "sheet= is for a workbook"),
+        ({"date": "03/04/2025"}, "date: quote_date '03/04/2025'", "--date: quote_date '03/04/"),
+        ({"sheet": "A"}, "sheet is for a workbook", "--sheet is for a workbook"),
         ({"curve": "absent.csv"}, "curve: cannot read", "--curve: cannot read"),
     ],
 )

@@ -7,7 +7,7 @@ from jaxmellin.calibration.curves import Curves
 from jaxmellin.chains.clean import arbitrage
 from jaxmellin.chains.clean.cleaning import KEPT, drop, drop_unusable, require_some
 from jaxmellin.chains.infer.exercise import OptionTerms, as_european, implied_vols, prices
-from jaxmellin.chains.infer.forwards import Inferred, infer_curves
+from jaxmellin.chains.infer.forwards import InferredMarket, infer_curves
 from jaxmellin.chains.parse.listing import Listing
 from jaxmellin.contracts import American, European
 from jaxmellin.engines.settings import Accuracy
@@ -18,7 +18,7 @@ from jaxmellin.status import Status
 _ALLOWANCE = 0.005  # in vol: the spread that a single price is taken to have
 
 
-def with_market(listing: Listing) -> tuple[pl.DataFrame, Inferred]:
+def with_market(listing: Listing) -> tuple[pl.DataFrame, InferredMarket]:
     """The quotes with the unusable ones marked, and each one's `forward` and `discount`."""
     rows = drop_unusable(listing.rows, listing.notes)
     usable = require_some(rows)
@@ -64,7 +64,9 @@ def quoted_vols(listing: Listing, accuracy: Accuracy) -> pl.DataFrame:
     )
 
 
-def with_european_vols(rows: pl.DataFrame, listing: Listing, inferred: Inferred) -> pl.DataFrame:
+def with_european_vols(
+    rows: pl.DataFrame, listing: Listing, inferred: InferredMarket
+) -> pl.DataFrame:
     """Add `price`, `vol`, `bid_vol` and `ask_vol` to the kept quotes, as if they were European."""
     kept = rows.select(KEPT).to_series().to_numpy()
     chosen = rows.filter(KEPT)
@@ -118,4 +120,5 @@ def _options(rows: pl.DataFrame) -> OptionTerms:
 
 
 def _column(values: object) -> pl.Series:
+    """Numbers as a column, with null for NaN."""
     return pl.Series(np.asarray(values, float), nan_to_null=True)

@@ -1,7 +1,6 @@
 """Take the value of early exercise out of American quotes."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -44,17 +43,17 @@ class Carry(NamedTuple):
         for _ in range(8):
             left = self.cash.net(spot, expiry, carry) / spot
             carry = total - np.log(np.maximum(left, 1e-3)) / time
-        return Market(spot, rate, rate - carry, self.cash.noun())
+        return Market(spot, rate, rate - carry, self.cash.as_dividends())
 
     def with_fractions(self, expiry: np.ndarray) -> AnyMarket:
-        """The same forwards with proportional dividends alone, under which strikes share work."""
+        """A market of these forwards with only proportional dividends, so strikes share work."""
         flat = self.curves.market(expiry)
         if self.on_futures or not len(self.cash.times):
             return self.market(expiry)
         times, amounts, fractions = self.cash
         paid = Cash(times, 0 * amounts, np.minimum(fractions + amounts / flat.spot, 0.5))
-        rest = flat.dividend_yield + np.log(paid.left(expiry)) / expiry
-        return Market(flat.spot, flat.rate, rest, paid.noun())
+        rest = flat.dividend_yield + np.log(paid.share_left(expiry)) / expiry
+        return Market(flat.spot, flat.rate, rest, paid.as_dividends())
 
 
 @quietly()
@@ -65,10 +64,11 @@ def prices(contract: Vanilla, market: AnyMarket, vol: Numbers, accuracy: Accurac
 
 @quietly()
 def implied_vols(
-    contract: Vanilla, market: AnyMarket, quote: Numbers, at: Accuracy
-) -> Sequence[Any]:
-    """Likewise implied vols, and their statuses."""
-    return list(map(np.asarray, implied_vol(contract, market, quote, accuracy=at)))
+    contract: Vanilla, market: AnyMarket, quote: Numbers, accuracy: Accuracy
+) -> tuple[np.ndarray, np.ndarray]:
+    """Black-Scholes implied vols and their statuses, without a warning for those that are NaN."""
+    vol, status = implied_vol(contract, market, quote, accuracy=accuracy)
+    return np.asarray(vol), np.asarray(status)
 
 
 def as_european(options: OptionTerms, quote: np.ndarray, carry: Carry) -> np.ndarray:

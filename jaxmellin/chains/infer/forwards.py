@@ -18,15 +18,15 @@ _PAIRS_ON_GRID = 25
 _FIRST_RATE = 0.03
 
 
-class Inferred(NamedTuple):
-    """The curves, and the same with the spot that the quotes imply, for valuing early exercise."""
+class InferredMarket(NamedTuple):
+    """A chain's curves, and a copy at the spot that its quotes imply, to value early exercise."""
 
     curves: Curves
     implied: exercise.Carry
 
 
 class _Known(NamedTuple):
-    """By expiry, with NaN for what is not known."""
+    """The market that the file or the user gives, by expiry, with NaN for what is not known."""
 
     expiry: np.ndarray
     spot: np.ndarray
@@ -35,7 +35,7 @@ class _Known(NamedTuple):
     dividend_yield: np.ndarray
 
 
-def infer_curves(listing: Listing, usable: pl.DataFrame) -> Inferred:
+def infer_curves(listing: Listing, usable: pl.DataFrame) -> InferredMarket:
     """The curves of the `usable` quotes. What had to be inferred goes into the listing's notes."""
     by_expiry = usable.group_by("expiry").agg(pl.col(MARKET).median()).sort("expiry")
     known = _Known(*(column.to_numpy() for column in by_expiry))
@@ -44,7 +44,7 @@ def infer_curves(listing: Listing, usable: pl.DataFrame) -> Inferred:
     sanity.check_slope(expiry, strike, call - put)
     place = np.searchsorted(known.expiry, expiry)
 
-    def solve(known: _Known, premiums: np.ndarray, doubt: np.ndarray) -> Inferred:
+    def solve(known: _Known, premiums: np.ndarray, doubt: np.ndarray) -> InferredMarket:
         gap = call - put - premiums
         groups = [(place == k) & np.isfinite(gap) for k in range(len(known.expiry))]
         pairs = [parity.Pairs(strike[rows], gap[rows], (noise + doubt)[rows]) for rows in groups]
@@ -68,6 +68,7 @@ def infer_curves(listing: Listing, usable: pl.DataFrame) -> Inferred:
 
 
 def _pairs(usable: pl.DataFrame, listing: Listing) -> list[np.ndarray]:
+    """The expiry, strike, call, put and noise of each strike that is quoted on both sides."""
     quotes = usable.filter(pl.col("bid").is_not_null()).select(
         "expiry",
         "strike",
@@ -87,7 +88,8 @@ def _pairs(usable: pl.DataFrame, listing: Listing) -> list[np.ndarray]:
 
 def _solve(
     known: _Known, pairs: list[parity.Pairs], listing: Listing, notes: list[str]
-) -> Inferred:
+) -> InferredMarket:
+    """One pass of put-call parity: the discount factors, then the forwards, then the spot."""
     expiry, cash = known.expiry, listing.cash
     spot = float(np.nanmedian(known.spot)) if np.isfinite(known.spot).any() else np.nan
     rate = _rates(known, pairs, spot, listing.american, notes)
@@ -96,21 +98,21 @@ def _solve(
     stated = np.where(np.isfinite(known.spot), known.spot, spot)
     carry = rate - known.dividend_yield
     stated = cash.net(stated, expiry, carry) * np.exp(carry * expiry)
-    if (cash.worth(expiry, rate) >= spot).any():
+    if (cash.present_value(expiry, rate) >= spot).any():
         raise FileError("the cash dividends are worth more than the spot")
     stated = np.where(np.isfinite(known.forward), known.forward, stated)
     fitted, support = np.array([*map(parity.fit_forward, pairs, discounts)]).T
     # A lone pair may be stale, and nothing would show it.
     fitted[support < min(support.max(), 2)] = np.nan
     trusted = np.where(support > 2, fitted, np.nan)
-    sanity.check_forwards(expiry, spot, stated, trusted, listing, notes)
+    sanity.check_spot(expiry, spot, trusted)
+    sanity.check_forwards(expiry, stated, trusted, listing, notes)
     forwards = np.where(np.isfinite(stated), stated, fitted)
     has = np.isfinite(forwards)
     if not has.any():
         forwards, has = cash.net(spot, expiry, rate) / discounts, ~has
-        notes.append(
-            f"no calls and puts share a strike, so the yield is 0 (see {setting('dividend_yield')})"
-        )
+        remedy = setting("dividend_yield")
+        notes.append(f"no calls and puts share a strike, so the yield is 0 (see {remedy})")
     elif count := int(np.isfinite(fitted[np.isnan(stated)]).sum()):
         notes.append(f"inferred {count} of {len(expiry)} forwards from put-call parity")
 
@@ -122,10 +124,8 @@ def _solve(
     elif np.isnan(spot) or (not certain and expiry[has][0] <= _SOON):
         implied = _spot_behind(expiry[has], worth, known.dividend_yield[has][0])
     if np.isnan(spot):
-        spot = implied
-        notes.append(
-            f"inferred a spot of {spot:.6g} from the nearest forwards (see {setting('spot')})"
-        )
+        spot, remedy = implied, setting("spot")
+        notes.append(f"inferred a spot of {spot:.6g} from the nearest forwards (see {remedy})")
     if np.isfinite(known.dividend_yield).any() and np.isnan(stated).all():
         return _solve(known._replace(spot=np.full_like(expiry, spot)), pairs, listing, notes)
     if not has.all():
@@ -135,12 +135,13 @@ def _solve(
         notes.append(f"interpolated the forward of {(~has).sum()} expiries that lack pairs")
     curves = Curves(spot, expiry, forwards, discounts)
     behind = dataclasses.replace(curves, spot=implied)
-    return Inferred(curves, exercise.Carry(behind, cash, listing.layout.on_futures))
+    return InferredMarket(curves, exercise.Carry(behind, cash, listing.layout.on_futures))
 
 
 def _rates(
     known: _Known, pairs: list[parity.Pairs], spot: float, american: bool, notes: list[str]
 ) -> np.ndarray:
+    """Each expiry's rate: the one that is known, or else that of the smoothed parity fits."""
     given = np.isfinite(known.rate)
     fits = [(0.0, 0.0) if given[k] else parity.fit_discount(p) for k, p in enumerate(pairs)]
     log_discounts, errors = np.array(fits).T

@@ -87,6 +87,7 @@ def smooth_rates(expiries: np.ndarray, rates: np.ndarray, errors: np.ndarray) ->
 
 
 def _most_agreed(misses: np.ndarray) -> np.ndarray:
+    """The row of `misses[candidate, pair]` whose robust (Cauchy) loss is least."""
     return misses[np.log1p(np.minimum(misses**2, 100)).sum(axis=1).argmin()]
 
 

@@ -33,29 +33,24 @@ def check_slope(expiry: np.ndarray, strike: np.ndarray, gap: np.ndarray) -> None
         )
 
 
-def check_forwards(
-    expiry: np.ndarray,
-    spot: float,
-    stated: np.ndarray,
-    fitted: np.ndarray,
-    listing: Listing,
-    notes: list[str],
-) -> None:
-    """Compare the forwards that parity `fitted` with the spot, and with the `stated` ones."""
+def check_spot(expiry: np.ndarray, spot: float, fitted: np.ndarray) -> None:
+    """The forwards that parity `fitted` must be of the spot's order of magnitude."""
     if (abs(np.log(fitted / spot)) > 1.5 + expiry).any():
-        raise FileError(
-            f"the quotes imply forwards near {np.nanmedian(fitted):.6g}, far from the spot of "
-            f"{spot:.6g}; see {setting('spot')}"
-        )
+        clash = f"forwards near {np.nanmedian(fitted):.6g}, far from the spot of {spot:.6g}"
+        raise FileError(f"the quotes imply {clash}; see {setting('spot')}")
+
+
+def check_forwards(
+    expiry: np.ndarray, stated: np.ndarray, fitted: np.ndarray, listing: Listing, notes: list[str]
+) -> None:
+    """The `stated` forwards must be near those that parity `fitted`, unless the user set them."""
     with np.errstate(invalid="ignore"):
         misses = abs(np.log(stated / fitted)) / (0.01 + 0.02 * expiry)
     if np.isfinite(misses).any() and np.nanmedian(misses) > 1:
         worst = np.nanargmax(misses)
         clash = f"a forward of {stated[worst]:.6g} where put-call parity gives {fitted[worst]:.6g}"
         if "dividend_yield" not in listing.flags:
-            raise FileError(
-                f"the file's forward or dividend column gives {clash}; "
-                f"pass {setting('dividend_yield')}, or leave the column out, "
-                f"as in {name_column('forward', '')}"
-            )
+            leave_out = f"leave the column out, as in {name_column('forward', '')}"
+            advice = f"pass {setting('dividend_yield')}, or {leave_out}"
+            raise FileError(f"the file's forward or dividend column gives {clash}; {advice}")
         notes.append(f"the flags give {clash}")

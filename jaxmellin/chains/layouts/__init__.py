@@ -12,19 +12,8 @@ from jaxmellin.files.table import Table
 for _module in pkgutil.walk_packages(__path__, f"{__name__}."):
     import_module(_module.name)
 LAYOUTS = sorted(Layout.__subclasses__(), key=lambda layout: (layout.vagueness, layout.name))
-_KNOWN = [
-    "spot",
-    "forward",
-    "rate",
-    "dividend_yield",
-    "bid",
-    "ask",
-    "price",
-    "vol",
-    "type",
-    "style",
-]
-_KNOWN += ["strike", "expiry", "days", "quote_date", *straddles.NAMES]
+_KNOWN = ["spot", "forward", "rate", "dividend_yield", "bid", "ask", "price", "vol", "type"]
+_KNOWN += ["style", "strike", "expiry", "days", "quote_date", *straddles.NAMES]
 _KNOWN += sorted({name for layout in LAYOUTS for name in layout.header_names})
 
 

@@ -44,7 +44,7 @@ class Layout:
     def __init__(self, table: Table, dialect: Dialect, notes: list[str]) -> None:
         self.dialect, self.notes = dialect, notes
         self.date_order = dialect.date_order or self.date_order
-        self.table, found = titles.apart(table, notes)
+        self.table, found = titles.split_off(table, notes)
         self.titles = titles.Titles(found, self.table.lines)
         self.table = self.reshape(self.table)
         self.titles = self.titles._replace(lines=self.table.lines)
@@ -53,12 +53,12 @@ class Layout:
     def recognises(cls, table: Table) -> bool:
         """Whether a table is this vendor's: by its `marks`, or else by its symbols."""
         if cls.marks:
-            return set(cls.marks) <= set(map(key_of, table.header))
+            return set(cls.marks) <= table.header_keys
         return symbols.find(table.cells, cls.notations) is not None
 
     @classmethod
     def header_score(cls, cells: Collection[str]) -> int:
-        """For a header that has no names."""
+        """How much a row looks like this layout's header, if that holds no names of columns."""
         return 0
 
     def reshape(self, table: Table) -> Table:
@@ -73,7 +73,7 @@ class Layout:
         return [aliases.get(k, "" if name in ours else name) for k, name in enumerate(own)]
 
     def our_name(self, cell: str) -> str:
-        """For one column. An empty name hides it."""
+        """Our name for one of the vendor's columns. An empty name hides the column."""
         return self.renamed.get(key_of(cell), cell)
 
     def roots(self) -> pl.Series:
@@ -84,7 +84,7 @@ class Layout:
         """When each quote was made, where no column says so."""
         return None
 
-    def moment(self, notes: list[str] | None) -> datetime | None:
+    def moment(self, notes: list[str]) -> datetime | None:
         """When the titles say that the quotes were made."""
         return None
 
@@ -101,7 +101,7 @@ class Layout:
         return roots
 
     def is_american(self, roots: set[str]) -> bool | None:
-        """The style, if neither a column nor a flag gives it."""
+        """Whether options with these roots are American, or None if the layout cannot tell."""
         return False if roots & EUROPEAN_ROOTS.keys() else self.american
 
     def every_row(self, text: str | None) -> pl.Series:

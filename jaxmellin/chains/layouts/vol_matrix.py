@@ -40,9 +40,8 @@ class VolMatrix(Layout):
 
     @classmethod
     def recognises(cls, table: Table) -> bool:
-        return cls.header_score(table.names) > 0 and not columns.header_score(
-            ["vol"], table.names[1:]
-        )
+        names = table.names
+        return cls.header_score(names) > 0 and not columns.header_score(["vol"], names[1:])
 
     def reshape(self, table: Table) -> Table:
         first = next(k for k, cells in enumerate(table.cells) if cells.count())
@@ -54,9 +53,8 @@ class VolMatrix(Layout):
         if _are_expiries(down) or _are_expiries(across):
             upright = _are_expiries(down)
         elif columns.header_score(["expiry", "days", "strike"], [corner]) != 1:
-            raise FileError(
-                f"the matrix has no tenors or dates; for years, pass {name_column('expiry', '1')}"
-            )
+            advice = f"for years, pass {name_column('expiry', '1')}"
+            raise FileError(f"the matrix has no tenors or dates; {advice}")
         else:
             upright = not columns.header_score(["strike"], [corner])
         order = pl.int_range(count * len(down), eager=True)
@@ -67,11 +65,11 @@ class VolMatrix(Layout):
         self._relative = bool(strike.str.contains("%").any()) or "moneyness" in corner.lower()
         term = "days" if upright and columns.header_score(["days"], [corner]) else "expiry"
         parts = [(term, expiry), ("strike", strike.str.strip_chars("% "))]
-        stacked = table.taking(order // count)
-        return stacked.having([*parts, (self._unit(vols, stacked), vols)])
+        stacked = table.with_rows(order // count)
+        return stacked.with_only([*parts, (self._unit(vols, stacked), vols)])
 
     def _unit(self, vols: pl.Series, table: Table) -> str:
-        """No whole surface has vols of 300%, though one quote may."""
+        """A header with the vols' unit. No whole surface is above 300%, though a quote may be."""
         parsed = parse_numbers({"vol": vols}, self.dialect.decimal, table.separator, table.place)
         values = parsed["vol"].values.drop_nulls()
         if self.dialect.vol_unit or 2 * (values > 3).sum() <= len(values):
@@ -91,5 +89,5 @@ class VolMatrix(Layout):
 
 
 def _are_expiries(labels: pl.Series) -> bool:
-    """A strike of five digits could pass for a count of days, so those say nothing."""
+    """Whether labels are tenors or dates. Bare numbers say nothing, as they could be strikes."""
     return tenors(labels).count() > 0 or holds_dates(labels.filter(labels.str.contains(r"[^\d.,]")))

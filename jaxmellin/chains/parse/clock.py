@@ -7,8 +7,8 @@ import polars as pl
 
 from jaxmellin.chains.parse import titles
 from jaxmellin.files.cells import times
-from jaxmellin.files.cells.dates import parse_moments
-from jaxmellin.files.dialect import Clues, DateOrder
+from jaxmellin.files.cells.dates import parse_moment
+from jaxmellin.files.dialect import DateOrder
 from jaxmellin.spelling import setting
 
 OPEN, CLOSE = time(9, 30), time(16)
@@ -27,10 +27,8 @@ def quote_time(stamp: datetime, notes: list[str], source: str = "the download") 
     """The last trading time, with a note unless it is on the day of a download."""
     moment = last_trading_time(stamp)
     if source != "the download" or moment.date() != stamp.date():
-        notes.append(
-            f"took {moment:%Y-%m-%d} as the quote date, from {source} on {stamp:%a %Y-%m-%d %H:%M} "
-            f"in New York (see {setting('date')})"
-        )
+        origin = f"{source} on {stamp:%a %Y-%m-%d %H:%M} in New York (see {setting('date')})"
+        notes.append(f"took {moment:%Y-%m-%d} as the quote date, from {origin}")
     return moment
 
 
@@ -38,8 +36,7 @@ def title_time(text: str, order: DateOrder | None) -> datetime | None:
     """The time in a title such as "Date: 14 March 2026 at 07:34 GMT-4"."""
     if not (match := _STAMP.search(text)):
         return None
-    found = parse_moments({"date": pl.Series([match[0]])}, order, lambda _: "the title", Clues())
-    return times.on_clock(found["date"], times.NEW_YORK)[0]
+    return times.on_clock(parse_moment(match[0], order, "date", "the title"), times.NEW_YORK)[0]
 
 
 def years_until(start: datetime, days: pl.Series, hours: pl.Series | float) -> pl.Series:

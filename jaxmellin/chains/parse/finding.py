@@ -1,6 +1,5 @@
 """Find a chain's columns, and read what each row says by itself."""
 
-import dataclasses
 from collections.abc import Mapping
 from typing import Literal, NamedTuple
 
@@ -16,11 +15,8 @@ from jaxmellin.files.errors import FileError, bad_setting, quoted
 from jaxmellin.spelling import setting
 
 QuoteKind = Literal["quotes", "prices", "vols"]
-VALUES: dict[QuoteKind, list[str]] = {
-    "quotes": ["bid", "ask"],
-    "prices": ["price"],
-    "vols": ["vol"],
-}
+VALUES: dict[QuoteKind, list[str]]
+VALUES = {"quotes": ["bid", "ask"], "prices": ["price"], "vols": ["vol"]}
 NUMERIC = ("strike", *carry.NAMES, "spot_bid", "spot_ask", "days")
 _OTHERS = ("type", "style", "quote_date", "quote_time", "last_trade")
 NAMES = {*NUMERIC, *_OTHERS, *straddles.NAMES, "bid", "ask", "price", "vol"}
@@ -31,7 +27,7 @@ _TITLED = {
 }
 
 
-class Found(NamedTuple):
+class ChainColumns(NamedTuple):
     """A chain's columns."""
 
     reader: ColumnReader
@@ -40,10 +36,11 @@ class Found(NamedTuple):
     names: pl.Series  # of the underlyings
     roots: pl.Series  # from a column of their own
     has_symbols: bool
+    layout: Layout
 
 
-def find(layout: Layout, given: Mapping[str, str]) -> Found:
-    """Vendors' own vols are never used beside prices."""
+def find(layout: Layout, given: Mapping[str, str]) -> ChainColumns:
+    """Find a chain's columns. A vendor's own vols are never used beside prices."""
     blank, notes = layout.table.nulls(), layout.notes
     at, notation = symbols.find(layout.table.cells, layout.notations) or (None, layout.notations[0])
     if at is None:
@@ -66,29 +63,26 @@ def find(layout: Layout, given: Mapping[str, str]) -> Found:
     if {"spot", "dividend_yield"} <= given.keys() and not layout.needs_forward:
         wanted.remove("forward")
     # --date chooses among a file's dates and --expiry fills in, where the others replace a column.
-    beaten = {"rate": ["domestic_rate"], "dividend_yield": ["foreign_rate", "borrow_rate"]}
-    beaten = {
-        name: [name, *beaten.get(name, [])] for name in given.keys() - {"quote_date", "expiry"}
-    }
-    wanted = [name for name in wanted if not any(name in each for each in beaten.values())]
+    beaten = given.keys() - {"quote_date", "expiry"}
+    beaten |= {"domestic_rate"} if "rate" in given else set()
+    beaten |= {"foreign_rate", "borrow_rate"} if "dividend_yield" in given else set()
+    wanted = [name for name in wanted if name not in beaten]
     positions = columns.find_columns(header, wanted, (), notes)
     if "expiry" in given and (at is not None or {"expiry", "days"} & positions.keys()):
-        raise bad_setting(
-            "expiry", f"is for a file without expiries; to choose some, see {setting('max_days')}"
-        )
+        advice = f"to choose some, see {setting('max_days')}"
+        raise bad_setting("expiry", f"is for a file without expiries; {advice}")
 
     reader = ColumnReader(table, positions, layout.dialect, [])
     reader.add_stand_ins({name: text for name, text in given.items() if name != "underlying"})
     if "spot" in given and not 0 < float(reader.stand_ins["spot"]) < float("inf"):
         raise bad_setting("spot", f"must be positive, not {quoted(given['spot'])}")
     named = symbols.parse(blank if at is None else table.cells[:, at], notation)
-    return Found(
-        dataclasses.replace(reader, notes=notes), kind, named, names, roots, at is not None
-    )
+    reader.notes = notes  # but without those on the stand-ins, which replace columns here
+    return ChainColumns(reader, kind, named, names, roots, at is not None, layout)
 
 
 def _add_from_titles(layout: Layout, given: Mapping[str, str]) -> None:
-    """A column that the table lacks, where a title above each block of quotes has it."""
+    """Add a column that the table lacks, where a title above each block of quotes has it."""
     for name, pattern in _TITLED.items():
         forms = [name, "days"] if name == "expiry" else [name]
         if name in given or columns.header_score(forms, layout.names):
@@ -111,15 +105,13 @@ def _kind(header: list[str], *, has_symbols: bool) -> QuoteKind:
     if not kinds or (kinds[0] == "prices" and has("bid") != has("ask")):
         missing += [name for name in ("bid", "ask") if not has(name)]
     if missing:
-        flags = setting("columns", *(f"{name}=HEADER" for name in missing))
-        instead = " (or price, or vol)" * (not kinds)
-        raise FileError(
-            f"no column for {', '.join(missing)}{instead}; name the file's with {flags}"
-        )
+        remedy = setting("columns", *(f"{name}=HEADER" for name in missing))
+        lacking = ", ".join(missing) + " (or price, or vol)" * (not kinds)
+        raise FileError(f"no column for {lacking}; name the file's with {remedy}")
     return kinds[0]
 
 
-def quotes(found: Found, numbers: Mapping[str, ParsedNumbers]) -> pl.DataFrame:
+def quotes(found: ChainColumns, numbers: Mapping[str, ParsedNumbers]) -> pl.DataFrame:
     """Each row's market, `bid`, `ask`, `vol`, `strike`, `is_call` and `days`."""
     reader, kind, named = found[:3]
     rows = carry.read(reader, numbers)
@@ -130,14 +122,13 @@ def quotes(found: Found, numbers: Mapping[str, ParsedNumbers]) -> pl.DataFrame:
     rows["strike"] = rows["strike"].fill_null(named["strike"])
     reader.complain(~((rows["strike"] > 0) & rows["strike"].is_finite()), "strike must be positive")
     typed = kind != "vols" or reader.has("type")
+    is_call = reader.words("type", named["type"]) == "call" if typed else pl.lit(None, pl.Boolean)
     frame = pl.DataFrame(rows).with_columns(pl.col("spot", "rate", "dividend_yield").fill_nan(None))
     bid, ask, borrow = map(pl.col, ("spot_bid", "spot_ask", "borrow_rate"))
     frame = frame.with_columns(
         spot=pl.coalesce("spot", pl.when(bid > 0, ask > 0).then((bid + ask) / 2)),
         dividend_yield=pl.coalesce(pl.col("dividend_yield") + borrow, "dividend_yield", borrow),
-        is_call=reader.words("type", named["type"]) == "call"
-        if typed
-        else pl.lit(None, pl.Boolean),
+        is_call=is_call,
     )
     frame = frame.with_columns(pl.when(pl.col(n) > 0).then(n).alias(n) for n in ("spot", "forward"))
     nothing = pl.lit(None, pl.Float64)

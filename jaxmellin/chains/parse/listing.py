@@ -4,12 +4,15 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from datetime import date, time
 
+import numpy as np
 import polars as pl
 
+from jaxmellin.chains.clean.cleaning import KEPT
 from jaxmellin.chains.layouts import layout_of
 from jaxmellin.chains.layouts.base import Layout
-from jaxmellin.chains.parse import finding, snapshots, strikes, timing, underlyings
-from jaxmellin.chains.parse.finding import Found, QuoteKind
+from jaxmellin.chains.parse import finding, snapshots, timing, underlyings
+from jaxmellin.chains.parse.finding import ChainColumns, QuoteKind
+from jaxmellin.chains.parse.snapshots import Snapshot
 from jaxmellin.files.books import carry
 from jaxmellin.files.cells.renaming import renamed
 from jaxmellin.files.dialect import Dialect
@@ -21,7 +24,6 @@ from jaxmellin.spelling import name_column, setting
 
 MARKET = ("spot", "forward", "rate", "dividend_yield")
 MOST_QUOTES = 1_000_000  # rows, since a chain is held whole
-_KEPT = pl.col("dropped").is_null()
 
 
 @dataclass(frozen=True)
@@ -66,35 +68,33 @@ def parse_listing(
     asked = timing.asked_for(reader, layout)
     has_expiry = found.has_symbols or reader.has("expiry") or reader.has("days")
     if not has_expiry and not timing.supply_expiry(reader, layout, asked):
-        needs.append(
-            f"the file does not give the expiry; pass {setting('expiry')}, "
-            f"or {name_column('expiry')}"
-        )
+        advice = f"pass {setting('expiry')}, or {name_column('expiry')}"
+        needs.append(f"the file does not give the expiry; {advice}")
     stated = timing.read_column(reader, layout, "expiry", named["date"])
     dates = stated.dt.date().fill_null(named["date"])
     numbers = reader.numbers([*finding.NUMERIC, *finding.VALUES[kind]], dates.is_not_null())
-    rows = _identified(finding.quotes(found, numbers), found, layout, dates)
+    rows = _identified(finding.quotes(found, numbers), found, dates)
 
     stamps = timing.stamps(reader, layout, rows)
-    choice = snapshots.choose(stamps, rows["contract"], asked, needs)
-    rows = _with_strays(rows, choice, found, layout, given.get("underlying"), needs)
-    from_flag = asked is not None and (not stamps.count() or choice.moment == asked)
-    moment = timing.quote_moment(reader, layout, choice.moment, rows, from_flag)
+    snapshot = snapshots.choose(stamps, rows["contract"], asked, needs)
+    rows = _with_strays(rows, snapshot, found, given.get("underlying"), needs)
+    from_flag = asked is not None and (not stamps.count() or snapshot.moment == asked)
+    moment = timing.quote_moment(reader, layout, snapshot.moment, rows, from_flag)
     if moment is None and (dates.count() or not (has_expiry or reader.has("expiry"))):
         needs.append(f"the file does not give the quote date; pass {setting('date')}")
-    timed = choice.moment is not None and choice.moment.time() != time()
-    schedule = timing.Settlement(moment, dates, timing.hours(reader, layout, rows, stated, timed))
-    rows = rows.with_columns(expiry=schedule.years(reader, numbers))
+    timed = snapshot.moment is not None and snapshot.moment.time() != time()
+    settlement = timing.Settlement(moment, dates, timing.hours(reader, layout, rows, stated, timed))
+    rows = rows.with_columns(expiry=settlement.years(reader, numbers))
     if layout.thousandths if "strike" in reader.positions else named["in_doubt"].any():
-        rows = rows.with_columns(strike=strikes.in_money(rows, notes))
+        rows = rows.with_columns(strike=_strikes_in_money(rows, notes))
     day = moment.date() if moment else None
     if curves:
         rows = _on_curves(rows, curves, day, needs)
     rows = layout.restate(rows, reader)
-    american = kind != "vols" and _is_american(rows, found, layout, needs)
+    american = kind != "vols" and _is_american(rows, found, needs)
     foreign = rows["dropped"].is_in(["not an option", "other underlying"]).fill_null(False)
     problem = reader.first_problems().set(foreign, None)
-    if needs := needs + _market_needs(rows.filter(_KEPT), sure=problem.count() == 0 or bool(needs)):
+    if needs := needs + _market_needs(rows.filter(KEPT), sure=problem.count() == 0 or bool(needs)):
         raise FileError(". Also, ".join(needs))
 
     if layout.spot_is_certain:  # a vendor's other columns are known to be of no use
@@ -103,7 +103,7 @@ def parse_listing(
         first = problem.is_not_null().arg_true()[0]
         place = layout.table.place(first)
         notes.append(f"the first unreadable quote is at {place}: {problem[first]}")
-    kept = rows.filter(_KEPT)
+    kept = rows.filter(KEPT)
     unreadable = pl.when(problem.is_not_null()).then(pl.lit("unreadable")).otherwise("dropped")
     rows = rows.with_columns(dropped=unreadable, problem=problem)
     cash = NO_CASH
@@ -112,16 +112,16 @@ def parse_listing(
         family = kept["owner"].replace(underlyings.EUROPEAN_ROOTS)
         own = [given.get("underlying"), *kept["name"].head(1), *family.head(1)]
         entries = calendar.of_one([name for name in own if name])
-        times = schedule.ex_times(entries, layout.goes_ex)
+        times = settlement.ex_times(entries, layout.goes_ex)
         cash = Cash.within(times, entries, rows["expiry"])
         notes.append(f"{len(cash.times)} dividends fall before the last expiry")
     flags = {*given, *(curves.pillars if curves else ())}
     return Listing(layout, rows, kind, american, day, cash, flags, notes)
 
 
-def _identified(rows: pl.DataFrame, found: Found, layout: Layout, dates: pl.Series) -> pl.DataFrame:
+def _identified(rows: pl.DataFrame, found: ChainColumns, dates: pl.Series) -> pl.DataFrame:
     """Add each quote's `root`, its underlying's `name` and `owner`, and its `contract`'s number."""
-    named, names = found.named, found.names
+    named, names, layout = found.named, found.names, found.layout
     roots = named["root"].fill_null(found.roots).fill_null(layout.roots())
     rows = rows.with_columns(
         expiry_date=dates,
@@ -139,25 +139,22 @@ def _identified(rows: pl.DataFrame, found: Found, layout: Layout, dates: pl.Seri
 
 def _with_strays(
     rows: pl.DataFrame,
-    choice: snapshots.Choice,
-    found: Found,
-    layout: Layout,
+    snapshot: Snapshot,
+    found: ChainColumns,
     chosen: str | None,
     needs: list[str],
 ) -> pl.DataFrame:
     """Add `dropped`, for the quotes that do not belong with the rest."""
+    layout = found.layout
     own = layout.unwanted(found.reader)
     roots = rows["root"].fill_null(rows["name"]) if layout.listed else found.roots
     odd = underlyings.is_adjusted(roots) | (own == "non-standard").fill_null(False)
-    owners = rows["owner"].set(odd | choice.other_date | choice.other_time, None)
-    reasons = {
-        "other date": choice.other_date,
-        "other time": choice.other_time,
-        "non-standard": odd,
-    }
+    owners = rows["owner"].set(odd | snapshot.other_date | snapshot.other_time, None)
+    reasons = {"other date": snapshot.other_date, "other time": snapshot.other_time}
     counted = rows["contract"].is_not_null()  # and so no line of totals
     asks = None if layout.one_underlying else needs
-    reasons["other underlying"] = underlyings.others(owners, counted, chosen, asks)
+    others = underlyings.others(owners, counted, chosen, asks)
+    reasons |= {"non-standard": odd, "other underlying": others}
     firsts = (pl.when(marked).then(pl.lit(why)) for why, marked in reasons.items())
     return rows.with_columns(dropped=pl.coalesce(*firsts, own))
 
@@ -165,7 +162,7 @@ def _with_strays(
 def _on_curves(
     rows: pl.DataFrame, curves: CurveFiles, day: date | None, needs: list[str]
 ) -> pl.DataFrame:
-    """Like a flag, a curve overrides the file."""
+    """Give each quote the curves' averages to its expiry, which override the file's columns."""
     if "vol" in curves.pillars:
         raise bad_setting("curve", "has vols, but a chain takes only rates and yields from it")
     if needs:  # which may be for the date
@@ -175,7 +172,8 @@ def _on_curves(
     return rows.with_columns(**{name: pl.Series(x, nan_to_null=True) for name, x in found.items()})
 
 
-def _is_american(rows: pl.DataFrame, found: Found, layout: Layout, needs: list[str]) -> bool:
+def _is_american(rows: pl.DataFrame, found: ChainColumns, needs: list[str]) -> bool:
+    """Whether the kept quotes are American. If that cannot be told, `needs` says so."""
     kept, advice = rows["dropped"].is_null(), f"pass {setting('style', 'american', 'european')}"
     if found.reader.has("style"):
         styles = set(found.reader.words("style").filter(kept).drop_nulls())
@@ -183,12 +181,11 @@ def _is_american(rows: pl.DataFrame, found: Found, layout: Layout, needs: list[s
             needs.append(f"a chain must have one style; {advice}")
         return styles == {"american"}
     roots = {root for name in ("root", "name") for root in rows[name].filter(kept).drop_nulls()}
-    if (american := layout.is_american(roots)) is None:
+    if (american := found.layout.is_american(roots)) is None:
         needs.append(f"the file does not give the style; {advice}")
     elif american and not roots:
-        layout.notes.append(
-            f"the file names no underlying, so see {setting('style')} if it is an index"
-        )
+        advice = f"see {setting('style')} if it is an index"
+        found.layout.notes.append(f"the file names no underlying, so {advice}")
     return bool(american)
 
 
@@ -202,3 +199,27 @@ def _market_needs(kept: pl.DataFrame, *, sure: bool) -> list[str]:
     cause = "no call and put share a strike, so put-call parity cannot give the market"
     cause = "a table of vols does not imply its market" if kept["vol"].count() else cause
     return [f"{cause}; pass {' and '.join(flags)}"] if flags else []
+
+
+def _strikes_in_money(rows: pl.DataFrame, notes: list[str]) -> pl.Series:
+    """The `strike` of quotes that may have it in thousandths. It goes by the kept ones."""
+    strike, kept = rows["strike"], rows.filter(KEPT, pl.col("strike") > 0)
+    if kept.is_empty() or (kept["strike"] % 10 != 0).any() or (kept["strike"] < 500).any():
+        return strike
+    ratio = kept.select(pl.col("strike") / pl.coalesce("named", "spot", "forward")).to_series()
+    # A price moves by up to one for each unit of strike, so by a thousandth in thousandths.
+    price, level = pl.col("ask"), pl.col("strike")
+    quoted = kept.filter(price > 0).group_by("expiry_date", "is_call")
+    slopes = quoted.agg(slope=(price.max() - price.min()) / (level.max() - level.min()))["slope"]
+    if ratio.count():
+        scaled = np.median(ratio.drop_nulls()) > 30
+    elif len(slopes := slopes.filter(slopes.is_finite())):
+        scaled = np.median(slopes) < 0.0012
+    else:
+        scaled = np.median(kept["strike"]) > 10_000
+        advice = f"see {setting('spot')}"
+        notes.append(f"neither a spot nor the prices show the unit of the strikes; {advice}")
+    if not scaled:
+        return strike
+    notes.append("the strikes were read as thousandths")
+    return pl.Series(strike.to_numpy() / 1000, nan_to_null=True)

@@ -13,7 +13,7 @@ _GRACE = timedelta(seconds=59.999)
 _SHOWN = 12
 
 
-class Choice(NamedTuple):
+class Snapshot(NamedTuple):
     """A moment, which is a midnight if only the day is known, and the rows of other ones."""
 
     moment: datetime | None
@@ -30,31 +30,28 @@ def repeats(contracts: pl.Series, stamps: pl.Series) -> pl.Series:
 
 def choose(
     stamps: pl.Series, contracts: pl.Series, asked: datetime | None, needs: list[str]
-) -> Choice:
+) -> Snapshot:
     """The rows of the moment `asked` for. If the file needs that said, `needs` is told."""
     none, known = stamps.is_null() & False, stamps.drop_nulls().unique().sort()
     if known.is_empty():
-        return Choice(asked, none, none)
+        return Snapshot(asked, none, none)
     days: list[date] = known.dt.date().unique().sort().to_list()
     if known[-1] - known[0] < timedelta(hours=1) and not repeats(contracts, stamps).any():
         days = days[-1:]  # one download can straddle a midnight
+    shown = _listed(days)
     if asked and asked.date() not in days:
-        raise bad_setting(
-            "date", f"{asked.date()} is not in the file, whose quotes are of {_listed(days)}"
-        )
+        raise bad_setting("date", f"{asked.date()} is not in the file, whose quotes are of {shown}")
     if days[1:] and not asked:
-        needs.append(
-            f"the file has quotes of {len(days)} dates ({_listed(days)}); pass {setting('date')}"
-        )
+        needs.append(f"the file has quotes of {len(days)} dates ({shown}); pass {setting('date')}")
     day = asked.date() if asked else days[-1]
     other_date = (stamps.dt.date() != day).fill_null(True) if days[1:] else none
     stamps = stamps.set(other_date, None)
     hour = asked if asked and asked.time() != time() else None
     if not repeats(contracts, stamps).any():
         latest = stamps.sort(nulls_last=False)[-1]
-        return Choice(hour if hour and latest.time() == time() else latest, other_date, none)
+        return Snapshot(hour if hour and latest.time() == time() else latest, other_date, none)
     kept = _within_day(stamps, contracts, hour, needs)
-    return Choice(stamps.filter(kept).sort()[-1], other_date, ~kept & ~other_date)
+    return Snapshot(stamps.filter(kept).sort()[-1], other_date, ~kept & ~other_date)
 
 
 def _within_day(
@@ -63,15 +60,12 @@ def _within_day(
     """The rows of one snapshot; or of a stream of ticks, each contract's last by then."""
     known = stamps.drop_nulls().unique().sort()
     begins = (known.diff() >= _GAP).fill_null(True)
-    spans = list(
-        zip(known.filter(begins), known.filter(begins.shift(-1).fill_null(True)), strict=True)
-    )
+    ends = begins.shift(-1).fill_null(True)
+    spans = list(zip(known.filter(begins), known.filter(ends), strict=True))
     shown = _listed([f"{a:%H:%M}" + f" to {b:%H:%M}" * (b - a > _GRACE) for a, b in spans])
     if asked is None and known[-1] - known[0] >= _GAP:
-        example = setting("date", f"{known[-1]:%Y-%m-%d %H:%M}")
-        needs.append(
-            f"the file quotes contracts at several times ({shown}); pass one, as in {example}"
-        )
+        advice = f"pass one, as in {setting('date', f'{known[-1]:%Y-%m-%d %H:%M}')}"
+        needs.append(f"the file quotes contracts at several times ({shown}); {advice}")
     moment = asked or known[-1]
     near = [(a, b) for a, b in spans if a - _GRACE <= moment <= b]
     if not near:

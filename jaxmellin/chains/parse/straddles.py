@@ -35,7 +35,7 @@ def stack_columns(table: Table, sides: Sides, shared: list[int]) -> Table:
     """The `shared` columns, the type unless the sides have their own, and the sides' columns."""
     count, adds_type = len(table.cells), not columns.header_score(["type"], [*sides[0]])
     order = pl.int_range(2 * count, eager=True)
-    twice, place = table.taking(order // 2), order % 2 * count + order // 2
+    twice, place = table.with_rows(order // 2), order % 2 * count + order // 2
 
     def merged(name: str) -> pl.Series:
         halves = (table.cells.select(pl.nth(side[name]).alias("")) for side in sides)
@@ -43,17 +43,16 @@ def stack_columns(table: Table, sides: Sides, shared: list[int]) -> Table:
 
     kept = [(table.header[k], twice.cells.to_series(k)) for k in shared]
     kept += [("type", pl.Series(SIDES)[order % 2])] * adds_type
-    stacked = twice.having([*kept, *((name, merged(name)) for name in sides[0])])
-    quoted = [
-        k for side in sides for n, k in side.items() if columns.header_score(_QUOTED[:2], [n])
-    ]
-    reached = twice.widths > max(quoted or [k for side in sides for k in side.values()])
+    stacked = twice.with_only([*kept, *((name, merged(name)) for name in sides[0])])
+    pairs = [pair for side in sides for pair in side.items()]
+    quoted = [k for name, k in pairs if columns.header_score(["bid", "ask"], [name])]
+    reached = twice.widths > max(quoted or [k for _, k in pairs])
     aliases = {new: table.aliases[k] for new, k in enumerate(shared) if k in table.aliases}
     return dataclasses.replace(stacked, widths=reached * stacked.widths, aliases=aliases)
 
 
 def _marked(header: list[str], *, bare: bool) -> Sides:
-    """By a mark before or after the name. If `bare`, a mark alone heads a price."""
+    """The sides that a mark such as C or put shows. If `bare`, a mark alone heads a price."""
     sides = []
     for side, marks in _MARKS.items():
         pattern = re.compile(rf"(?:{marks})(.+)|(.+?)(?:{marks})")
@@ -74,6 +73,7 @@ def _marked(header: list[str], *, bare: bool) -> Sides:
 
 
 def _rest(match: re.Match[str] | None) -> str:
+    """What is left of a name without its side's mark, or nothing if it has none."""
     return match[1] or match[2] if match else ""
 
 
@@ -87,7 +87,7 @@ def _twins(header: list[str], wanted: list[str] | None = None) -> dict[str, list
 
 
 def _repeated(table: Table) -> Sides:
-    """The calls are on the left, unless the title above the header has the puts there."""
+    """The sides that repeated names show. Calls are first, unless the title has puts first."""
     header, twins = table.names, _twins(table.names)
     paired = {k for places in twins.values() for k in places}
     single = table.cells.select(pl.nth(k) for k in range(len(header)) if k not in paired)

@@ -19,9 +19,8 @@ class Notation(NamedTuple):
 
 
 ROOT = r"(?P<root>[A-Z][A-Z.]{0,5}\d?)"
-_MONTH = pl.col("month").replace_strict(
-    {chr(65 + k): f"{k % 12 + 1:02}" for k in range(24)}, default=None
-)
+_MONTHS = {chr(65 + k): f"{k % 12 + 1:02}" for k in range(24)}  # A to L for calls, M to X for puts
+_MONTH = pl.col("month").replace_strict(_MONTHS, default=None)
 _DIGITS = pl.col("strike")
 _PADDED = _DIGITS.str.contains(r"^(?:\d{8}|0\d+)$")
 LISTED = (

@@ -12,10 +12,9 @@ from jaxmellin.chains.parse import clock, snapshots, titles
 from jaxmellin.chains.parse.underlyings import MORNING_ROOTS
 from jaxmellin.files.books import expiries
 from jaxmellin.files.cells import columns, times
-from jaxmellin.files.cells.dates import holds_dates, parse_moments
+from jaxmellin.files.cells.dates import holds_dates, parse_moment
 from jaxmellin.files.cells.numbers import ParsedNumbers
 from jaxmellin.files.cells.reader import ColumnReader
-from jaxmellin.files.dialect import Clues
 from jaxmellin.files.errors import FileError, quoted
 from jaxmellin.spelling import name_column, setting
 
@@ -33,9 +32,8 @@ class Settlement(NamedTuple):
         if reader.has("expiry"):
             years = expiries.from_numbers(reader, numbers["expiry"], undated)
             if expiries.look_like_days(years):
-                raise FileError(
-                    f"the expiries look like days, not years; pass {name_column('days')}"
-                )
+                advice = f"pass {name_column('days')}"
+                raise FileError(f"the expiries look like days, not years; {advice}")
         elif "days" in reader.positions:
             years = expiries.from_days(reader, numbers["days"], undated)
         else:
@@ -49,11 +47,10 @@ class Settlement(NamedTuple):
 
     def ex_times(self, entries: pl.DataFrame, goes_ex: time) -> pl.Series:
         """Years to each dividend, which leaves the spot at that hour."""
+        if self.moment is None and entries["date"].count():
+            advice = f"pass {setting('date')}"
+            raise FileError(f"the dividends have dates, but the quotes have none; {advice}")
         if self.moment is None:
-            if entries["date"].is_not_null().any():
-                raise FileError(
-                    f"the dividends have dates, but the quotes have none; pass {setting('date')}"
-                )
             return entries["years"]
         hour = clock.hour_of(goes_ex)
         return clock.years_until(self.moment, entries["date"], hour).fill_null(entries["years"])
@@ -69,8 +66,7 @@ def asked_for(reader: ColumnReader, layout: Layout) -> datetime | None:
     """The moment of --date, which from now on fills no blank cell."""
     if (text := reader.stand_ins.pop("quote_date", None)) is None:
         return None
-    found = parse_moments({"": pl.Series([text])}, None, str, Clues())[""]
-    return times.on_clock(found, layout.zone)[0]
+    return times.on_clock(parse_moment(text, None, "quote_date"), layout.zone)[0]
 
 
 def supply_expiry(reader: ColumnReader, layout: Layout, asked: datetime | None) -> bool:
@@ -79,10 +75,8 @@ def supply_expiry(reader: ColumnReader, layout: Layout, asked: datetime | None) 
     days = [day for day, marked in found.items() if marked] or list(found)
     if len(days) != 1 or (asked and not found[days[0]] and days[0] <= asked.date()):
         return False
-    reader.stand_ins["expiry"] = str(days[0])
-    reader.notes.append(
-        f"took {days[0]} as the expiry, from the file's name (see {setting('expiry')})"
-    )
+    reader.stand_ins["expiry"] = day = str(days[0])
+    reader.notes.append(f"took {day} as the expiry, from the file's name (see {setting('expiry')})")
     return True
 
 
@@ -100,28 +94,24 @@ def stamps(reader: ColumnReader, layout: Layout, rows: pl.DataFrame) -> pl.Serie
         reader.notes.append("the column for quote_date holds no date that can be read")
     if (own := layout.stamps()) is not None:
         return own
-    return (
-        _by_content(reader, layout, rows, found)
-        if rows["contract"].is_duplicated().any()
-        else found
-    )
+    has_repeats = rows["contract"].is_duplicated().any()
+    return _by_content(reader, layout, rows, found) if has_repeats else found
 
 
 def _is_of_contract(found: pl.Series, rows: pl.DataFrame) -> bool:
-    """A mere "date" can be that of expiry, or of the last trade."""
+    """Whether a column of dates is of expiry or of the last trade, and not of the quotes."""
     days = found.dt.date()
     if (days == rows["expiry_date"]).all() and days.n_unique() > 1:
         return True
-    varies = snapshots.repeats(
-        rows.select(pl.struct("root", "expiry_date").hash()).to_series(), days
-    )
+    expiry_keys = rows.select(pl.struct("root", "expiry_date").hash()).to_series()
+    varies = snapshots.repeats(expiry_keys, days)
     return varies.any() and not snapshots.repeats(rows["contract"], found).any()
 
 
 def _by_content(
     reader: ColumnReader, layout: Layout, rows: pl.DataFrame, nothing: pl.Series
 ) -> pl.Series:
-    """A column of any name whose few dates tell the repeats of a contract apart."""
+    """The stamps in a column of any name whose few dates tell a contract's repeats apart."""
     table, contracts = layout.table, rows["contract"]
     repeated = len(contracts) - contracts.n_unique()
     for k, cells in enumerate(table.cells):
@@ -147,7 +137,7 @@ def quote_moment(
     if chosen and chosen.time() != time():
         return clock.quote_time(chosen, reader.notes) if layout.listed and not asked else chosen
     day = chosen and chosen.date()
-    if (own := layout.moment(None if day else reader.notes)) and day in (None, own.date()):
+    if (own := layout.moment([] if day else reader.notes)) and day in (None, own.date()):
         return own
     if day is None:
         return _inferred(reader, layout, rows)
@@ -157,21 +147,19 @@ def quote_moment(
 
 
 def _inferred(reader: ColumnReader, layout: Layout, rows: pl.DataFrame) -> datetime | None:
-    """From the last trade, the days to expiry, a title or footer, or the file's name."""
+    """The quotes' moment from the last trade, the days to expiry, a title or the file's name."""
     dates, notes = rows["expiry_date"], reader.notes
     if not dates.count():
         return None
-    if layout.listed and len(
-        traded := read_column(reader, layout, "last_trade", dates).drop_nulls()
-    ):
-        last = traded.sort()[-1]
+    traded = read_column(reader, layout, "last_trade", dates) if layout.listed else pl.Series()
+    if traded.count():
+        last = traded.drop_nulls().sort()[-1]
         last = datetime.combine(last.date(), clock.CLOSE) if last.time() == time() else last
         return clock.quote_time(last, notes, "the last trade")
     counted = (dates.cast(pl.Int32) - rows["days"]).drop_nulls()
     stated = layout.titles.first(rf"(?:as of|date:?|quotes? .*\bon)\W+({titles.DATE})")
-    stated = (
-        None if stated and re.search(r"(?i)\bexp(?!ort)", stated.string[: stated.end()]) else stated
-    )
+    if stated and re.search(r"(?i)\bexp(?!ort)", stated.string[: stated.end()]):
+        stated = None  # it is the date of an expiry
     named = titles.dates_in_name(layout.table.file_name, layout.date_order)
     earlier = [day for day, marked in named.items() if not marked and (dates > day).all()]
     sources: dict[str, date | None] = {}
@@ -207,10 +195,7 @@ def hours(
     own = _hours_from(dates, stated)
     own = own.set((own == 0).fill_null(False) | (not timed), None)
     if timed and not flag and layout.assumes_hour and (own.is_null() & roots.is_null()).any():
-        assumed = times.spelled(3600 * closes, layout.zone)
-        reader.notes.append(
-            f"expiries without a time were taken at {assumed} (see {setting('expiry_time')})"
-        )
+        expiries.note_assumed_hour(reader, 3600 * closes, layout.zone)
     return own.fill_null(usual)
 
 

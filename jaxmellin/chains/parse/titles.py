@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from jaxmellin.files.cells.dates import parse_dates
+from jaxmellin.files.cells.dates import parse_moment
 from jaxmellin.files.dialect import DateOrder
 from jaxmellin.files.errors import AmbiguityError
 from jaxmellin.files.table import Table
@@ -20,7 +20,7 @@ _IN_NAME = re.compile(rf"(exp(?:ir[a-z]*)?[ _-]*)?(?<!\d)({DATE})(?!\d)", re.IGN
 
 
 class Titles(NamedTuple):
-    """Each `line` and its `text`, and the lines of the quotes."""
+    """The `line` and `text` of each title or footer, and the lines of the quotes among them."""
 
     found: pl.DataFrame
     lines: pl.Series
@@ -38,12 +38,11 @@ class Titles(NamedTuple):
         return next(filter(None, matches), None)
 
 
-def apart(table: Table, notes: list[str]) -> tuple[Table, pl.DataFrame]:
-    """The table's quotes, and what `Titles` has `found`."""
+def split_off(table: Table, notes: list[str]) -> tuple[Table, pl.DataFrame]:
+    """The table's quotes alone, and the `line` and `text` of its titles and footers."""
     tops = [", ".join(filter(str.strip, cells)) for cells in table.titles]
-    found = pl.DataFrame(
-        {"line": range(-len(tops), 0), "text": tops}, {"line": pl.Int64, "text": pl.String}
-    )
+    schema = {"line": pl.Int64, "text": pl.String}
+    found = pl.DataFrame({"line": range(-len(tops), 0), "text": tops}, schema)
     if not all(kind == pl.String for kind in table.cells.dtypes):
         return table, found
     cells = table.cells.select(pl.all().str.strip_chars().replace("", None))
@@ -64,22 +63,19 @@ def apart(table: Table, notes: list[str]) -> tuple[Table, pl.DataFrame]:
         return table, found
     notes.append(f"left out the lines that are titles, headers or footers: {other.sum():,}")
     inner = pl.DataFrame({"line": table.lines, "text": text}).filter(title & ~header)
-    return table.taking((~other).arg_true()), pl.concat([found, inner])
+    return table.with_rows((~other).arg_true()), pl.concat([found, inner])
 
 
 def dates_in_name(name: str, order: DateOrder | None) -> dict[date, bool]:
     """The dates in a file's name, and whether each is marked as the expiry."""
-    found = {}
-    for mark, text in _IN_NAME.findall(name):
-        if day := day_in(text, order):
-            found[day] = bool(mark)
-    return found
+    days = ((day_in(text, order), bool(mark)) for mark, text in _IN_NAME.findall(name))
+    return {day: is_marked for day, is_marked in days if day}
 
 
 def day_in(text: str, order: DateOrder | None) -> date | None:
     """The date that a text is, if it has one reading. An `order` is only a preference."""
-    cell = pl.Series([text.replace("_", "-")])
+    text = text.replace("_", "-")
     try:
-        return parse_dates(cell, None, "date", str)[0]
+        return parse_moment(text, None, "date")["date"][0]
     except AmbiguityError:
-        return parse_dates(cell, order, "date", str)[0] if order else None
+        return parse_moment(text, order, "date")["date"][0] if order else None

@@ -44,7 +44,6 @@ def others(
             raise bad_setting("underlying", f"{quoted(chosen)} is not among {listed(names)}")
         return (family != name).fill_null(False)
     if names[1:] and needs is not None:
-        needs.append(
-            f"the file has several underlyings ({listed(names)}); pass {setting('underlying')}"
-        )
+        advice = f"pass {setting('underlying')}"
+        needs.append(f"the file has several underlyings ({listed(names)}); {advice}")
     return family.is_null() & False

@@ -35,7 +35,7 @@ def no_prices() -> FileError:
 
 
 def _known_columns() -> list[str]:
-    """All that a book can have, but for its model's parameters."""
+    """The columns that a book can have, but for its model's parameters."""
     own = contract_columns()
     frequencies = (date_lists.names(n)[1] for n, kind in own.items() if isinstance(kind, Dates))
     return [*own, *frequencies, *_COMMON]
@@ -93,18 +93,19 @@ def parse_batches(
 
 
 def _parse(table: Table, spec: BookSpec, clues: Clues, notes: list[str]) -> Book:
+    """Read one batch. Each row keeps the first problem that is found, in the order here."""
     meanings = {k: [*x] for k, x in table.meanings.items()}
     table = spec.named(dataclasses.replace(table, meanings=meanings))
     numeric = _price_columns(table, notes) if "price" in spec.parameters else spec.parameters
-    name_at = columns.find_underlying(table.names, table.cells)
-    reader = _reader(table, spec, numeric, name_at, clues, notes)
+    reader = _reader(table, spec, numeric, clues, notes)
     style = reader.words("style", needed=False)
     # A row without a style is read as a plain option, so that its first fault is the one named.
     terms = _terms(style.fill_null("european"))
     expiry = terms.pop("expiry", None)
     dated = expiry.rows if expiry else style.is_null()
     term = "days" if "days" in reader.positions else "expiry"
-    required = [n for n, x in terms.items() if not isinstance(x.kind, Dates) and x.is_required]
+    lacking = {name: x.rows & x.default.is_null() for name, x in terms.items()}
+    required = [n for n, x in terms.items() if lacking[n].any() and not isinstance(x.kind, Dates)]
     reader.require([term] * dated.any() + required)
     has_dates = any(isinstance(each.kind, Dates) for each in terms.values())
     moments = expiries.read_moments(reader, always=spec.with_dividends or has_dates)
@@ -143,7 +144,7 @@ def _parse(table: Table, spec: BookSpec, clues: Clues, notes: list[str]) -> Book
             rows[name] = pl.Series(date_lists.read(reader, name, kind, used, rows["expiry"], days))
     if spec.with_dividends:
         rows |= {"quote_date": moments["quote_date"]["date"], "last_day": moments["expiry"]["date"]}
-        if name_at is not None:
+        if (name_at := columns.find_underlying(table.names, table.cells)) is not None:
             rows["underlying"] = columns.underlying_names(table.cells.to_series(name_at))
     if "bid" in rows:
         reader.complain((rows["bid"] <= 0) | (rows["ask"] <= 0), "the quote is one-sided")
@@ -158,10 +159,6 @@ class _Term(NamedTuple):
     kind: Kind
     rows: pl.Series  # which have a contract with this field
     default: pl.Series  # each row's value if its cell is blank, or null if it must have one
-
-    @property
-    def is_required(self) -> bool:
-        return (self.rows & self.default.is_null()).any()
 
 
 def _terms(style: pl.Series) -> dict[str, _Term]:
@@ -182,14 +179,10 @@ def _terms(style: pl.Series) -> dict[str, _Term]:
 
 
 def _reader(
-    table: Table,
-    spec: BookSpec,
-    numeric: Sequence[str],
-    name_at: int | None,
-    clues: Clues,
-    notes: list[str],
+    table: Table, spec: BookSpec, numeric: Sequence[str], clues: Clues, notes: list[str]
 ) -> ColumnReader:
     """Find the columns, and stop if some are missing."""
+    name_at = columns.find_underlying(table.names, table.cells)
     header, flagged = columns.without(table.names, name_at), set(spec.stand_ins)
     if "price" in spec.parameters:  # a quote is of its own day, whatever --date says
         flagged.discard("quote_date")
@@ -197,7 +190,8 @@ def _reader(
     # A vague time is of the same event as a vague date, which is often the trade.
     if not columns.names_plainly(header, "quote_time") and "quote_date" not in positions:
         positions.pop("quote_time", None)
-    if "expiry" not in {*positions, *spec.stand_ins} or _names_days(spec):
+    names_days = any(ours == "days" and theirs for ours, theirs in spec.dialect.columns)
+    if names_days or "expiry" not in {*positions, *spec.stand_ins}:
         positions |= columns.find_columns(header, ["days"], (), notes)
     reader = ColumnReader(table, positions, spec.dialect, notes, clues)
     reader.add_stand_ins(spec.stand_ins)
@@ -218,17 +212,13 @@ def _reader(
     return reader
 
 
-def _names_days(spec: BookSpec) -> bool:
-    return any(ours == "days" and theirs for ours, theirs in spec.dialect.columns)
-
-
 def _market(
     reader: ColumnReader,
     numbers: Mapping[str, ParsedNumbers],
     dated: pl.Series,
     optional: Collection[str],
 ) -> dict[str, pl.Series]:
-    """Null where the caller has a value, or a forward gives one."""
+    """Each row's spot, forward, rate and yield. Null where the caller or a forward gives it."""
     found = carry.read(reader, numbers)
     found["forward"] = forward = found["forward"].set(~dated, None)
     reader.complain(~((forward > 0) & forward.is_finite()), "forward must be positive")
@@ -236,10 +226,9 @@ def _market(
     has_yield = reader.has("dividend_yield") or reader.has("foreign_rate")
     if not has_yield and "dividend_yield" not in optional and bare.any():
         found["dividend_yield"] = found["dividend_yield"].set(bare, 0)
+        lacking = f"no dividend_yield column or {setting('dividend_yield')}"
         rest = ", plus the borrow" * reader.has("borrow_rate")
-        reader.notes.append(
-            f"no dividend_yield column or {setting('dividend_yield')}, so the yield is 0{rest}"
-        )
+        reader.notes.append(f"{lacking}, so the yield is 0{rest}")
     for name, needed in (("spot", bare), ("rate", True), ("dividend_yield", bare)):
         if name not in optional:
             reader.demand(name, found[name].is_null() & needed, "a number")
@@ -247,7 +236,7 @@ def _market(
 
 
 def _price_columns(table: Table, notes: list[str]) -> list[str]:
-    """The price; or else a bid and an ask, which also beat a last or closing price."""
+    """The columns that give the price: its own, or else bid and ask, which beat a last price."""
     if columns.names_plainly(table.names, "price"):
         return ["price"]
     if columns.header_score(["bid", "ask"], table.names) == 2:

@@ -13,15 +13,8 @@ from jaxmellin.files.errors import listed
 from jaxmellin.files.markets.dividends import NO_CASH, Cash
 from jaxmellin.spelling import setting
 
-NAMES: tuple[str, ...] = (
-    "spot",
-    "forward",
-    "rate",
-    "dividend_yield",
-    "domestic_rate",
-    "foreign_rate",
-    "borrow_rate",
-)
+_OTHER_RATES = ("domestic_rate", "foreign_rate", "borrow_rate")
+NAMES: tuple[str, ...] = ("spot", "forward", "rate", "dividend_yield", *_OTHER_RATES)
 _BEARING = (
     "div|yield|borrow|repo(?!rt)|lending|forward|fwd|futur|carry|discount|barrier|knock|rebate|"
     "quanto|rate|vol(?!u|m)|payout|averag|fixing|lookback|curve|spot|strike(?!dist)|exercis"
@@ -32,7 +25,7 @@ _RESULTS = r"^(?:jaxmellin_|d_|dividend_rho|(?:bid|ask|implied)_vol)"  # of an e
 def read(reader: ColumnReader, numbers: Mapping[str, ParsedNumbers]) -> dict[str, pl.Series]:
     """`spot`, `forward`, `rate`, `dividend_yield` and `borrow_rate`, with null for a blank."""
     found = {name: reader.number(name, numbers[name], reader.is_filled(name)) for name in NAMES}
-    for name in ("forward", *NAMES[4:]):
+    for name in ("forward", *_OTHER_RATES):
         found[name] = found[name].fill_nan(None)
     for name, other in (("rate", "domestic_rate"), ("dividend_yield", "foreign_rate")):
         own, theirs = found[name], found.pop(other)
@@ -46,17 +39,13 @@ def read(reader: ColumnReader, numbers: Mapping[str, ParsedNumbers]) -> dict[str
 def note_unused(reader: ColumnReader, notes: list[str], but: Sequence[str] = ()) -> None:
     """Name the unread columns that look as if they bear on the price, `but` for some."""
     table, used = reader.table, {*reader.positions.values(), *reader.table.aliases}
-    names = [name for k, name in enumerate(table.header) if k not in used]
-    names = [
-        name
-        for name in names
-        if not re.match(_RESULTS, name) and not columns.header_score(but, [name])
-    ]
+    names = [x for k, x in enumerate(table.header) if k not in used and not re.match(_RESULTS, x)]
+    names = [name for name in names if not columns.header_score(but, [name])]
     if unused := [name for name in names if re.search(_BEARING, columns.key_of(name))]:
         notes.append(f"these columns were not used: {listed(unused)} (see {setting('columns')})")
 
 
-def settle(rows: pl.DataFrame, notes: list[str]) -> pl.DataFrame:
+def with_forwards(rows: pl.DataFrame, notes: list[str]) -> pl.DataFrame:
     """A book's rows with the spot and the yield that give their borrow and their forward.
 
     Any dividends must be in the rows already, since a forward is net of them. A row with a forward
@@ -68,9 +57,8 @@ def settle(rows: pl.DataFrame, notes: list[str]) -> pl.DataFrame:
         return rows
     names = "spot", "forward", "rate", "dividend_yield", "expiry"
     spot, forward, rate, given, expiry = (rows[name].to_numpy() for name in names)
-    has, bare, cash = ~np.isnan(forward), np.isnan(spot), NO_CASH
-    if "amounts" in rows:
-        cash = Cash(*(rows[name].to_numpy() for name in Cash._fields))
+    has, bare = ~np.isnan(forward), np.isnan(spot)
+    cash = Cash.of_rows(rows) if "amounts" in rows else NO_CASH
     with np.errstate(all="ignore"):
         stated = carry = np.nan_to_num(rate - given)
         for _ in range(12 if "amounts" in rows else 1):

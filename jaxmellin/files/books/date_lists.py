@@ -50,9 +50,8 @@ def read(
     cells = cells.str.to_lowercase().set(~needed, None)
     items = {cell: _items(cell) for cell in cells.drop_nulls().unique()}
     texts = pl.Series(sorted({x for each in items.values() for x in each}), dtype=pl.String)
-    found = parse_moments(
-        {"dates": texts}, reader.dialect.date_order, lambda _: column, reader.clues
-    )
+    order = reader.dialect.date_order
+    found = parse_moments({"dates": texts}, order, lambda _: column, reader.clues)
     dates = dict(zip(texts, found["dates"]["date"], strict=True))
 
     @lru_cache(maxsize=2**12)
@@ -80,7 +79,7 @@ def read(
 
 
 def _texts(reader: ColumnReader, name: str) -> pl.Series:
-    """Parquet may hold a list."""
+    """A column as text. A list, which Parquet can hold, is joined by semicolons."""
     cells = reader.table.cells[:, reader.positions[name]] if name in reader.positions else None
     if cells is not None and cells.dtype in (pl.List, pl.Array):
         return cells.cast(pl.List(pl.String)).list.join(";")
@@ -88,7 +87,7 @@ def _texts(reader: ColumnReader, name: str) -> pl.Series:
 
 
 def _items(cell: str) -> list[str]:
-    """Commas and spaces separate only where nothing else does, since a date can hold them."""
+    """Split a list. Commas and spaces part it only if nothing else does, as dates hold them."""
     cell = re.sub(r"[\[\]()'\"]", "", cell)
     marks = r"[;|\n]" if re.search(r"[;|\n]", cell) else "," if "," in cell else r"\s+"
     is_one_date = marks != r"[;|\n]" and re.fullmatch(r"(\d+ )?[a-z]+ (\d+,? )?\d+", cell)
@@ -96,7 +95,7 @@ def _items(cell: str) -> list[str]:
 
 
 def _step(cell: str) -> tuple[float, float] | None:
-    """A frequency, in months and days."""
+    """A frequency such as 3m, quarterly or 4/y in months and days, or None if it is not one."""
     text = _WORDS.get(re.sub(r"[-_ ]", "", cell), cell)
     if match := re.fullmatch(r"([1-9]\d{0,3})/y", text):
         return 12 / int(match[1]), 0
@@ -107,20 +106,19 @@ def _step(cell: str) -> tuple[float, float] | None:
 
 
 def _counted_back(months: float, days: float, years: float, today: _Day, last: _Day) -> list[float]:
-    """From the expiry: in calendar months where it is a date."""
+    """The times at a frequency back from the expiry, in calendar months if that is a date."""
     step = months / 12 + days / 365
     counts = range(1, min(math.ceil(years / step) + 2, MOST_DATES + 2))
     if today and last and months % 1 == 0:
-        gaps = (
-            (last - (last - k * relativedelta(months=int(months), days=int(days)))) for k in counts
-        )
-        found = [years - gap.days / 365 for gap in gaps]
+        period = relativedelta(months=int(months), days=int(days))
+        found = [years - (last - (last - k * period)).days / 365 for k in counts]
     else:
         found = [years - k * step for k in counts]
     return [x for x in found if x > 1e-9]
 
 
 def _years(item: str, day: _Day, today: _Day) -> float | None:
+    """The years to one item of a list: a date, a tenor or a number. None if it is unreadable."""
     if day:
         return (day - today).days / 365 if today else None
     if step := _step(item):

@@ -15,7 +15,7 @@ _MOMENT = {"date": pl.Date, "seconds": pl.Float64, "zone": pl.String}
 
 
 def read_moments(reader: ColumnReader, *, always: bool) -> dict[str, pl.DataFrame]:
-    """`expiry` and `quote_date`. Unless `always`, the second only if an expiry counts from it."""
+    """The moments of `expiry`, and those of `quote_date` if it is needed or `always` wanted."""
     expiry = reader.cells("expiry")
     none = pl.DataFrame(schema=_MOMENT).clear(len(expiry))
     # Only a large number can be a date. This spares making text of every other.
@@ -36,10 +36,8 @@ def from_dates(
     if not is_date.any():
         return end["seconds"].clear(len(end))
     if not reader.has("quote_date") and not start["date"].count():
-        raise FileError(
-            f"expiry holds dates, so pass {setting('date')}, "
-            f"or name the file's with {name_column('quote_date')}"
-        )
+        advice = f"pass {setting('date')}, or name the file's with {name_column('quote_date')}"
+        raise FileError(f"expiry holds dates, so {advice}")
     reader.demand("quote_date", is_date & start["date"].is_null(), "a date")
     days = (end["date"] - start["date"]).dt.total_days()
     # Programs give a plain date the time of midnight.
@@ -60,7 +58,7 @@ def from_dates(
 def _hours_apart(
     reader: ColumnReader, start: pl.DataFrame, end: pl.DataFrame, timed: pl.Series, own: pl.Series
 ) -> pl.Series:
-    """In seconds, beyond the whole days. A time without a zone is in that of the other."""
+    """Seconds from quote to expiry beyond the whole days. A time without a zone has the other's."""
     flag = reader.dialect.expiry_time
     hour, zone = times.time_flag(flag) if flag else (CLOSE, None)
     in_utc = [name for name in start["zone"].drop_nulls().unique() if times.is_utc(name)]
@@ -70,10 +68,7 @@ def _hours_apart(
         zone=pl.when(own).then("zone").otherwise(pl.lit(zone) if zone else assumed),
     )
     if not flag and (lacking := timed & ~own).any():
-        clock = times.spelled(hour, end["zone"].filter(lacking)[0])
-        reader.notes.append(
-            f"expiries without a time were taken at {clock} (see {setting('expiry_time')})"
-        )
+        note_assumed_hour(reader, hour, end["zone"].filter(lacking)[0])
     if (timed & own & (start["zone"].is_null() != end["zone"].is_null())).any():
         reader.notes.append("a time without a zone was taken to be in that of its row's other time")
     shift = times.offsets(end) - times.offsets(start)
@@ -81,16 +76,20 @@ def _hours_apart(
     return end["seconds"] - start["seconds"] - shift.set(~both, 0)
 
 
+def note_assumed_hour(reader: ColumnReader, seconds: float, zone: str | None) -> None:
+    """Say at what time of day the expiries that have none were taken."""
+    hour, remedy = times.spelled(seconds, zone), setting("expiry_time")
+    reader.notes.append(f"expiries without a time were taken at {hour} (see {remedy})")
+
+
 def from_numbers(reader: ColumnReader, parsed: ParsedNumbers, needed: pl.Series) -> pl.Series:
     """Years from the `needed` cells of `expiry`, which are numbers or tenors."""
     values = parsed.values.set(parsed.percent, None)
     if "expiry" in reader.positions and values.count():
         title = reader.table.header[reader.positions["expiry"]]
-        if columns.other_time_unit(title):
-            raise FileError(
-                f"the column {quoted(title)} must hold years or dates; for days, "
-                f"see {name_column('days')}"
-            )
+        if columns.says_short_unit(title):
+            advice = f"for days, see {name_column('days')}"
+            raise FileError(f"the column {quoted(title)} must hold years or dates; {advice}")
     stand_in = pl.Series([reader.stand_ins.get("expiry")]).cast(pl.Float64, strict=False)[0]
     values = reader.fill("expiry", values, stand_in)
     values = values.set((values > _MOST_YEARS).fill_null(False), None)
@@ -111,5 +110,5 @@ def look_like_days(years: pl.Series) -> bool:
 
 
 def _years(days: pl.Series) -> pl.Series:
-    """NumPy divides exactly, where polars would multiply by 1/365."""
+    """Days as years. NumPy divides exactly, where polars would multiply by 1/365."""
     return pl.Series(days.to_numpy() / 365, nan_to_null=True)

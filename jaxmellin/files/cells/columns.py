@@ -68,6 +68,7 @@ _NO_PRICE = (
 _NAMING = ["underlying", "underlyingsymbol", "underlyingticker", "ticker", "secid", "actsymbol"]
 _NAMING += ["symbol", "root", "stock"]
 _PERCENT = r"%|(?<![a-z])(?:pct|percent)\b"
+_SHORT_UNITS = r"\b(?:days?|weeks?|months?|dte|[dwm]|wks?|mos?)\b"
 
 
 def find_columns(
@@ -92,10 +93,8 @@ def find_columns(
         best = [k for k, rank in ranks.items() if rank == max(ranks.values())]
         if len(best) > 1 and not first:
             rivals = " and ".join(f"{quoted(header[k])} ({k + 1})" for k in best)
-            raise FileError(
-                f"the columns {rivals} could each be {name}; "
-                f"choose by name or number, as in {name_column(name, str(best[0] + 1))}"
-            )
+            advice = f"choose by name or number, as in {name_column(name, str(best[0] + 1))}"
+            raise FileError(f"the columns {rivals} could each be {name}; {advice}")
         if best:
             found[name] = best[0]
             if len(ranks) > 1:
@@ -125,7 +124,7 @@ def underlying_names(cells: pl.Series) -> pl.Series:
 
 
 def underlying_name(name: str) -> str:
-    """The same, for one name."""
+    """One underlying's name as it is compared: in capitals, and without an index's mark."""
     return underlying_names(pl.Series([name]))[0] or ""
 
 
@@ -155,11 +154,9 @@ def says_money(cell: str) -> bool:
     return re.search("[$€£¥]", cell) is not None
 
 
-def other_time_unit(cell: str) -> bool:
+def says_short_unit(cell: str) -> bool:
     """Whether a column's name gives its unit as days, weeks or months."""
-    return (
-        re.search(r"\b(?:days?|weeks?|months?|dte|[dwm]|wks?|mos?)\b", cell.casefold()) is not None
-    )
+    return re.search(_SHORT_UNITS, cell.casefold()) is not None
 
 
 def key_of(cell: str) -> str:
@@ -171,7 +168,7 @@ def key_of(cell: str) -> str:
 
 @lru_cache(maxsize=2**14)
 def _rank(name: str, key: str) -> float:
-    """3 for our own name, 2 for another, up to 1 for a weak one, and 0 for none."""
+    """How well a key names a column: 3 as ours, 2 as a synonym, up to 1 weakly, 0 not at all."""
     if key == name.replace("_", "").casefold():
         return 3
     if name == "price" and key in _STALE:

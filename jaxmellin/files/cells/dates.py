@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from datetime import date, datetime, timedelta
 from functools import partial
@@ -11,7 +11,7 @@ import polars as pl
 from dateutil import parser
 
 from jaxmellin.files.cells import times
-from jaxmellin.files.cells.numbers import tidy
+from jaxmellin.files.cells.numbers import Place, tidy
 from jaxmellin.files.dialect import Clues, DateOrder
 from jaxmellin.files.errors import AmbiguityError, FileError, quoted
 from jaxmellin.spelling import setting
@@ -27,16 +27,14 @@ _TENOR = (
 )
 _ORDERS = ("dmy", "mdy", "ymd")
 
-Place = Callable[[int], str]
 
-
-class _Calendar(parser.parserinfo):
+class _PosixYears(parser.parserinfo):
     def convertyear(self, year: int, century_specified: bool = False) -> int:
         """As in POSIX, 69 to 99 are of the last century."""
         return year if year > 99 else year + (1900 if year >= 69 else 2000)
 
 
-_CALENDAR = _Calendar()
+_POSIX_YEARS = _PosixYears()
 
 
 def parse_moments(
@@ -56,17 +54,15 @@ def parse_moments(
         orders = {order} if order else _possible(cell, clues)
         choices = {day for key, day in found.items() if key in orders or not key}
         if not orders and found and "" not in found:
-            raise FileError(
-                f"the dates mix day-first and month-first; pass {setting('date_order')}"
-            )
+            advice = f"pass {setting('date_order')}"
+            raise FileError(f"the dates mix day-first and month-first; {advice}")
         if len(choices) > 1:
             whole = parts.filter(day=cell)["text"][0]
             name, text = next((n, t) for n, t in texts.items() if (t == whole).any())
-            raise AmbiguityError(
-                f"{place((text == whole).arg_true()[0])}: {name} {quoted(cell)} could be "
-                f"{' or '.join(map(str, sorted(choices)))}; "
-                f"pass {' or '.join(setting('date_order', key) for key in found)}"
-            )
+            where = place((text == whole).arg_true()[0])
+            days = " or ".join(map(str, sorted(choices)))
+            advice = " or ".join(setting("date_order", key) for key in found)
+            raise AmbiguityError(f"{where}: {name} {quoted(cell)} could be {days}; pass {advice}")
         dates[cell] = choices.pop() if choices else None
     date_of = pl.col("day").replace_strict(dates, default=None, return_dtype=pl.Date)
     parts = parts.select("text", date_of.alias("date"), "seconds", "zone").drop_nulls("date")
@@ -76,9 +72,9 @@ def parse_moments(
     }
 
 
-def parse_dates(cells: pl.Series, order: DateOrder | None, name: str, place: Place) -> pl.Series:
-    """The dates of a column that stands alone."""
-    return parse_moments({name: cells}, order, place, Clues())[name]["date"]
+def parse_moment(text: str, order: DateOrder | None, name: str, where: str = "") -> pl.DataFrame:
+    """The `date`, `seconds` and `zone` of one text that stands alone, as a table of one row."""
+    return parse_moments({name: pl.Series([text])}, order, lambda _: where, Clues())[name]
 
 
 def learn_order(cells: pl.DataFrame, expiries: pl.Series | None, clues: Clues) -> None:
@@ -93,12 +89,12 @@ def learn_order(cells: pl.DataFrame, expiries: pl.Series | None, clues: Clues) -
             pairs = pl.DataFrame({"cell": days, "day": known}).drop_nulls().unique().rows()
             hits = Counter(k for c, day in pairs for k, x in _readings(c).items() if x == day)
             if hits and 2 * (most := max(hits.values())) > len(pairs):
-                _possible(pairs[0][0], clues).intersection_update(
-                    k for k in hits if hits[k] == most
-                )
+                best = [order for order, count in hits.items() if count == most]
+                _possible(pairs[0][0], clues).intersection_update(best)
 
 
 def _in_symbols(texts: pl.Series) -> pl.Series:
+    """The expiry in each text that is an option's symbol, or null."""
     return texts.str.extract(r"[A-Z] *(\d{6})[CP]\d").str.to_date("%y%m%d", strict=False)
 
 
@@ -118,12 +114,13 @@ def holds_dates(cells: pl.Series) -> bool:
 
 
 def _candidates(texts: pl.Series) -> pl.Series:
+    """The distinct texts that could be dates."""
     distinct = texts.unique(maintain_order=True)
     return distinct.filter(distinct.str.contains(_CANDIDATE))
 
 
 def _possible(cell: str, clues: Clues) -> set[str]:
-    """Dotted dates are day-first by custom, which says nothing of those written another way."""
+    """The orders still possible for a date like this. Dotted ones have their own custom."""
     return clues.orders.setdefault(re.match(r"\d+\.", cell) is not None, set(_ORDERS))
 
 
@@ -165,15 +162,16 @@ def _readings(
     found = {}
     for key, (year, month, day) in candidates.items():
         with suppress(ValueError):
-            found[key] = date(_CALENDAR.convertyear(int(year)), int(month), int(day))
+            found[key] = date(_POSIX_YEARS.convertyear(int(year)), int(month), int(day))
     return found
 
 
 def _with_month_name(cell: str, *, year_first: bool) -> dict[str, date]:
+    """The one reading of a date such as 17 Jan 2025, if it has a day, a month and a year."""
     try:
         # A part that the cell lacks comes from the default, and then these two differ.
         defaults = (datetime(2000, 1, 1), datetime(2004, 3, 2))
-        read = partial(parser.parse, cell, _CALENDAR, ignoretz=True, yearfirst=year_first)
+        read = partial(parser.parse, cell, _POSIX_YEARS, ignoretz=True, yearfirst=year_first)
         days = {read(default=default).date() for default in defaults}
     except (ValueError, OverflowError):
         return {}

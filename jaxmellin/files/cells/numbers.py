@@ -16,6 +16,9 @@ _BARE = r"^[0-9A-Za-z.,:/+%-]+$"
 _COMMA = rf"^[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:\.\d{{3}})+)(?:,\d*)?|,\d+){_EXPONENT}$"
 
 
+Place = Callable[[int], str]  # where a user finds the row with this index
+
+
 class ParsedNumbers(NamedTuple):
     """A parsed column. A cell that is no number is null."""
 
@@ -27,7 +30,7 @@ def parse_numbers(
     columns: Mapping[str, pl.Series],
     mark: DecimalMark | None,
     separator: str | None,
-    place: Callable[[int], str],
+    place: Place,
     clues: Clues | None = None,
 ) -> dict[str, ParsedNumbers]:
     """Parse the numeric columns of one file together.
@@ -58,11 +61,9 @@ def parse_numbers(
                 doubtful &= cells.cast(pl.String).str.contains(",")
             if len(marks) != 1 and doubtful.any():
                 row = doubtful.arg_true()[0]
-                raise AmbiguityError(
-                    f"{place(row)}: {name} {quoted(cells[row])} could be {point[row]:g} or "
-                    f"{comma[row]:g}; "
-                    f"pass {setting('decimal', 'point')} or {setting('decimal', 'comma')}"
-                )
+                advice = f"pass {setting('decimal', 'point')} or {setting('decimal', 'comma')}"
+                either = f"{quoted(cells[row])} could be {point[row]:g} or {comma[row]:g}"
+                raise AmbiguityError(f"{place(row)}: {name} {either}; {advice}")
             values = comma.fill_null(point) if marks == {"comma"} else point.fill_null(comma)
         parsed[name] = ParsedNumbers(values, percent)
     return parsed
@@ -77,9 +78,8 @@ def tidy(cells: pl.Series) -> pl.Series:
     if len(cells) > 1000 and cells.head(1000).n_unique() < 250:  # as with types, styles and dates
         cells = cells.cast(pl.String)
         if len(distinct := cells.drop_nulls().unique()) <= 1000:
-            return cells.replace_strict(
-                distinct, tidy(distinct), default=None, return_dtype=pl.String
-            )
+            tidied = tidy(distinct)
+            return cells.replace_strict(distinct, tidied, default=None, return_dtype=pl.String)
     text = cells.cast(pl.String).str.normalize("NFKC").str.replace_all("[\u200b\ufeff]", "")
     text = text.str.strip_chars().str.replace(r"^(?:=?\"(.*)\"|'(.*?)'?)$", "${1}${2}")
     return text.str.strip_chars().replace("", None)

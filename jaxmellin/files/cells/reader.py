@@ -7,11 +7,10 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from jaxmellin.engines.selection import styles
-from jaxmellin.files.cells import columns, times
-from jaxmellin.files.cells.dates import holds_dates, learn_order, parse_moments, tenors
+from jaxmellin.files.cells import columns, dates, times
 from jaxmellin.files.cells.nouns import contract_columns
 from jaxmellin.files.cells.numbers import ParsedNumbers, parse_numbers, tidy
-from jaxmellin.files.cells.units import flag_number, in_decimals, plausible, unit_advice
+from jaxmellin.files.cells.units import decimal_limits, flag_number, in_decimals, unit_advice
 from jaxmellin.files.dialect import Clues, DateOrder, Dialect
 from jaxmellin.files.errors import AmbiguityError, FileError, SettingError, bad_setting, quoted
 from jaxmellin.files.table import Table
@@ -20,13 +19,8 @@ from jaxmellin.spelling import name_column, setting, setting_name
 
 # Other spellings of the words that a column can hold.
 _SPELLINGS = {"american": "a am amer", "european": "e eu eur euro", "bermudan": "bermuda berm b"}
-_SPELLINGS |= {
-    "perpetual": "perp",
-    "digital": "binary",
-    "call": "c calls ce ca",
-    "put": "p puts pe pa",
-}
-_SPELLINGS |= {"true": "yes y t 1", "false": "no n f 0"}
+_SPELLINGS |= {"perpetual": "perp", "digital": "binary", "call": "c calls ce ca"}
+_SPELLINGS |= {"put": "p puts pe pa", "true": "yes y t 1", "false": "no n f 0"}
 _MISSING = "-|--|–|—|.|n/a|#n/a|#n/a n/a|na|nan|null|none|<empty>".split("|")
 _TIMES = {"quote_date": "quote_time", "expiry": "expiry_time"}
 
@@ -46,7 +40,7 @@ class ColumnReader:
     def add_stand_ins(self, given: Mapping[str, str]) -> None:
         """Check each flag, and restate it in a form that no dialect reads differently."""
         for name, text in given.items():
-            self.stand_ins[name] = self._plain(name, text)
+            self.stand_ins[name] = self._restated(name, text)
             if name in self.positions:
                 self.notes.append(f"the file has {name}, so {setting(name)} only fills blank cells")
 
@@ -74,7 +68,7 @@ class ColumnReader:
         return pl.select(pl.coalesce([*self.problems, self.table.nulls()])).to_series()
 
     def require_no_problem(self) -> None:
-        """For a file whose every row is needed."""
+        """Stop at the first row that has a problem, for a file whose every row is needed."""
         if len(bad := (problems := self.first_problems()).is_not_null().arg_true()):
             raise FileError(f"{self.table.place(bad[0])}: {problems[bad[0]]}")
 
@@ -88,35 +82,35 @@ class ColumnReader:
             return self.cells(name).is_not_null()
         return ~tidy(self.cells(name)).str.to_lowercase().is_in(_MISSING).fill_null(True)
 
-    def _plain(self, name: str, text: str) -> str:
-        cell, where = {name: pl.Series([text])}, setting_name(name)
+    def _restated(self, name: str, text: str) -> str:
+        """A stand-in's text in a form that every dialect reads alike. A bad one is an error."""
+        cell = pl.Series([text])
         if _words_of(name):
-            if _match_words(name, cell[name])[0] is None:
+            if _match_words(name, cell)[0] is None:
                 raise bad_setting(name, f"must be {_choices(name)}, not {quoted(text)}")
             return text
         if isinstance(contract_columns().get(name), Dates):
             return text
         if name in _TIMES:
             try:
-                found = parse_moments(cell, self.dialect.date_order, lambda _: where, Clues())
+                found = dates.parse_moment(text, self.dialect.date_order, name, setting_name(name))
             except AmbiguityError as error:
                 raise SettingError(str(error).removeprefix(f"{name}: ")) from None
-            day, seconds, zone = found[name].row(0)
+            day, seconds, zone = found.row(0)
             if day:
                 return f"{day} {times.spelled(seconds, zone)}" if seconds else str(day)
             if name == "quote_date":
                 raise bad_setting("date", f"must be a date such as 2025-01-17, not {quoted(text)}")
-            if (years := tenors(cell[name])[0]) is not None:
+            if (years := dates.tenors(cell)[0]) is not None:
                 return repr(years)
         return repr(flag_number(name, text, self.dialect))
 
     def require(self, names: Sequence[str]) -> None:
         """Stop unless each name has a column or a flag."""
         if missing := [name for name in names if not self.has(name)]:
-            raise FileError(
-                f"no column for {', '.join(missing)}; pass {', '.join(map(setting, missing))}, "
-                f"or name the file's own, as in {name_column(missing[0])}"
-            )
+            flags, own = ", ".join(map(setting, missing)), name_column(missing[0])
+            advice = f"pass {flags}, or name the file's own, as in {own}"
+            raise FileError(f"no column for {', '.join(missing)}; {advice}")
 
     def complain(self, rows: pl.Series, problem: str | pl.Series) -> None:
         """Give `rows` this problem, unless they have one."""
@@ -172,9 +166,9 @@ class ColumnReader:
             return day
         is_bare = clock.str.contains(r"^\d{1,2}:\d\d").fill_null(False)
         joined = times.split(day)["day"] + " " + clock
-        if holds_dates(whole := clock.set(is_bare, None)) and not self.cells(name).count():
+        if dates.holds_dates(whole := clock.set(is_bare, None)) and not self.cells(name).count():
             day = whole.fill_null(day)
-        elif holds_dates(whole):  # which must not move a row to another day
+        elif dates.holds_dates(whole):  # which must not move a row to another day
             day = whole.zip_with((whole.str.head(10) == day).fill_null(False), day)
         return joined.zip_with(is_bare, day)
 
@@ -187,22 +181,21 @@ class ColumnReader:
         """Columns of dates. The other columns, `expiries` or `usual` settle an order in doubt."""
         texts, table = {name: self.stamps(name) for name in names}, self.table
         try:
-            found = parse_moments(texts, self.dialect.date_order, table.place, self.clues)
+            found = dates.parse_moments(texts, self.dialect.date_order, table.place, self.clues)
         except AmbiguityError:
-            learn_order(table.cells, expiries, self.clues)
+            dates.learn_order(table.cells, expiries, self.clues)
             if usual and usual in (orders := self.clues.orders.get(False, set())):
                 orders.intersection_update([usual])
-            found = parse_moments(texts, None, table.place, self.clues)
+            found = dates.parse_moments(texts, None, table.place, self.clues)
         if self.clues.sas:
             self.notes.append("dates that are numbers were read as days from 1960, as SAS has them")
         for name, moments in found.items():
-            if _TIMES.get(name) not in self.positions:
-                self._mean(name, moments)
-            else:
-                self._mean(name, moments.with_columns(seconds=pl.lit(0.0)))
+            has_own_times = _TIMES.get(name) in self.positions
+            shown = moments.with_columns(seconds=0.0) if has_own_times else moments
+            self._record_meaning(name, shown)
         return found
 
-    def _mean(self, name: str, values: pl.Series | pl.DataFrame) -> None:
+    def _record_meaning(self, name: str, values: pl.Series | pl.DataFrame) -> None:
         """Note what a column's texts stand for. A spreadsheet has no type for a time in a zone."""
         if name in self.positions and self.cells(name).dtype == pl.String:
             if isinstance(values, pl.DataFrame):
@@ -217,7 +210,7 @@ class ColumnReader:
         table = self.table
         found = parse_numbers(cells, self.dialect.decimal, table.separator, table.place, self.clues)
         for name, parsed in found.items():
-            self._mean(name, parsed.values)
+            self._record_meaning(name, parsed.values)
         return found
 
     def number(
@@ -230,19 +223,17 @@ class ColumnReader:
         return values
 
     def _in_decimals(self, name: str, parsed: ParsedNumbers) -> pl.Series:
+        """A column with percentages resolved. Cells of money or of doubtful unit get a problem."""
         title = self.table.header[self.positions[name]] if name in self.positions else ""
-        if limits := plausible(name):
+        if limits := decimal_limits(name):
             if columns.says_money(title):
-                raise FileError(
-                    f"the column {quoted(title)} holds money, but {name} is a rate; "
-                    f"leave it out with {name_column(name, '')}"
-                )
+                clash = f"the column {quoted(title)} holds money, but {name} is a rate"
+                raise FileError(f"{clash}; leave it out with {name_column(name, '')}")
             if self.cells(name).dtype == pl.String:
                 money = self.cells(name).str.contains("[$€£¥]")
                 self.complain(money, f"{name} must be a rate, not an amount of money")
-        values, doubtful = in_decimals(
-            name, parsed, self.dialect, title, self.table.place, self.clues
-        )
+        place = self.table.place
+        values, doubtful = in_decimals(name, parsed, self.dialect, title, place, self.clues)
         if limits and doubtful.any():
             self.complain(doubtful, f"{name} above {limits[1]} {unit_advice(name)}")
         return values
@@ -261,14 +252,15 @@ def _words_of(name: str) -> Sequence[str]:
 
 
 def _match_words(name: str, cells: pl.Series) -> pl.Series:
-    meanings = {
-        x: word for word in _words_of(name) for x in (word, *_SPELLINGS.get(word, "").split())
-    }
+    """The word that each cell spells, among those of the column `name`, or null."""
+    spellings = {word: [word, *_SPELLINGS.get(word, "").split()] for word in _words_of(name)}
+    meanings = {spelling: word for word, each in spellings.items() for spelling in each}
     distinct = cells.drop_nulls().unique()
     found = {cell: meanings.get(re.sub("[ _]", "-", cell.lower())) for cell in distinct}
     return cells.replace_strict(found, default=None, return_dtype=pl.String)
 
 
 def _choices(name: str) -> str:
+    """The words that a column can hold, listed for a message."""
     *others, last = _words_of(name)
     return f"{', '.join(others)} or {last}"

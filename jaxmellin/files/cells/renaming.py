@@ -21,15 +21,14 @@ def renamed(table: Table, dialect: Dialect, known: Collection[str]) -> Table:
             raise bad_setting("columns", f"takes {', '.join(sorted(known))}; not {quoted(ours)}")
         if ours in known and theirs and not _places(table.header, theirs):
             has = listed(filter(None, table.header), 30)
-            raise SettingError(
-                f"{setting_name('columns')}: the file has no column {quoted(theirs)}, but {has}"
-            )
+            lacking = f"the file has no column {quoted(theirs)}, but {has}"
+            raise SettingError(f"{setting_name('columns')}: {lacking}")
     own = [pair for pair in dialect.columns if pair[0] in known]
     return dataclasses.replace(table, aliases=_aliases(table.header, own)) if own else table
 
 
 def for_side_file(dialect: Dialect, names: Collection[str]) -> Dialect:
-    """Without the flags that are for the main file."""
+    """The dialect for a file of dividends or curves, which has the columns `names`."""
     own = tuple(pair for pair in dialect.columns if pair[0] in names)
     return dataclasses.replace(dialect, sheet=None, columns=own)
 
@@ -46,14 +45,14 @@ def scored(score: HeaderScore, dialect: Dialect) -> HeaderScore:
 
 
 def _aliases(header: Sequence[str], pairs: Sequence[tuple[str, str]]) -> dict[int, str]:
-    """Other columns that could pass for one that is named lose their names."""
+    """Our name for each position that `pairs` choose, and an empty one for their rivals."""
     ours = [name for name, _ in pairs]
     rivals = {k: "" for k, cell in enumerate(header) if columns.header_score(ours, [cell])}
     return rivals | {k: name for name, theirs in pairs for k in _places(header, theirs)}
 
 
 def _places(header: Sequence[str], theirs: str) -> list[int]:
-    """Of the columns with that name, or else of the one with that number."""
+    """The positions of the columns named `theirs`, or else of the one with that number."""
     if not theirs:
         return []
     for form in (str.strip, lambda cell: " ".join(cell.casefold().split()), columns.key_of):

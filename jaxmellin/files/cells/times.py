@@ -35,9 +35,8 @@ def split(texts: pl.Series) -> pl.DataFrame:
     text = pl.col("text")
     iso = text.str.replace(_COMPACT, "${1} ${2}:${3}:${4} ${5}").str.replace(": ", " ")
     unix = pl.from_epoch(iso.str.extract(_UNIX).cast(pl.Int64)).dt.strftime("%F %T UTC")
-    parts = texts.to_frame("text").select(
-        text, unix.fill_null(iso).str.extract_groups(_CLOCK).alias("parts")
-    )
+    groups = unix.fill_null(iso).str.extract_groups(_CLOCK)
+    parts = texts.to_frame("text").select(text, parts=groups)
     parts = parts.unnest("parts").with_columns(pl.col("zone").replace("", None))
     hour, minute, second = (
         pl.col(name).str.replace(",", ".").cast(pl.Float64) for name in ("hour", "minute", "second")
@@ -97,13 +96,12 @@ def offsets(moments: pl.DataFrame) -> pl.Series:
     keys = moments.select("date", (pl.col("seconds") // 3600).clip(0, 23).cast(pl.Int64), "zone")
     distinct = keys.drop_nulls().unique()
     ahead = pl.Series([_ahead(*row) for row in distinct.iter_rows()], dtype=pl.Float64)
-    found = keys.join(
-        distinct.with_columns(ahead=ahead), keys.columns, "left", maintain_order="left"
-    )
-    return found["ahead"].fill_null(0)
+    known = distinct.with_columns(ahead=ahead)
+    return keys.join(known, keys.columns, "left", maintain_order="left")["ahead"].fill_null(0)
 
 
 def _ahead(day: date, hour: int, zone: str) -> float:
+    """The seconds by which a zone is ahead of UTC at that hour of that day."""
     shift = datetime.combine(day, time(hour), zone_of(zone)).utcoffset()
     return (shift or timedelta()).total_seconds()
 

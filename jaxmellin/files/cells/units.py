@@ -1,12 +1,10 @@
 """Whether a number is a percentage."""
 
-from collections.abc import Callable
-
 import polars as pl
 
 from jaxmellin.files.cells import columns
 from jaxmellin.files.cells.nouns import unit_of
-from jaxmellin.files.cells.numbers import ParsedNumbers, parse_numbers
+from jaxmellin.files.cells.numbers import ParsedNumbers, Place, parse_numbers
 from jaxmellin.files.dialect import Clues, Dialect
 from jaxmellin.files.errors import AmbiguityError, FileError, SettingError, quoted
 from jaxmellin.spelling import setting, setting_name
@@ -16,7 +14,7 @@ from jaxmellin.spelling import setting, setting_name
 _LIMITS: dict[str | None, tuple[int, int]] = {"vol": (3, 10), "rate": (1, 1)}
 
 
-def plausible(name: str) -> tuple[int, int] | None:
+def decimal_limits(name: str) -> tuple[int, int] | None:
     """If the column is a vol or a rate, the most that its median and one cell are as decimals."""
     return _LIMITS.get(unit_of(name))
 
@@ -45,19 +43,14 @@ def number_in(text: str, dialect: Dialect) -> float | None:
 
 
 def in_decimals(
-    name: str,
-    parsed: ParsedNumbers,
-    dialect: Dialect,
-    title: str,
-    place: Callable[[int], str],
-    clues: Clues,
+    name: str, parsed: ParsedNumbers, dialect: Dialect, title: str, place: Place, clues: Clues
 ) -> tuple[pl.Series, pl.Series]:
     """A column with percentages resolved, and its cells that may still be percentages."""
     values, percent = parsed
     none = percent & False
     if unit_of(name) in ("money", "years"):
         return values.set(percent, None), none
-    unit = getattr(dialect, f"{unit_of(name)}_unit") if (limits := plausible(name)) else None
+    unit = getattr(dialect, f"{unit_of(name)}_unit") if (limits := decimal_limits(name)) else None
     unit = unit or ("percent" * columns.says_percent(title))
     if unit or not limits:
         return values.zip_with(percent, values / 100) if unit == "percent" else values, none

@@ -58,6 +58,7 @@ def unpacked(path: Path, folder: Callable[[], Path], wanted: str | None) -> tupl
 
 
 def _member(archive: zipfile.ZipFile, wanted: str | None) -> zipfile.ZipInfo:
+    """The file in a zip archive that is `wanted`, or else its only table."""
     files = {
         each.filename: each
         for each in archive.infolist()
@@ -76,12 +77,14 @@ def _member(archive: zipfile.ZipFile, wanted: str | None) -> zipfile.ZipInfo:
 
 
 def _check(size: int, *, may_be_cut: bool = False) -> None:
+    """Refuse a content of more bytes than the limit."""
     if size > MOST_BYTES:
         cause = "is cut off, or " * may_be_cut + "unpacks to more than the limit"
         raise FileError(f"the file {cause} of {MOST_BYTES / 1e9:g} GB; unpack it first")
 
 
 def _copy(stream: IO[bytes] | gzip.GzipFile, folder: Path, name: str | None) -> Path:
+    """Unpack a stream into a folder. No `name` means that it was packed too many times."""
     if name is None:
         raise FileError("the file is packed more than twice over")
     with (target := folder / name).open("wb") as copy:

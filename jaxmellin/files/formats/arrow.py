@@ -4,7 +4,6 @@ import json
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import polars as pl
@@ -21,23 +20,23 @@ def frame_of(table: pa.Table, schema: pa.Schema, before: int) -> pl.DataFrame:
     """Some rows of a file with this `schema`, which has `before` rows ahead of them."""
     columns = [_plain(field, column) for field, column in zip(schema, table.columns, strict=True)]
     frame = pl.DataFrame(pa.Table.from_arrays(columns, table.column_names))
-    for index in _range_indexes(schema):
-        if (name := str(index["name"])) not in frame.columns:
+    for name, start, step in _range_indexes(schema):
+        if name not in frame.columns:
             rows = pl.int_range(before, before + len(table), eager=True)
-            frame = frame.insert_column(0, (index["start"] + index["step"] * rows).alias(name))
+            frame = frame.insert_column(0, (start + step * rows).alias(name))
     return frame
 
 
-def _range_indexes(schema: pa.Schema) -> list[dict[str, Any]]:
+def _range_indexes(schema: pa.Schema) -> list[tuple[str, int, int]]:
     """pandas keeps an index of equal steps in the metadata alone. One with a name is a column."""
     with suppress(KeyError, TypeError, ValueError):
         indexes = [x for x in schema.pandas_metadata["index_columns"] if isinstance(x, dict)]
         named = [x for x in indexes if x["kind"] == "range" and x["name"] is not None]
-        return [x | {"start": int(x["start"]), "step": int(x["step"])} for x in named]
+        return [(str(x["name"]), int(x["start"]), int(x["step"])) for x in named]
     return []
 
 
-def _plain(field: pa.Field, column: pa.ChunkedArray) -> Any:
+def _plain(field: pa.Field, column: pa.ChunkedArray) -> pa.Array | pa.ChunkedArray:
     """An extension type as what it stores, but a period as the date or text that it means."""
     name, details = ((field.metadata or {}).get(key, b"") for key in (_NAME, _DETAILS))
     if isinstance(column.type, pa.BaseExtensionType):  # as it is once pandas has been loaded
@@ -71,6 +70,7 @@ def common_schema(schemas: Mapping[Path, pl.Schema]) -> pl.Schema:
 
 
 def _wider(name: str, files: Sequence[Path], one: pl.DataType, other: pl.DataType) -> pl.DataType:
+    """A type that holds a column's two types in two files. If there is none, that is an error."""
     pair = one, other
     if one == other or pl.Null in pair:
         return other if one == pl.Null else one

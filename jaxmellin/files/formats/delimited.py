@@ -4,22 +4,38 @@ The standard library's reader does this, as polars can't keep a ragged row whole
 has no such rows is left to `regular`.
 """
 
+import codecs
 import csv
 import itertools
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import polars as pl
 
-from jaxmellin.files.errors import FileError
-from jaxmellin.files.formats import text
+from jaxmellin.files.errors import FileError, SettingError
 from jaxmellin.files.formats.records import TITLE_ROWS, Records, good_enough, no_header
 from jaxmellin.files.formats.regular import Regular
 from jaxmellin.files.table import HeaderScore, Table
-from jaxmellin.spelling import setting
+from jaxmellin.spelling import setting, setting_name
 
 _SEPARATORS = ",;\t|"
 _FEW_ROWS = 2000
+_LONGEST_LINE = 1_000_000  # characters
+_TOO_LONG = f"over the limit of {_LONGEST_LINE:,} characters"
+
+# UTF-32 comes first, since its little-endian mark begins with UTF-16's.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_NOT_TEXT = {
+    b"\xd0\xcf\x11\xe0": "an Excel workbook of the old kind, or one with a password",
+    b"%PDF": "a PDF",
+}
 
 
 class Delimited(Records):
@@ -33,7 +49,8 @@ class Delimited(Records):
     ) -> None:
         self._path = path
         with path.open("rb") as stream:
-            candidates = text.encodings(stream.read(400), encoding)
+            candidates = _encodings(stream.read(400), encoding)
+        remedy = setting("encoding")
         for self._encoding in candidates:
             try:
                 self._find_header(score)
@@ -43,17 +60,13 @@ class Delimited(Records):
                 continue
         else:
             tried = "UTF-8 or Windows-1252" if candidates[1:] else candidates[0]
-            raise FileError(
-                f"the file is not {tried} text; name its encoding with {setting('encoding')}"
-            )
+            raise FileError(f"the file is not {tried} text; name its encoding with {remedy}")
         if self._encoding != candidates[0]:
-            notes.append(
-                f"the file is not UTF-8, so it was read as Windows-1252 (see {setting('encoding')})"
-            )
+            notes.append(f"the file is not UTF-8, so it was read as Windows-1252 (see {remedy})")
 
     def _find_header(self, score: HeaderScore) -> None:
         """The separator and the lines above the header, which is the best of the first lines."""
-        first = list(itertools.islice(text.lines(self._path, self._encoding), TITLE_ROWS))
+        first = list(itertools.islice(_lines(self._path, self._encoding), TITLE_ROWS))
         if len(first) < TITLE_ROWS and not "".join(first).strip():
             raise FileError("the file is empty")
         readings = [
@@ -70,6 +83,7 @@ class Delimited(Records):
         self._titles = [_cells(line, self._separator) for line in first[:skipped]]
 
     def _survey(self, most: float) -> None:
+        """Count and check the rows. A long file whose lines are all simple is left to polars."""
         super()._survey(min(most, _FEW_ROWS))
         if not _FEW_ROWS < self.rows <= most:
             return
@@ -94,17 +108,15 @@ class Delimited(Records):
 
     def _records(self) -> Iterator[tuple[int, list[str], int]]:
         skipped, separator, length = len(self._titles), self._separator, 0
-        lines = itertools.islice(text.lines(self._path, self._encoding), skipped, None)
+        lines = itertools.islice(_lines(self._path, self._encoding), skipped, None)
         first, line = next(lines), skipped + 1
 
         def measured() -> Iterator[str]:
             nonlocal length
             for each in itertools.chain([first], lines):
                 length += len(each)
-                if length > text.LONGEST_LINE + 2:
-                    raise csv.Error(
-                        f"the row is over the limit of {text.LONGEST_LINE:,} characters"
-                    )
+                if length > _LONGEST_LINE + 2:
+                    raise csv.Error(f"the row is {_TOO_LONG}")
                 yield each
 
         # Files with a space after each separator have it in the header too.
@@ -122,3 +134,45 @@ class Delimited(Records):
 
 def _cells(line: str, separator: str) -> list[str]:
     return next(csv.reader([line[:100_000]], delimiter=separator, skipinitialspace=True), [])
+
+
+def _encodings(head: bytes, given: str | None) -> list[str]:
+    """The encodings to try in turn, for a file that begins with `head`."""
+    for magic, kind in _NOT_TEXT.items():
+        if head.startswith(magic):
+            raise FileError(f"the file is {kind}; we read CSV, Parquet and .xlsx")
+    try:
+        b"\0\0\0\0".decode(given or "utf-8", "ignore")
+    except (LookupError, UnicodeError):
+        cause = f"there is no text encoding {given!r}"
+        raise SettingError(f"{setting_name('encoding')}: {cause}") from None
+    known = given or _marked(head)
+    return [known] if known else ["utf-8", "cp1252"]
+
+
+def _lines(path: Path, encoding: str) -> Iterator[str]:
+    """A file's lines with their ends. None is read in full if it is too long."""
+    with path.open(encoding=encoding, newline="") as stream:
+        for number, line in enumerate(iter(partial(stream.readline, _LONGEST_LINE + 1), ""), 1):
+            if number == 1:
+                line = line.lstrip("\ufeff")
+            if line[-1:] not in "\r\n":  # the last, unless it was cut off
+                if len(line) > _LONGEST_LINE and "\x00" not in line:
+                    raise FileError(f"line {number} is {_TOO_LONG}")
+                line = line.rstrip("\x1a\x00") if len(line) <= _LONGEST_LINE else line
+            if "\x00" in line:
+                raise FileError("the file holds binary data; it is neither CSV nor Parquet")
+            yield line
+
+
+def _marked(data: bytes) -> str | None:
+    """The encoding that a file's first bytes show, if they show one."""
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows in the zero half of each Latin letter.
+    even, odd = data[:400:2], data[1:400:2]
+    for zeros, others, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
+        if zeros.count(0) > len(zeros) / 2 and others.count(0) < len(others) / 10:
+            return encoding
+    return None

@@ -55,6 +55,7 @@ class Parquet:
                 held = []
 
     def _pieces(self, spans: Sequence[range]) -> Iterator[tuple[range, int, pl.DataFrame]]:
+        """Each piece of a row group that lies in a span, with the span and its first row."""
         end, current, opened = 0, None, None
         with ExitStack() as stack:
             for file, group, rows, before in self._groups:
@@ -81,7 +82,7 @@ class Parquet:
         return cells.with_columns(**self._partition(file, cells.columns))
 
     def _alike(self, file: Path, cells: pl.DataFrame) -> pl.DataFrame:
-        """In the order and the types that all the files share."""
+        """One file's cells in the order and the types that all the files share."""
         if cells.schema == self._schema:
             return cells
         alike = cells.select(self._schema.names()).cast(self._schema)
@@ -114,14 +115,9 @@ class Parquet:
 
 
 def _files_in(folder: Path) -> list[Path]:
-    """Names that begin with a dot or an underscore are, by custom, not data."""
-    found = [
-        file
-        for file in sorted(
-            Path(at, n) for at, _, names in os.walk(folder, followlinks=True) for n in names
-        )
-        if not any(p[0] in "._" for p in file.relative_to(folder).parts)
-    ]
+    """A folder's Parquet files. Names that begin with a dot or an underscore are not data."""
+    files = (Path(at, n) for at, _, names in os.walk(folder, followlinks=True) for n in names)
+    found = sorted(x for x in files if not any(p[0] in "._" for p in x.relative_to(folder).parts))
     if not found:
         raise FileError("the folder has no Parquet files")
     for file in found:

@@ -20,12 +20,12 @@ def no_header() -> FileError:
 
 
 def good_enough(best: int) -> float:
-    """The score of a header. In joined files a later one can be better than the first."""
+    """The least score of a header, given the `best`. In joined files, a later one can be better."""
     return min(best, max(5, 0.6 * best))
 
 
 class Records:
-    """A first pass checks all the rows, and finds how wide the widest is."""
+    """Rows of text under a header. A first pass checks them all, and finds the widest."""
 
     name, is_whole = "", True
     _separator: str | None = None
@@ -36,6 +36,7 @@ class Records:
         raise NotImplementedError
 
     def _survey(self, most: float) -> None:
+        """Count the rows, up to one more than `most`, and find the width of the widest."""
         records = self._records()
         self._names = next(records)[1]
         while not self._names[-1].strip():
@@ -54,6 +55,7 @@ class Records:
                 return
 
     def _check_order(self, line: int, cells: list[str], words: set[str]) -> None:
+        """Refuse a line that repeats the header with its columns in another order."""
         moved = any(a in words and a != b for a, b in zip(cells, self._names, strict=False))
         if moved and len(words.intersection(cells)) > max(2, 0.6 * len(words)):
             raise FileError(

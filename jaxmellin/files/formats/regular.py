@@ -46,9 +46,8 @@ class Regular(NamedTuple):
         """The cells as text, once `rows` has passed them."""
         schema = {str(k): pl.String for k in range(len(self.names))}
         for text in self._texts():
-            yield pl.read_csv(
-                text.encode(), has_header=False, schema=schema, separator=self.separator
-            )
+            lines = text.encode()
+            yield pl.read_csv(lines, has_header=False, schema=schema, separator=self.separator)
 
     def _texts(self) -> Iterator[str]:
         """Whole lines, without the empty ones that end the file."""

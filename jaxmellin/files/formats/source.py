@@ -69,7 +69,7 @@ def _open(
     notes: list[str],
     most: float,
 ) -> Source:
-    """The libraries for Parquet and Excel are slow to load, and so wait for their formats."""
+    """Open a path by its content. The slow libraries of Parquet and Excel load only if needed."""
     name, member, score = path.name, None, renaming.scored(score, dialect)
     if str(path) == "-" or not (path.is_file() or path.is_dir()):
         path = _copy(path, scratch() / "input")
@@ -124,7 +124,7 @@ def check_rows(rows: int, most: float) -> None:
 
 
 def _copy(path: Path, copy: Path) -> Path:
-    """A pipe can be read only once."""
+    """Copy a pipe or standard input to a file, since it can be read only once."""
     with ExitStack() as stack, copy.open("wb") as target:
         stream = sys.stdin.buffer if str(path) == "-" else stack.enter_context(path.open("rb"))
         shutil.copyfileobj(stream, target)

@@ -26,7 +26,9 @@ _LAST_ROW = 2**20
 _TEXT, _NUMBER, _DATE = "tnd"
 
 
-class _Row(list[str]):
+class _TypedRow(list[str]):
+    """A row's texts, with a letter in `kinds` for what each cell held."""
+
     kinds: str
 
 
@@ -50,7 +52,7 @@ class Workbook(Records):
         self._survey(most)
 
     def _choose(self, sheets: list[Any], score: HeaderScore, wanted: str | None) -> Any:
-        """The sheet, whose titles are set too."""
+        """The sheet that is `wanted`, or else the one with a header. Its titles are set too."""
         names = [sheet.title for sheet in sheets]
         chosen = [sheet for sheet in sheets if sheet.sheet_state == "visible"]
         if wanted is not None:
@@ -64,10 +66,8 @@ class Workbook(Records):
             raise no_header()
         sheet, *others = (sheet for sheet in chosen if max(scores[sheet]) > 0.6 * best)
         if others:
-            rivals = listed(each.title for each in (sheet, *others))
-            raise FileError(
-                f"the sheets {rivals} could each be meant; choose one with {setting('sheet')}"
-            )
+            rivals, remedy = listed(each.title for each in (sheet, *others)), setting("sheet")
+            raise FileError(f"the sheets {rivals} could each be meant; choose one with {remedy}")
         above = next(k for k, x in enumerate(scores[sheet][1:]) if x >= good_enough(best))
         self._titles = tops[sheet][:above]
         return sheet
@@ -79,6 +79,7 @@ class Workbook(Records):
             yield [self._text(cell) for cell in row[: last + 1]]
 
     def _text(self, cell: Any) -> str:
+        """A cell as text, behind a letter for what it held."""
         value = cell.value
         if isinstance(value, datetime.date):
             return _DATE + str(value).removesuffix(" 00:00:00")
@@ -90,6 +91,7 @@ class Workbook(Records):
         return _NUMBER + (text.replace(".", ",") if self._comma else text) + "%" * is_percent
 
     def _copy(self, sheet: Any, most: float) -> None:
+        """Write a sheet's filled rows to the spool, a line of JSON each."""
         rows = itertools.islice(enumerate(self._rows(sheet), 1), len(self._titles), None)
         filled = (pair for pair in rows if "".join(_bare(pair[1])).strip())
         with self._spool.open("w", encoding="ascii") as spool:
@@ -102,7 +104,7 @@ class Workbook(Records):
         with self._spool.open(encoding="ascii") as spool:
             for text in spool:
                 line, cells = json.loads(text)
-                row = _Row(_bare(cells))
+                row = _TypedRow(_bare(cells))
                 row.kinds = "".join(cell[:1] or _TEXT for cell in cells)
                 yield line, row, len(text)
 
@@ -116,9 +118,10 @@ class Workbook(Records):
             moments = days.str.to_datetime("%Y-%m-%d %H:%M:%S%.f", strict=False)
             meanings[k] = [numbers.cast(pl.Float64, strict=False), moments]
         # Cells cannot shift in a sheet, as they can in a line of text.
-        whole: Any = {"widths": table.widths * 0 + table.cells.width, "overlong": table.lines < 0}
-        return dataclasses.replace(table, meanings=meanings, **whole)
+        widths, overlong = table.widths * 0 + table.cells.width, table.lines < 0
+        return dataclasses.replace(table, meanings=meanings, widths=widths, overlong=overlong)
 
 
 def _bare(cells: list[str]) -> list[str]:
+    """Cells without the letters for what they held."""
     return [cell[1:] for cell in cells]

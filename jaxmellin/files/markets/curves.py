@@ -21,12 +21,8 @@ from jaxmellin.kinds import MOST_PILLARS, Averaging
 from jaxmellin.market import Curve
 from jaxmellin.spelling import name_column, setting, setting_name
 
-_FIELDS = {
-    "zero_rate": "rate",
-    "discount": "rate",
-    "dividend_yield": "dividend_yield",
-    "vol": "vol",
-}
+_FIELDS = dict.fromkeys(["zero_rate", "discount"], "rate")  # what each column is a curve of
+_FIELDS |= {"dividend_yield": "dividend_yield", "vol": "vol"}
 _SCORE = partial(columns.header_score, ["tenor", "days", *_FIELDS])
 _MOST_ROWS = 10_000
 
@@ -101,6 +97,7 @@ def read_curves(
 
 
 def _parse(table: Table, dialect: Dialect, notes: list[str]) -> dict[str, pl.DataFrame]:
+    """One table's pillars, by the field that they are of."""
     positions = columns.find_columns(table.names, ["tenor", "days", *_FIELDS], (), notes)
     term = "tenor" if "tenor" in positions else "days"
     if {"zero_rate", "discount"} <= positions.keys():
@@ -120,7 +117,7 @@ def _parse(table: Table, dialect: Dialect, notes: list[str]) -> dict[str, pl.Dat
     years = numbers[term].values / (365 if term == "days" else 1)
     title = table.header[positions[term]]
     has_numbers = term == "tenor" and years.set(dates.is_not_null(), None).count()
-    if has_numbers and columns.other_time_unit(title):
+    if has_numbers and columns.says_short_unit(title):
         raise FileError(f"the column {quoted(title)} must hold tenors, dates or years")
     years = years.set(~(years <= 200).fill_null(False), None).fill_null(tenors(cells[term]))
     reader.demand(term, dates.is_null() & years.is_null(), "a tenor, a date or up to 200 years")
@@ -133,9 +130,8 @@ def _parse(table: Table, dialect: Dialect, notes: list[str]) -> dict[str, pl.Dat
         if values.count():
             if len(gaps := values.is_null().arg_true()):
                 column, place = quoted(table.header[positions[name]]), table.place(gaps[0])
-                notes.append(
-                    f"{setting_name('curve')} has no pillar where {column} is blank, as at {place}"
-                )
+                lacking = f"has no pillar where {column} is blank, as at {place}"
+                notes.append(f"{setting_name('curve')} {lacking}")
             none, key = values.clear(len(values)), "discount" if name == "discount" else "value"
             entries = {"date": dates, "years": years, "value": none, "discount": none, key: values}
             found[_FIELDS[name]] = pl.DataFrame(entries).drop_nulls(key)

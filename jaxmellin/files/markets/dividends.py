@@ -21,6 +21,7 @@ from jaxmellin.market import Dividends
 from jaxmellin.spelling import name_column, setting
 
 _MOST_ROWS = 1_000_000
+_TOO_MANY = f"more dividends fall before expiry than the limit of {MOST_DIVIDENDS}"
 _PAYS = pl.col("amount") + pl.col("fraction") > 0
 
 
@@ -33,36 +34,41 @@ class Cash(NamedTuple):
 
     @classmethod
     def within(cls, times: pl.Series, entries: pl.DataFrame, expiries: pl.Series) -> "Cash":
-        """Those that fall before the last of `expiries`."""
+        """The dividends at `times` that fall after today and by the last of `expiries`."""
         counts = entries.select(_PAYS & (times > 0) & (times <= (expiries.max() or 0))).to_series()
         if (counts := counts.fill_null(False)).sum() > MOST_DIVIDENDS:
-            raise FileError(f"more dividends fall before expiry than the limit of {MOST_DIVIDENDS}")
+            raise FileError(_TOO_MANY)
         sides = times, entries["amount"], entries["fraction"]
         return cls(*(side.filter(counts).to_numpy() for side in sides))
 
-    def left(self, expiry: np.ndarray) -> np.ndarray:
+    @classmethod
+    def of_rows(cls, rows: pl.DataFrame) -> "Cash":
+        """The dividends in the columns that `Calendar.for_book` has given a book's rows."""
+        return cls(*(rows[name].to_numpy() for name in cls._fields))
+
+    def share_left(self, expiry: np.ndarray) -> np.ndarray:
         """The share of the spot that the fractions up to each expiry leave."""
         return np.where(self.times <= expiry[:, None], 1 - self.fractions, 1).prod(axis=1)
 
-    def worth(self, expiry: np.ndarray, rate: np.ndarray) -> np.ndarray:
+    def present_value(self, expiry: np.ndarray, rate: np.ndarray) -> np.ndarray:
         """What the amounts up to each expiry take from today's spot."""
         values = self.amounts * np.exp(-rate[:, None] * self.times)
         if self.fractions.any():
             shape = (len(expiry), self.times.shape[-1])
-            lefts = [self.left(time) for time in np.broadcast_to(self.times, shape).T]
+            lefts = [self.share_left(time) for time in np.broadcast_to(self.times, shape).T]
             values = values / np.transpose(lefts)
         return np.where(self.times <= expiry[:, None], values, 0).sum(axis=1)
 
     def net(self, spot: np.ndarray | float, expiry: np.ndarray, rate: np.ndarray) -> np.ndarray:
         """The spot that gives each expiry's forward without the dividends."""
-        return (spot - self.worth(expiry, rate)) * self.left(expiry)
+        return (spot - self.present_value(expiry, rate)) * self.share_left(expiry)
 
     def gross(self, net: np.ndarray, expiry: np.ndarray, rate: np.ndarray) -> np.ndarray:
-        """The inverse of `net`."""
-        return net / self.left(expiry) + self.worth(expiry, rate)
+        """The spot that is worth `net` once the dividends up to each expiry are taken from it."""
+        return net / self.share_left(expiry) + self.present_value(expiry, rate)
 
-    def noun(self) -> Dividends:
-        """For the verbs."""
+    def as_dividends(self) -> Dividends:
+        """The `Dividends` that a `Market` takes."""
         return Dividends(self.times, self.amounts, self.fractions if self.fractions.any() else None)
 
 
@@ -71,13 +77,13 @@ NO_CASH = Cash(*np.zeros((3, 0)))
 
 @dataclass(frozen=True)
 class Calendar:
-    """Entries with a `name` (perhaps ""), a `date` or else `years`, `amount` and `fraction`."""
+    """Dividends, each with a `name` (or ''), `date` or `years`, `amount` and `fraction`."""
 
     entries: pl.DataFrame
 
     @property
     def names(self) -> list[str]:
-        """The underlyings."""
+        """The underlyings that the entries name."""
         return self.entries["name"].unique(maintain_order=True).to_list()
 
     def of_one(self, aliases: Sequence[str]) -> pl.DataFrame:
@@ -87,12 +93,9 @@ class Calendar:
             return self.entries
         if name := next((n for n in map(columns.underlying_name, aliases) if n in names), None):
             return self.entries.filter(name=name)
-        lacking = (
-            f"none are of {quoted(aliases[0])}" if aliases else "they are of several underlyings"
-        )
-        raise FileError(
-            f"the dividends cannot be matched, since {lacking}; pass {setting('underlying')}"
-        )
+        why = f"none are of {quoted(aliases[0])}" if aliases else "they are of several underlyings"
+        advice = f"pass {setting('underlying')}"
+        raise FileError(f"the dividends cannot be matched, since {why}; {advice}")
 
     def for_book(self, rows: pl.DataFrame, name: str | None, notes: list[str]) -> pl.DataFrame:
         """A book's rows with `times`, `amounts` and `fractions`, unless no dividend counts."""
@@ -108,16 +111,11 @@ class Calendar:
             if "underlying" in rows.columns and rows["underlying"].n_unique() > 1:
                 notes.append("the dividends name no underlying, so they apply to all of the book's")
 
-        dated = entries["date"].is_not_null().any()
-        if dated:
-            if rows["quote_date"].is_null().all():
-                raise FileError(
-                    "the dividends have dates, "
-                    f"so add a quote_date column or pass {setting('date')}"
-                )
-            rows = with_problem(
-                rows, pl.col("quote_date").is_null(), "the dividends need a quote_date"
-            )
+        if dated := entries["date"].is_not_null().any():
+            if (undated := rows["quote_date"].is_null()).all():
+                advice = f"add a quote_date column or pass {setting('date')}"
+                raise FileError(f"the dividends have dates, so {advice}")
+            rows = with_problem(rows, undated, "the dividends need a quote_date")
         # Both sides go on one axis of days, on which each underlying has a stretch of its own.
         codes = {name: 1e6 * k for k, name in enumerate(entries["name"].unique().sort())}
         code = pl.col("name").replace_strict(codes, default=-1e6, return_dtype=pl.Float64)
@@ -130,8 +128,7 @@ class Calendar:
         days = np.where(np.isnan(days) | (not dated), 365 * expiry, days)  # whatever the hours
         first, end = np.searchsorted(places, [start, start + days + 1e-5], side="right")
         count = np.where(rows["problem"].is_null(), np.maximum(end - first, 0), 0)
-        many = f"more dividends fall before expiry than the limit of {MOST_DIVIDENDS}"
-        rows = with_problem(rows, pl.Series(count > MOST_DIVIDENDS), many)
+        rows = with_problem(rows, pl.Series(count > MOST_DIVIDENDS), _TOO_MANY)
         count[count > MOST_DIVIDENDS] = 0
         if not count.any():
             notes.append("no dividend applies to the options read; check dates and underlyings")
@@ -139,9 +136,8 @@ class Calendar:
 
         slots = np.arange(count.max())
         index, used = np.minimum(first[:, None] + slots, len(places) - 1), slots < count[:, None]
-        times = (
-            (places[index] - start[:, None]) / 365 if dated else entries["years"].to_numpy()[index]
-        )
+        years = entries["years"].to_numpy()
+        times = (places[index] - start[:, None]) / 365 if dated else years[index]
         # An ex-date on the day of expiry must not fall after it by a rounding.
         times = np.where(used, np.minimum(times, expiry[:, None]), 0)
         paid = {f"{n}s": entries[n].to_numpy()[index] * used for n in ("amount", "fraction")}
@@ -165,32 +161,28 @@ def _parse(table: Table, dialect: Dialect, notes: list[str]) -> Calendar:
         if name_at is None and key in ("name", "company", "security", "instrument", "asset"):
             name_at = k
     positions = columns.find_columns(columns.without(table.names, name_at), OF_DIVIDENDS, (), notes)
-    if missing := [
-        name for name in OF_DIVIDENDS[: 2 - ("fraction" in positions)] if name not in positions
-    ]:
+    needed = ["ex_date"] if "fraction" in positions else ["ex_date", "amount"]
+    if missing := [name for name in needed if name not in positions]:
         raise FileError(f"no column for {' or '.join(missing)}; see {name_column(missing[0])}")
     if "amount" in positions and columns.says_percent(table.header[positions["amount"]]):
-        raise FileError(
-            f"the amounts must be money; for a percentage, pass {name_column('fraction')}"
-        )
+        advice = f"for a percentage, pass {name_column('fraction')}"
+        raise FileError(f"the amounts must be money; {advice}")
     reader = ColumnReader(table, positions, dialect, notes)
     reader.check_widths()
     cells = {name: reader.cells(name) for name in OF_DIVIDENDS}
     dates = reader.moments(["ex_date"])["ex_date"]["date"]
     if dates.is_not_null().any():
         cells["ex_date"] = cells["ex_date"].clear(len(dates))
-    elif columns.other_time_unit(title := table.header[positions["ex_date"]]):
+    elif columns.says_short_unit(title := table.header[positions["ex_date"]]):
         raise FileError(f"the column {quoted(title)} must hold years or dates")
     numbers = parse_numbers(cells, dialect.decimal, table.separator, table.place)
     years = numbers["ex_date"].values
     fraction = reader.number("fraction", numbers["fraction"], reader.is_filled("fraction"))
-    amount = reader.number(
-        "amount", numbers["amount"], reader.is_filled("amount") | fraction.is_null()
-    )
-    amount, fraction = amount.fill_null(0), fraction.fill_null(0)
-    reader.complain(
-        ~((fraction >= 0) & (fraction < 1)), "fraction must be from 0 to below 1 or 100%"
-    )
+    needs_amount = reader.is_filled("amount") | fraction.is_null()
+    amount = reader.number("amount", numbers["amount"], needs_amount).fill_null(0)
+    fraction = fraction.fill_null(0)
+    is_share = (fraction >= 0) & (fraction < 1)
+    reader.complain(~is_share, "fraction must be from 0 to below 1 or 100%")
     unread = dates.is_null() & ~(years.abs() <= 1000).fill_null(False)
     reader.complain(unread, "ex_date must be a date in every row, or years in every row")
     unfit = ~((amount >= 0) & amount.is_finite()) | numbers["amount"].percent

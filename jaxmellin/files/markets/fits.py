@@ -14,7 +14,7 @@ import jaxmellin as jm
 from jaxmellin.calibration.curves import Curves
 from jaxmellin.calibration.result import Calibration
 from jaxmellin.files.errors import FileError, quoted
-from jaxmellin.files.writing.output import whole_file
+from jaxmellin.files.writing.output import atomic_file
 from jaxmellin.market import Market
 from jaxmellin.models.base import Model
 from jaxmellin.models.names import MODELS, model_named, name_of
@@ -27,7 +27,7 @@ _MOST_BYTES = 2**24
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """What `load_fit` gives.
+    """A fitted model with the market that it was fitted in, as `load_fit` gives it.
 
     Attributes:
         model: The fitted model.
@@ -38,6 +38,17 @@ class Fit:
         standard_errors: A model of each parameter's standard error.
         quotes_used: How many quotes were fitted.
         dropped: How many were not, by reason.
+
+    >>> import tempfile
+    >>> import jaxmellin as jm
+    >>> table = {"strike": [90, 100, 110], "expiry": [0.5] * 3, "vol": [0.22, 0.2, 0.18]}
+    >>> chain = jm.read_chain(table, spot=100, rate=0.03)
+    >>> calibration = jm.calibrate(jm.BlackScholes, chain.contract, chain.market, chain.vols)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     jm.save_fit(f"{folder}/fit.json", chain, calibration)
+    ...     fit = jm.load_fit(f"{folder}/fit.json")
+    >>> fit.quotes_used, round(float(fit.market(0.5).rate), 4)
+    (3, 0.03)
     """
 
     model: Model
@@ -55,9 +66,30 @@ class Fit:
 
 
 def save_fit(path: str | os.PathLike[str], chain: "jm.Chain", calibration: Calibration) -> None:
-    """Save a built-in model that was fitted to `chain`. The file appears whole or not at all."""
+    """Save a fitted model and its chain's curves as JSON. The file appears whole or not at all.
+
+    Args:
+        path: Where to write, for `load_fit`, `price_book` or `jaxmellin price` to read.
+        chain: What `read_chain` gave.
+        calibration: What `calibrate` gave for its quotes, under a built-in model or a sum of them.
+
+    Raises:
+        TypeError: If the model is a user's own.
+        ValueError: If the calibration failed or is of other quotes, or the file cannot be written.
+
+    >>> import tempfile
+    >>> import jaxmellin as jm
+    >>> table = {"strike": [90, 100, 110], "expiry": [0.5] * 3, "vol": [0.22, 0.2, 0.18]}
+    >>> chain = jm.read_chain(table, spot=100, rate=0.03)
+    >>> calibration = jm.calibrate(jm.BlackScholes, chain.contract, chain.market, chain.vols)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     jm.save_fit(f"{folder}/fit.json", chain, calibration)
+    ...     fit = jm.load_fit(f"{folder}/fit.json")
+    >>> fit.converged
+    True
+    """
     text = as_json(chain, calibration)
-    with whole_file(Path(path)) as stream:
+    with atomic_file(Path(path)) as stream:
         stream.write(text.encode())
 
 
@@ -106,7 +138,28 @@ def summary(chain: "jm.Chain", calibration: Calibration) -> dict[str, Any]:
 
 
 def load_fit(path: str | os.PathLike[str]) -> Fit:
-    """Read a fit that `jaxmellin calibrate` or `save_fit` wrote. A bad file is a `ValueError`."""
+    """Read a fit that `jaxmellin calibrate` or `save_fit` wrote.
+
+    Args:
+        path: The JSON file.
+
+    Returns:
+        The model, its curves and how well it fitted.
+
+    Raises:
+        ValueError: If the file cannot be read, is damaged, or is of a newer format.
+
+    >>> import tempfile
+    >>> import jaxmellin as jm
+    >>> table = {"strike": [90, 100, 110], "expiry": [0.5] * 3, "vol": [0.22, 0.2, 0.18]}
+    >>> chain = jm.read_chain(table, spot=100, rate=0.03)
+    >>> calibration = jm.calibrate(jm.BlackScholes, chain.contract, chain.market, chain.vols)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     jm.save_fit(f"{folder}/fit.json", chain, calibration)
+    ...     fit = jm.load_fit(f"{folder}/fit.json")
+    >>> round(float(fit.model.vol), 3)
+    0.2
+    """
     try:
         return _parse(_content(Path(path)))
     except KeyError as missing:
@@ -117,6 +170,7 @@ def load_fit(path: str | os.PathLike[str]) -> Fit:
 
 
 def _content(path: Path) -> dict[str, Any]:
+    """A file's JSON, once it is known to be a saved fit of a format that we read."""
     try:
         with path.open("rb") as stream:
             content = json.loads(stream.read(_MOST_BYTES))

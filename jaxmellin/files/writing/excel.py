@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from decimal import Decimal
 from tempfile import TemporaryDirectory
-from typing import IO, Any
+from typing import IO
 
 import polars as pl
 import xlsxwriter
@@ -28,7 +28,7 @@ def writer(stream: IO[bytes]) -> Iterator[Callable[[Sheet], None]]:
         page, place = book.add_worksheet("jaxmellin"), 0
         formats = {name: book.add_format({"num_format": code}) for name, code in _FORMATS.items()}
 
-        def put(row: int, column: int, value: Any, cell: Any) -> None:
+        def put(row: int, column: int, value: object, cell: object) -> None:
             if isinstance(value, float) and math.isfinite(value):
                 is_percent = isinstance(cell, str) and cell.rstrip().endswith("%")
                 page.write_number(row, column, value, formats["percent"] if is_percent else None)
@@ -69,7 +69,7 @@ def writer(stream: IO[bytes]) -> Iterator[Callable[[Sheet], None]]:
             raise error.args[0] from None
 
 
-def _pairs(cells: pl.Series, meanings: list[pl.Series]) -> Iterator[tuple[Any, Any]]:
+def _pairs(cells: pl.Series, meanings: list[pl.Series]) -> Iterator[tuple[object, object]]:
     """What each cell stands for, and the cell."""
     if cells.dtype == pl.Float32:  # with no more digits than it has
         cells = cells.cast(pl.String).cast(pl.Float64)
@@ -83,7 +83,7 @@ def _digits(value: int | Decimal) -> int:
     return len(Decimal(value).normalize().as_tuple().digits)
 
 
-def _is_naive(value: Any) -> bool:
-    """Whether it is a date that Excel can hold."""
+def _is_naive(value: object) -> bool:
+    """Whether a value is a date that Excel can hold: after 1900, and without a zone."""
     is_date = isinstance(value, datetime.date) and value.year > 1900
     return is_date and getattr(value, "tzinfo", None) is None

@@ -26,14 +26,14 @@ def format_of(path: Path | None) -> Format:
     return _FORMATS.get(path.suffix.lower(), "csv") if path else "csv"
 
 
-def check_apart(out: Path | None, source: Path | None, what: str) -> None:
-    """Refuse an output that would replace an input."""
-    if out and source and is_same(out, source):
-        raise cannot_write(out, f"it would replace {what}; choose another name")
+def refuse_overwrite(out: Path | None, what: str, *sources: object) -> None:
+    """Refuse an output that would replace one of the `sources` that are files, which `-` can be."""
+    for source in sources:
+        if out and isinstance(source, Path) and _is_same(out, source):
+            raise cannot_write(out, f"it would replace {what}; choose another name")
 
 
-def is_same(out: Path, source: Path) -> bool:
-    """Whether two names are of one file, which `-` can be too."""
+def _is_same(out: Path, source: Path) -> bool:
     try:
         other = os.fstat(sys.stdin.fileno()) if str(source) == "-" else source.stat()
         return out.is_file() and os.path.samestat(out.stat(), other)
@@ -57,12 +57,12 @@ def check_destination(path: Path | None, endings: Sequence[str] = tuple(_FORMATS
 def save(path: Path, sheets: Iterable[Sheet]) -> None:
     """Write sheets with equal columns to one file, each while the next is being made."""
     with (
-        whole_file(path) as stream,
+        atomic_file(path) as stream,
         writer(stream, format_of(path)) as write,
-        behind(write) as write_behind,
+        behind(write) as add,
     ):
         for sheet in sheets:
-            write_behind(sheet)
+            add(sheet)
 
 
 @contextmanager
@@ -92,7 +92,7 @@ def _write_csv(sheet: Sheet, stream: IO[bytes], *, with_header: bool) -> None:
 
 
 @contextmanager
-def whole_file(path: Path) -> Iterator[IO[bytes]]:
+def atomic_file(path: Path) -> Iterator[IO[bytes]]:
     """A stream whose content appears at `path` whole or not at all."""
     target = path.resolve()
     draft = target.with_name(f".jaxmellin-{secrets.token_hex(6)}.part")

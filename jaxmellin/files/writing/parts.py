@@ -12,7 +12,7 @@ from pathlib import Path
 import polars as pl
 
 from jaxmellin.files.errors import FileError, cannot_write
-from jaxmellin.files.writing.output import whole_file
+from jaxmellin.files.writing.output import atomic_file
 
 _MARK = "_SUCCESS"  # holds the job's identity, by which a folder is known to be ours
 _MOST_ROWS, _USUAL_PARTS, _FEWEST_ROWS, _FEWEST_PARTS = 2**20, 64, 2**12, 8
@@ -29,9 +29,8 @@ class Parts:
     """The parts of one job. They depend on the rows alone, not on the number of processes."""
 
     def __init__(self, out: Path, rows: int, job: object, process: int, processes: int) -> None:
-        size = min(
-            _MOST_ROWS, max(rows // _USUAL_PARTS, min(_FEWEST_ROWS, rows // _FEWEST_PARTS), 1)
-        )
+        least = min(_FEWEST_ROWS, rows // _FEWEST_PARTS)
+        size = min(_MOST_ROWS, max(rows // _USUAL_PARTS, least, 1))
         self.spans = [range(start, min(start + size, rows)) for start in range(0, rows, size)]
         self._out = out.resolve()
         self._identity = hashlib.sha256(json.dumps(job, default=repr).encode()).hexdigest()[:16]
@@ -47,7 +46,7 @@ class Parts:
         self.to_write = self._missing(self.share)
 
     def _earlier_identity(self) -> str | None:
-        """That of the output that is there, which will be replaced. It must be ours, or empty."""
+        """The job of the output that is there and will be replaced. It must be ours, or empty."""
         if not self._out.exists():
             return None
         names = {path.name for path in self._out.iterdir()} if self._out.is_dir() else {""}
@@ -63,12 +62,12 @@ class Parts:
         return self._staging / f"part-{row // len(self.spans[0]):06d}.parquet"
 
     def _missing(self, spans: list[range]) -> list[range]:
-        """Those of `spans` that are yet to be written."""
+        """The `spans` whose parts are yet to be written."""
         folders = {self._staging, self._lender}
         return [s for s in spans if not any((f / self.path(s[0]).name).exists() for f in folders)]
 
     def has_bad_rows(self) -> bool:
-        """Of the finished output, whose last column is the status."""
+        """Whether any row of the finished output has a status that is not ok."""
         parts = pl.scan_parquet(sorted(self._out.glob("part-*.parquet")), glob=False)
         return parts.select((pl.last() != "ok").any()).collect().item()
 
@@ -86,7 +85,7 @@ class Parts:
                 part.replace(self._out / part.name)
             self._staging.rmdir()
             return
-        with whole_file(self._staging / _MARK) as stream:
+        with atomic_file(self._staging / _MARK) as stream:
             stream.write(f"jaxmellin {self._identity}\n".encode())
         replaced = self._staging.with_name(f".{self._out.name}.replaced-{self._identity}")
         if self._earlier_identity() is not None:

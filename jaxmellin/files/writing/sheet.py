@@ -64,18 +64,15 @@ class Sheet(NamedTuple):
         """Refuse the columns that only Parquet can hold."""
         for name, dtype in self.cells.schema.items():
             if dtype.is_nested() or dtype in (pl.Binary, pl.Duration):
-                raise FileError(
-                    f"{kind} can't hold the column {name!r} ({dtype}); "
-                    f"write Parquet with {setting('output')}"
-                )
+                advice = f"write Parquet with {setting('output')}"
+                raise FileError(f"{kind} can't hold the column {name!r} ({dtype}); {advice}")
 
 
 def check_excel_rows(rows: int) -> None:
     """Refuse a table that is too long for a worksheet."""
     if rows > EXCEL_ROWS:
-        raise FileError(
-            f"Excel's limit is {EXCEL_ROWS:,} rows; write CSV or Parquet with {setting('output')}"
-        )
+        advice = f"write CSV or Parquet with {setting('output')}"
+        raise FileError(f"Excel's limit is {EXCEL_ROWS:,} rows; {advice}")
 
 
 def extend(table: Table, added: pl.DataFrame, notes: list[str]) -> Sheet:
@@ -86,10 +83,8 @@ def extend(table: Table, added: pl.DataFrame, notes: list[str]) -> Sheet:
     ours = names[len(table.header) :]
     if changed := [new for new, old in zip(ours, added.columns, strict=True) if new != old]:
         notes.append(f"to keep the file's own columns, ours are named {', '.join(changed)}")
-    columns = zip([*table.cells, *added], names, strict=True)
-    return Sheet(
-        [*table.header, *ours], pl.DataFrame([c.alias(name) for c, name in columns]), table
-    )
+    columns = [x.alias(name) for x, name in zip([*table.cells, *added], names, strict=True)]
+    return Sheet([*table.header, *ours], pl.DataFrame(columns), table)
 
 
 def has_formulas(sheet: Sheet) -> bool:
@@ -99,13 +94,14 @@ def has_formulas(sheet: Sheet) -> bool:
 
 
 def escape_formulas(sheet: Sheet) -> Sheet:
-    """Put an apostrophe before each such cell, which makes a spreadsheet show it as text."""
+    """Put an apostrophe before each cell that a spreadsheet would run, so it shows as text."""
     header = pl.Series(sheet.header).str.replace(f"({_FORMULA})", "'${1}").to_list()
     cells = sheet.cells.with_columns(pl.col(pl.String).str.replace(f"({_FORMULA})", "'${1}"))
     return Sheet(header, cells)
 
 
 def _distinct(names: Sequence[str]) -> list[str]:
+    """Names made unique by a number after each repeat. A blank one is named by its position."""
     result: list[str] = []
     for position, name in enumerate(names, 1):
         stem, count = name or f"column_{position}", 1

@@ -29,14 +29,11 @@ class Cboe(Layout):
         keys = [key_of(cell) for cell in table.header]
         sides = [_side(keys, keys.index(name)) for name in self.header_names]
         shared = [k for k, key in enumerate(keys) if key in ("expirationdate", "strike")]
-        return straddles.stack_columns(
-            table,
-            sides,
-            shared + [k for k in table.aliases if k not in shared and table.aliases[k]],
-        )
+        shared += [k for k, name in table.aliases.items() if name and k not in shared]
+        return straddles.stack_columns(table, sides, shared)
 
     def _last_price(self, table: Table) -> tuple[float | None, bool]:
-        """With whether its title names an index."""
+        """The underlying's price in the titles, and whether its title names an index."""
         for row in table.titles:
             cells = tidy(pl.Series(row, dtype=pl.String)).drop_nulls().to_list()
             if clock.title_time(", ".join(cells), self.date_order):
@@ -48,7 +45,7 @@ class Cboe(Layout):
         return None, False
 
     def stamps(self) -> pl.Series | None:
-        """Downloads that were joined each have their title."""
+        """When each quote was made, if downloads were joined, each under its own title."""
         found = self._downloads.drop_nulls("at")
         found = found.with_columns(at=pl.Series(map(clock.last_trading_time, found["at"])))
         if found["at"].n_unique() < 2:
@@ -56,9 +53,9 @@ class Cboe(Layout):
         self._spot = None  # which is the first download's
         return self.table.lines.to_frame("line").join_asof(found, on="line")["at"]
 
-    def moment(self, notes: list[str] | None) -> datetime | None:
+    def moment(self, notes: list[str]) -> datetime | None:
         found = self._downloads["at"].drop_nulls()
-        return clock.quote_time(found[0], [] if notes is None else notes) if len(found) else None
+        return clock.quote_time(found[0], notes) if len(found) else None
 
     def restate(self, rows: pl.DataFrame, reader: ColumnReader) -> pl.DataFrame:
         return rows.with_columns(pl.col("spot").fill_null(self._spot)) if self._spot else rows
@@ -68,6 +65,7 @@ class Cboe(Layout):
 
 
 def _side(keys: list[str], start: int) -> dict[str, int]:
+    """The positions of the symbol, bid and ask of the side whose columns begin at `start`."""
     # pandas and polars number the second column of a name.
     names = [re.sub(r"(?:duplicated)?\d$", "", key) for key in keys]
     if not {"bid", "ask"} <= set(names[start:]):

@@ -14,7 +14,7 @@ class DataShop(Layout):
     def reshape(self, table: Table) -> Table:
         """Spreads widen at the close, so the quotes of 15:45 are the better ones."""
         chosen = {"bid", "ask"} & set(table.aliases.values())
-        self._suffix = "1545" if "bid1545" in map(key_of, table.header) and not chosen else "eod"
+        self._suffix = "1545" if "bid1545" in table.header_keys and not chosen else "eod"
         if self._suffix == "1545":
             self.quoted_at = time(15, 45)
         return table

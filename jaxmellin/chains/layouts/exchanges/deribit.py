@@ -32,10 +32,9 @@ class Deribit(Layout):
     needs_forward = True
 
     def our_name(self, cell: str) -> str:
-        """An order book has these beside a better column."""
+        """Our name for a column, which is hidden if an order book has a better one beside it."""
         beaten = {"estimateddeliveryprice": "indexprice", "creationtimestamp": "timestamp"}
-        keys = set(map(key_of, self.table.header))
-        return "" if beaten.get(key_of(cell)) in keys else super().our_name(cell)
+        return "" if beaten.get(key_of(cell)) in self.table.header_keys else super().our_name(cell)
 
     def restate(self, rows: pl.DataFrame, reader: ColumnReader) -> pl.DataFrame:
         rows = rows.with_columns(pl.col("rate").fill_null(0))

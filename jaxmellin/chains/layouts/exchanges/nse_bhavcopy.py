@@ -5,7 +5,6 @@ from datetime import time
 import polars as pl
 
 from jaxmellin.chains.layouts.base import Layout
-from jaxmellin.files.cells.columns import key_of
 from jaxmellin.files.cells.reader import ColumnReader
 from jaxmellin.files.table import Table
 
@@ -25,14 +24,12 @@ class Bhavcopy(Layout):
 
     @classmethod
     def recognises(cls, table: Table) -> bool:
-        keys = set(map(key_of, table.header))
+        keys = table.header_keys
         return {"strikepr", "optiontyp"} <= keys or {"strkpric", "optntp"} <= keys
 
     def unwanted(self, reader: ColumnReader) -> pl.Series:
         self._types = reader.cells("type").cast(pl.String).str.strip_chars().str.to_uppercase()
-        return self.where(
-            (self._types.fill_null("") == "XX") | self._types.is_null(), "not an option"
-        )
+        return self.where(self._types.fill_null("XX") == "XX", "not an option")
 
     def restate(self, rows: pl.DataFrame, reader: ColumnReader) -> pl.DataFrame:
         """A row without trades carries an old close. The future's close is the forward."""
@@ -48,5 +45,5 @@ class Bhavcopy(Layout):
         return rows.with_columns(pl.col("forward").fill_null(future))
 
     def is_american(self, roots: set[str]) -> bool | None:
-        """Options on stocks were, until 2011."""
+        """Whether any type is CA or PA. Options on stocks were American until 2011."""
         return self._has_american

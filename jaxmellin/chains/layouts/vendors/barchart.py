@@ -9,7 +9,6 @@ import polars as pl
 from jaxmellin.chains.layouts.base import Layout
 from jaxmellin.chains.parse import clock, symbols
 from jaxmellin.chains.parse.underlyings import EUROPEAN_ROOTS
-from jaxmellin.files.cells.columns import key_of
 from jaxmellin.files.table import Table
 
 # SPY|20210115|310.00C. A W before the type marks a weekly option.
@@ -29,12 +28,12 @@ class Barchart(Layout):
 
     @classmethod
     def recognises(cls, table: Table) -> bool:
-        keys, footer = set(map(key_of, table.header)), str(table.cells[-1, 0]).lower()
+        keys, footer = table.header_keys, str(table.cells[-1, 0]).lower()
         has_own = "openint" in keys and bool({"premium", "midpoint"} & keys)
         return has_own or "barchart" in footer or super().recognises(table)
 
     def reshape(self, table: Table) -> Table:
-        self.on_futures = "premium" in map(key_of, table.header)
+        self.on_futures = "premium" in table.header_keys
         self.listed = not self.on_futures  # which trade through the night
         self.assumes_hour = self.on_futures
         settled = pl.col(pl.String).str.replace(r"(?i)^\s*([\d.,]+)s\s*$", "${1}")
@@ -44,13 +43,13 @@ class Barchart(Layout):
         found = re.match(r"\$?([a-z]+)-options-", self.table.file_name.lower())
         return self.every_row(found[1].upper() if found else None)
 
-    def moment(self, notes: list[str] | None) -> datetime | None:
-        """That of the footer, unless the days to expiry tell it better."""
+    def moment(self, notes: list[str]) -> datetime | None:
+        """The time in the footer, unless the days to expiry tell it better."""
         footer = self.titles.first("as of .*")
         stamp = footer and clock.title_time(footer[0], self.date_order)
-        if not stamp or "dte" in map(key_of, self.table.header):
+        if not stamp or "dte" in self.table.header_keys:
             return None
-        return stamp if self.on_futures else clock.quote_time(stamp, [] if notes is None else notes)
+        return stamp if self.on_futures else clock.quote_time(stamp, notes)
 
     def is_american(self, roots: set[str]) -> bool | None:
         return False if "european" in self.table.file_name.lower() else super().is_american(roots)

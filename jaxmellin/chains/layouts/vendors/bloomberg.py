@@ -43,5 +43,6 @@ class Bloomberg(Layout):
         return rows
 
     def _figure(self, name: str) -> pl.Series:
+        """For each quote, the number that follows `name` in the title above it."""
         found = self.titles.above(_FIGURE.format(name))["x"]
         return found.str.replace(",", ".").cast(pl.Float64)

@@ -3,7 +3,6 @@
 import polars as pl
 
 from jaxmellin.chains.layouts.base import OF_A_BOOK, Layout
-from jaxmellin.files.cells.columns import key_of
 from jaxmellin.files.cells.reader import ColumnReader
 from jaxmellin.files.table import Table
 
@@ -15,7 +14,7 @@ class DeltaNeutral(Layout):
 
     @classmethod
     def recognises(cls, table: Table) -> bool:
-        keys = set(map(key_of, table.header))
+        keys = table.header_keys
         return "optionext" in keys or {"exchange", "optionsymbol", "datadate"} <= keys
 
     def unwanted(self, reader: ColumnReader) -> pl.Series:

@@ -3,7 +3,6 @@
 import polars as pl
 
 from jaxmellin.chains.layouts.base import Layout
-from jaxmellin.files.cells.columns import key_of
 from jaxmellin.files.cells.reader import ColumnReader
 from jaxmellin.files.table import Table
 
@@ -19,7 +18,7 @@ class OptionMetrics(Layout):
     @classmethod
     def recognises(cls, table: Table) -> bool:
         own = {"exdate", "cpflag", "strikeprice", "bestoffer"}
-        return len(own & set(map(key_of, table.header))) >= 3
+        return len(own & table.header_keys) >= 3
 
     def unwanted(self, reader: ColumnReader) -> pl.Series:
         """0 is standard, 1 a special settlement, and E an expiry that is in error."""

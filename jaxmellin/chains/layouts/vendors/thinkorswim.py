@@ -23,7 +23,7 @@ class Thinkorswim(Layout):
     @classmethod
     def recognises(cls, table: Table) -> bool:
         opens = any("option quote for" in " ".join(row).lower() for row in table.titles)
-        return opens or {"bx", "ax", "exp"} <= set(map(key_of, table.header))
+        return opens or {"bx", "ax", "exp"} <= table.header_keys
 
     def reshape(self, table: Table) -> Table:
         found = self.titles.first(_OPENING)
@@ -38,7 +38,7 @@ class Thinkorswim(Layout):
         roots = self.every_row(self._symbol)
         return self.where(weekly, later).fill_null(roots) if later else roots
 
-    def moment(self, notes: list[str] | None) -> datetime | None:
+    def moment(self, notes: list[str]) -> datetime | None:
         """The title's clock is the user's own, so the days to expiry give the date."""
         first = self.titles.first(_EXPIRY)
         if not first or not (expiry := titles.day_in(first["day"], self.date_order)):
@@ -47,10 +47,10 @@ class Thinkorswim(Layout):
         stamp = self.titles.first(rf" on ({titles.DATE}) ([01]?\d|2[0-3]):([0-5]\d)")
         if stamp and day in (titles.day_in(stamp[1], order) for order in ("mdy", "dmy")):
             hour = time(int(stamp[2]), int(stamp[3]))
-        return clock.quote_time(datetime.combine(day, hour), [] if notes is None else notes)
+        return clock.quote_time(datetime.combine(day, hour), notes)
 
     def unwanted(self, reader: ColumnReader) -> pl.Series:
-        """Those with another multiplier, or with cash or other shares in the delivery."""
+        """Mark options with another multiplier, or with cash or other shares in the delivery."""
         terms = self.titles.above(_EXPIRY)
         odd = ((terms["size"] != "100") | terms["rest"].str.contains(r"\(.*\d")).fill_null(False)
         return self.where(odd & (not odd.all() and not self.on_futures), "non-standard")
