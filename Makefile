@@ -5,16 +5,21 @@ BIN := $(VENV)/bin
 QUICK := tests/files tests/chains tests/numerics tests/engines/closed_form tests/test_released.py \
 	tests/engines/american/test_prices.py tests/runtime/test_sharing.py tests/cli/test_streaming.py
 
-.PHONY: demo test quick lint notebooks accelerators benchmark
+PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
+
+.PHONY: demo test test-all quick lint notebooks accelerators benchmark
 
 demo: $(VENV)/.installed
 	$(BIN)/jaxmellin price examples/book.csv --greeks
 
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
+	$(PYTEST)
+
+test-all: $(VENV)/.installed-dev
+	$(PYTEST) --all
 
 quick: $(VENV)/.installed-dev
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile $(QUICK)
+	$(PYTEST) $(QUICK)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

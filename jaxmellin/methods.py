@@ -8,7 +8,7 @@ from jaxmellin.engines.american.methods.flat_boundary import FlatBoundary
 from jaxmellin.engines.american.methods.gauss_laguerre import GaussLaguerre
 from jaxmellin.engines.american.methods.recursion import Recursion
 from jaxmellin.engines.american.methods.zhang_li import ZhangLi
-from jaxmellin.engines.finite_difference.choice import FiniteDifference
+from jaxmellin.engines.finite_difference.routing import FiniteDifference
 from jaxmellin.engines.mellin.engine import MellinContour
 
 __all__ = [

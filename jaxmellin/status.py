@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, field
 from enum import IntEnum
-from typing import Any
 
 import jax
 from jax import Array
@@ -10,6 +9,9 @@ from jax import Array
 
 class Status(IntEnum):
     """The state of one row. `check` returns these codes as an integer array.
+
+    Attributes:
+        message: The status in words.
 
     >>> Status(1).message
     'spot must be finite and not negative'
@@ -24,7 +26,7 @@ class Status(IntEnum):
         return member
 
     @classmethod
-    def _missing_(cls, value: Any) -> "Status | None":
+    def _missing_(cls, value: object) -> "Status | None":
         """An element of a JAX array, which newer Pythons do not compare with the codes."""
         return next((member for member in cls if member.value == value), None)
 

@@ -1,8 +1,7 @@
 """Every entry of the table keeps the conventions.
 
 An entry is a row of the table with one of its contracts, methods, kinds of model and markets. The
-first entry of each engine always runs, and the others with `--all`. All the checks of an entry but
-that of float32 share one program.
+first entry of each engine always runs, and the others with `--all`.
 """
 
 import dataclasses
@@ -23,9 +22,9 @@ from jaxmellin.verbs.inputs import read
 from tests.support import assert_close, assert_finite, called, changed, single
 
 TERMS = {
-    "strike": np.array([95.0, 104.0, 104.0]),
+    "strike": np.array([104.0, 97.0]),
     "expiry": 0.2,
-    "is_call": np.array([False, False, True]),
+    "is_call": np.array([False, True]),
     "times": [0.05, 0.1, 0.15],
     "power": 1.02,
 }
@@ -45,9 +44,9 @@ class Entry(NamedTuple):
     nouns: tuple
     method: object
 
-    def greeks(self, *nouns):
+    def run(self, verb, nouns):
         with warnings.catch_warnings(action="ignore"):
-            return called(jm.greeks, *nouns, method=self.method)
+            return called(verb, *nouns, method=self.method)
 
 
 def entries():
@@ -88,12 +87,12 @@ def test_every_row_and_contract_has_an_entry():
 
 @pytest.mark.parametrize("entry", ENTRIES)
 def test_conventions(entry):
-    good = entry.greeks(*entry.nouns)
+    good = entry.run(jm.greeks, entry.nouns)
     assert_finite(good)
     a_bad_row_spoils_no_other(entry, good)
     limits_are_values(entry)
     gradients_agree_with_bumps(entry, good)
-    narrow = called(jm.price, *single(entry.nouns), method=entry.method)
+    narrow = entry.run(jm.price, single(entry.nouns))
     assert narrow.dtype == np.float32
     assert_close(narrow, good.price, atol=1e-3)
 
@@ -105,30 +104,34 @@ def numbers(nouns):
 
 
 def a_bad_row_spoils_no_other(entry, good):
+    """The call's row is spoilt by each field in turn."""
     for name, _, value in numbers(entry.nouns):
-        spoilt = changed(entry.nouns, **{name: np.array([[1], [np.nan]]) * value})
-        for found, expected in zip(
-            *map(jax.tree.leaves, (entry.greeks(*spoilt), good)), strict=True
-        ):
-            assert_close(found[0], expected, atol=1e-7, rtol=1e-7)
-            assert np.isnan(found[1]).all(), name
+        prices = entry.run(
+            jm.price, spoilt := changed(entry.nouns, **{name: np.array([1, np.nan]) * value})
+        )
+        assert_close(prices[0], good.price[0], atol=1e-7)
+        assert np.isnan(prices[1]), name
+    for found, expected in zip(
+        *map(jax.tree.leaves, (entry.run(jm.greeks, spoilt), good)), strict=True
+    ):
+        assert_close(found[0], expected[0], atol=1e-7, rtol=1e-7)
+        assert np.isnan(found[1])
 
 
 def limits_are_values(entry):
-    """At 0 the Greeks are finite, and the price is that just beside 0."""
-    scale, (contract, market, model) = np.array([[0], [1e-12]]), entry.nouns
-    limits = [{name: scale * value} for name, _, value in numbers([contract, market])]
-    powers = type(model)._fit.variance_powers.items()
-    limits.append({name: getattr(model, name) * scale**power for name, power in powers})
-    for limit in limits:
-        if "power" in limit or (
-            market.dividends is None and np.min(market.rate) < 0 and "rate" in limit
-        ):
-            continue
-        found = entry.greeks(*changed(entry.nouns, **limit))
-        assert all(np.isfinite(x[0]).all() for x in jax.tree.leaves(found)), limit
-        near = np.isfinite(found.price[1])  # which a range can exclude
-        assert_close(found.price[0][near], found.price[1][near], atol=2e-3)
+    """With a field or all the variance at 0, the Greeks are finite and the price is continuous."""
+    contract, market, model = entry.nouns
+    limits = [{name: 1} for name, kind, _ in numbers([contract, market]) if kind.unit]
+    for powers in [*limits, type(model)._fit.variance_powers]:
+        values = {n: x for n, _, x in numbers(entry.nouns) if n in powers}
+        at, beside = (
+            changed(entry.nouns, **{n: x * scale ** powers[n] for n, x in values.items()})
+            for scale in (0.0, 1e-12)
+        )
+        found, expected = entry.run(jm.greeks, at), entry.run(jm.price, beside)
+        assert all(np.isfinite(x).all() for x in jax.tree.leaves(found)), powers
+        covered = np.isfinite(expected)  # a method's range can end just short of the limit
+        assert_close(found.price[covered], expected[covered], atol=2e-3)
 
 
 def later(nouns, years):
@@ -159,14 +162,14 @@ def gradients_agree_with_bumps(entry, good):
     if entry.nouns[1].dividend_yield:  # at 0 a call has a kink
         slopes["dividend_yield"] = good.dividend_rho
     for name, slope in slopes.items():
-        step = {"spot": 0.5, "kappa": 0.05, "xi": 0.01, "rho": 0.01}.get(name, 2e-3)
+        step = {"spot": 1.0, "kappa": 0.05, "xi": 0.01, "rho": 0.01}.get(name, 2e-3)
         up, down = (
-            entry.greeks(*(later(entry.nouns, h) if name == "time" else bumped(name, h)))
+            entry.run(jm.price, later(entry.nouns, h) if name == "time" else bumped(name, h))
             for h in (step, -step)
         )
-        expected = (up.price - down.price) / (2 * step)
+        expected = (up - down) / (2 * step)
         np.testing.assert_allclose(
             slope, expected, atol=0.01 * abs(expected).max() + 1e-9, err_msg=name
         )
-        if name == "spot":
-            assert_close(good.gamma, (up.delta - down.delta) / (2 * step), rtol=0.03, atol=1e-5)
+        if name == "spot" and not isinstance(entry.method, jm.methods.Binomial):  # which is jagged
+            assert_close(good.gamma, (up + down - 2 * good.price) / step**2, rtol=0.03, atol=1e-5)

@@ -8,7 +8,7 @@ from jaxmellin.engines.engine import Request
 from jaxmellin.engines.selection import row_for, styles
 
 PAGE = Path(__file__).parents[1] / "docs" / "api.md"
-MODELS = {
+MODELS: dict[str, type[jm.Model]] = {
     "`BlackScholes`": jm.BlackScholes,
     "Jumps, one stochastic variance, or both": jm.Bates,
     "Several stochastic variances": jm.Heston + jm.Heston,

@@ -187,7 +187,7 @@ def _residual(
 def total_vol(k: Rows, share: Rows) -> Rows:
     """σ√T of the put with strike 1 and log spot k that is worth `share`."""
     share = jnp.minimum(share + _LEAST_PRICE, 1 - 8 * float(np.finfo(k.dtype).eps))
-    root = black.total_vol(*jax.lax.stop_gradient((k, share, 1 - share)))
+    root = black.implied_total_vol(*jax.lax.stop_gradient((k, share, 1 - share)))
     return implicit(_miss, root, (k, share))
 
 

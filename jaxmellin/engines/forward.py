@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jaxmellin.contracts import Bermudan, CallOrPut, Option
 from jaxmellin.engines.closed_form.symmetry import as_put
 from jaxmellin.engines.engine import Engine
-from jaxmellin.engines.terms import DateList, Steps, average, schedule_of, steps
+from jaxmellin.engines.terms import DateList, StepFunction, average, schedule_of, steps
 from jaxmellin.market import Market, discount
 from jaxmellin.models.base import Model
 from jaxmellin.numerics.shapes import Entries, RowMask, Rows
@@ -27,8 +27,8 @@ class ForwardPath(NamedTuple):
     """The spot's path when nothing is random. In its lists, an entry with no effect is 0."""
 
     spot: Rows
-    rate: Steps
-    dividend_yield: Steps
+    rate: StepFunction
+    dividend_yield: StepFunction
     expiry: Rows
     times: Entries  # of the dividends
     amounts: Entries
@@ -125,7 +125,7 @@ def pays_cash(contract: Option, market: Market) -> RowMask:
     return (ForwardPath.of(contract, market).amounts > 0).any(axis=0)
 
 
-def averaging(engine: Engine) -> Engine:
+def with_averaged_market(engine: Engine) -> Engine:
     """An engine for European exercise, taking curves and proportional dividends too."""
     price, faults = bind(_price, engine.price), bind(_faults, engine.faults)
     block_size = engine.block_size._replace(single=False)

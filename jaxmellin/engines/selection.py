@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from jaxmellin._exports import hyphenated
 from jaxmellin.contracts import Contract
 from jaxmellin.engines.engine import Engine, Request
-from jaxmellin.engines.forward import averaging
+from jaxmellin.engines.forward import with_averaged_market
 from jaxmellin.engines.scope import Markets, Row
 from jaxmellin.engines.settings import Method
 from jaxmellin.engines.table import TABLE
@@ -31,7 +31,11 @@ def select(request: Request) -> Engine:
         raise TypeError(refusal(request))
     method = request.method and request.method._at(request.accuracy)
     engine = row.build(request._replace(method=method))
-    return averaging(engine) if row.markets == Markets.AVERAGED and not request.is_flat else engine
+    return (
+        with_averaged_market(engine)
+        if row.markets == Markets.AVERAGED and not request.is_flat
+        else engine
+    )
 
 
 def refusal(request: Request) -> str | None:

@@ -10,8 +10,8 @@ from jaxmellin.engines.american.method import BoundaryMethod
 from jaxmellin.engines.american.methods import binomial, contour
 from jaxmellin.engines.american.methods.binomial import Binomial
 from jaxmellin.engines.closed_form import european, perpetual, power
-from jaxmellin.engines.finite_difference import choice as grid
-from jaxmellin.engines.finite_difference.choice import FiniteDifference
+from jaxmellin.engines.finite_difference import routing as grid
+from jaxmellin.engines.finite_difference.routing import FiniteDifference
 from jaxmellin.engines.fourier_stepping import engine as fourier_stepping
 from jaxmellin.engines.mellin import engine as mellin
 from jaxmellin.engines.mellin.engine import MellinContour
@@ -36,5 +36,5 @@ TABLE = [
     Row([European], LOGNORMAL, FiniteDifference | DEFAULT, ANY_MARKET, grid.european_engine),
     Row([American], LOGNORMAL, FiniteDifference | DEFAULT, ANY_MARKET, grid.american_engine),
     Row([Bermudan], LOGNORMAL, FiniteDifference | DEFAULT, ANY_MARKET, grid.bermudan_engine),
-    Row([European, American, Bermudan], MARKOV, DEFAULT, ANY_MARKET, fourier_stepping.engine),
+    Row([American, Bermudan, European], MARKOV, DEFAULT, ANY_MARKET, fourier_stepping.engine),
 ]

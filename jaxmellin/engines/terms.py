@@ -23,7 +23,7 @@ _NEVER = 1e9  # years
 _Tree = TypeVar("_Tree")
 
 
-class Steps(NamedTuple):
+class StepFunction(NamedTuple):
     """A function of time that is constant on each span. The first starts at 0."""
 
     starts: Entries
@@ -100,10 +100,10 @@ def schedule_of(market: Market) -> DividendList | None:
     return cast(DividendList | None, market.dividends)
 
 
-def steps(field: Rows | Pillars, power: Averaging = Averaging.RATE) -> Steps:
+def steps(field: Rows | Pillars, power: Averaging = Averaging.RATE) -> StepFunction:
     """The instantaneous rate of a rate or its curve; for a vol, the instantaneous variance."""
     if not isinstance(field, Pillars):
-        return Steps(jnp.zeros_like(field)[None], field[None] ** power)
+        return StepFunction(jnp.zeros_like(field)[None], field[None] ** power)
     width, rise = field.rises(power)
     levels = ratio(rise, width, field.used & (width > 0), 0)
     first = (field.values[0] + field.shift) ** power
@@ -113,7 +113,7 @@ def steps(field: Rows | Pillars, power: Averaging = Averaging.RATE) -> Steps:
     ends = jnp.where(field.times > 0, field.times + field.delay[None], 0)
     starts = jnp.where(field.used, _previous(ends), _NEVER)
     floored = clip_value(levels, 0.0, jnp.inf) if power == Averaging.VARIANCE else levels
-    return Steps(starts, floored)
+    return StepFunction(starts, floored)
 
 
 def average(field: Rows | Pillars, expiry: Rows, power: Averaging = Averaging.RATE) -> Rows:

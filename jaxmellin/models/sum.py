@@ -138,7 +138,7 @@ def _subclass(models: tuple[type[Model], ...]) -> type[Model]:
     )
     increments = max(Increments.STATIONARY, *(dynamics.increments for dynamics in each))
     # A kept program is known by its model's name only if all the code behind that name is ours.
-    foreign = (model.__module__ for model in models if not store.spell(model))
+    foreign = (model.__module__ for model in models if not store.stable_name(model))
     namespace = {
         "__annotations__": dict.fromkeys(declared, Numbers),
         "__module__": next(foreign, __name__),

@@ -61,7 +61,7 @@ def interpolate(values: _Nodes, places: _Places, lowest: ArrayLike = 0) -> _Plac
     return total
 
 
-def with_slopes(
+def interpolate_with_slopes(
     values: _Nodes, places: _Places, lowest: ArrayLike = 0
 ) -> tuple[_Places, _Places, _Places]:
     """One row of values interpolated at `places`, and its first two derivatives in the place."""

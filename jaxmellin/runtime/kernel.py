@@ -103,7 +103,7 @@ def namespace(*trees: PyTree) -> ModuleType:
     return jnp if is_remote(jax.tree.leaves(trees)) else np
 
 
-def in_place(function: Callable[..., _T], *arrays: Column) -> _T:
+def where_stored(function: Callable[..., _T], *arrays: Column) -> _T:
     """A few cheap operations, where the arrays are. `function` takes their `namespace` first."""
     if not is_remote(arrays):
         return function(np, *map(np.asarray, arrays))

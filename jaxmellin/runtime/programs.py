@@ -90,7 +90,7 @@ def _build(
     function: Program, where: Where, signatures: list[Signature]
 ) -> dict[Signature, Program]:
     """Load the first signature's program from the store, or else compile and save them all."""
-    folder, spelling = store.folder(), store.spell(function)
+    folder, spelling = store.folder(), store.stable_name(function)
     # A program that came out of JAX's own cache would be kept without its machine code.
     salt = secrets.token_hex(8) if folder and jax.config.values["jax_compilation_cache_dir"] else ""
     lowered = cache(partial(_lower, function, where, f"jaxmellin{salt}"))
@@ -135,7 +135,10 @@ def _lower(function: Program, where: Where, name: str, signature: Signature) -> 
 
 def _known_options(device: jax.Device, brief: bool) -> _Options:
     """Those of our compiler options that this version of JAX knows."""
-    options = _CPU_OPTIONS | (_BRIEF if brief else {}) if device.platform == "cpu" else {}
+    options = _CPU_OPTIONS | (_BRIEF if brief else {})
+    if jax.config.values["jax_disable_most_optimizations"]:
+        options |= _BRIEF | {"xla_backend_optimization_level": 0}
+    options = options if device.platform == "cpu" else {}
     if _accepts(device, tuple(options.items())):
         return options
     return dict(option for option in options.items() if _accepts(device, (option,)))

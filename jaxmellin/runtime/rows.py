@@ -57,7 +57,7 @@ def _reversible(
     kernel: Kernel, mesh: Mesh | None, shared: list[Array], columns: list[Array]
 ) -> list[Array]:
     """The loop over blocks as plain JAX. Reverse mode recomputes a block, to keep memory flat."""
-    opened = kernel._replace(function=partial(jax.checkpoint(kernel.function), *shared))
+    opened = kernel._replace(function=jax.checkpoint(partial(kernel.function, *shared)))
     like = jnp.zeros(np.broadcast_shapes(*(x.shape for x in columns)), columns[0].dtype)
     with programs.tracing(wide=jax.default_backend() != "cpu", double=False):
         return _in_trace(opened, mesh, like, *columns)

@@ -108,7 +108,7 @@ def _digest(path: Path, content: bytes) -> bytes:
     return hashlib.sha256(path.name.encode() + content).digest()
 
 
-def spell(value: object) -> str | None:
+def stable_name(value: object) -> str | None:
     """A text that stands for `value` in any process, or None if some of its code is not ours."""
     if isinstance(value, type | FunctionType):
         package, layer, *_ = f"{value.__module__}.".split(".")
@@ -118,9 +118,12 @@ def spell(value: object) -> str | None:
     if value is None or isinstance(value, int | float | str | np.number):
         return repr(value)
     if isinstance(value, tuple):
-        parts = [spell(part) for part in value]
+        parts = [stable_name(part) for part in value]
     else:
-        parts = [spell(type(value)), spell(tuple(getattr(value, "__dict__", {}).items()))]
+        parts = [
+            stable_name(type(value)),
+            stable_name(tuple(getattr(value, "__dict__", {}).items())),
+        ]
     return None if None in parts else f"({', '.join(map(str, parts))})"
 
 

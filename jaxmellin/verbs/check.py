@@ -11,7 +11,7 @@ from jaxmellin.engines.settings import Accuracy, Method
 from jaxmellin.market import AnyMarket
 from jaxmellin.models.base import Model
 from jaxmellin.runtime.devices import placed
-from jaxmellin.runtime.kernel import in_place
+from jaxmellin.runtime.kernel import where_stored
 from jaxmellin.runtime.rows import over_rows
 from jaxmellin.verbs.inputs import Call, prepare
 from jaxmellin.verbs.screening import CODES, kernel, listed_faults, price_verb
@@ -25,7 +25,13 @@ def check(
     accuracy: Accuracy = "standard",
     method: Method | None = None,
 ) -> Array:
-    """A `Status` code for each row: `Status.OK`, or why the other verbs give NaN there.
+    """Whether each row can be valued, and if not, why the other verbs give NaN there.
+
+    Args:
+        contract, market, model, accuracy, method: As for `price`.
+
+    Returns:
+        An integer array of `Status` codes, in the broadcast shape of all the fields.
 
     >>> import jaxmellin as jm
     >>> puts = jm.American(strike=[100.0, -1.0], expiry=1.0, is_call=False)
@@ -37,7 +43,7 @@ def check(
     # Only pricing a row shows whether it converges.
     screen = kernel(price_verb if engine.may_fail else None, engine.may_fail, engine, call.form)
     codes = over_rows(screen, call.columns, call.dtype, None, call.shared)[0]
-    return placed([in_place(_statuses, codes)], call.columns, None)[0]
+    return placed([where_stored(_statuses, codes)], call.columns, None)[0]
 
 
 def _statuses(_: ModuleType, codes: Array) -> Array:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 from types import ModuleType
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import NamedTuple, TypeVar, cast
 
 import jax
 import jax.numpy as jnp
@@ -20,16 +20,17 @@ from jaxmellin.models.base import Model
 from jaxmellin.numerics.fusion import stored
 from jaxmellin.record import Record, domains, fields, kinds_of
 from jaxmellin.runtime.devices import Devices
-from jaxmellin.runtime.kernel import in_place
+from jaxmellin.runtime.kernel import where_stored
 from jaxmellin.verbs.inputs import Inputs, prepare
 from jaxmellin.verbs.screening import run
 
 _PLAIN = 7  # the fields before `model`
+_Tree = TypeVar("_Tree")
 _Record = TypeVar("_Record", bound=Record)
 
 
 class Greeks(Record):
-    """A price and its derivatives, each with the full broadcast shape.
+    """What `greeks` gives: a price and its derivatives, each with the full broadcast shape.
 
     Attributes:
         price: The price.
@@ -41,7 +42,13 @@ class Greeks(Record):
         dividend_rho: Its derivative per unit of dividend yield; 0 for `Futures`.
         model: A model whose fields hold the derivative in each parameter.
         vanna: The derivative of vega in the spot, if `second_order` was asked for.
-        vomma: The derivative of vega in the vol, likewise.
+        vomma: The derivative of vega in the vol, if `second_order` was asked for.
+
+    >>> import jaxmellin as jm
+    >>> call = jm.European(strike=100.0, expiry=1.0, is_call=True)
+    >>> found = jm.greeks(call, jm.Market(spot=100.0, rate=0.05), jm.BlackScholes(vol=0.2))
+    >>> print(f"{found.delta:.4f} {found.model.vol:.2f}")
+    0.6368 37.52
     """
 
     price: Array
@@ -66,9 +73,16 @@ def greeks(
     second_order: bool = False,
     devices: Devices = None,
 ) -> Greeks:
-    """Each row's price and its derivatives, by automatic differentiation.
+    """Each row's price and its derivatives, by forward-mode automatic differentiation.
 
-    The arguments are those of `price`. `second_order=True` adds vanna and vomma.
+    They are the exact derivatives of the price that `price` computes.
+
+    Args:
+        contract, market, model, accuracy, method, devices: As for `price`.
+        second_order: Whether to add vanna and vomma.
+
+    Returns:
+        A `Greeks`, in which a row that fails `check` is NaN.
 
     >>> import jaxmellin as jm
     >>> put = jm.American(strike=100.0, expiry=1.0, is_call=False)
@@ -82,9 +96,9 @@ def greeks(
     return assembled(model, run(verb, count, engine, call, devices, finish))
 
 
-def holding_futures(values: list[Any]) -> list[Any]:
+def holding_futures(values: list[Array]) -> list[Array]:
     """The Greeks in a futures price, from those in a spot whose yield is the rate."""
-    return [*values[:5], *in_place(_as_one_rate, *values[5:_PLAIN]), *values[_PLAIN:]]
+    return [*values[:5], *where_stored(_as_one_rate, *values[5:_PLAIN]), *values[_PLAIN:]]
 
 
 def _as_one_rate(numpy: ModuleType, rho: Array, dividend_rho: Array) -> list[Array]:
@@ -96,7 +110,7 @@ def count_of(model: Model) -> int:
     return _PLAIN + len(domains(type(model)))
 
 
-def assembled(model: Model, values: Sequence[Any]) -> Greeks:
+def assembled(model: Model, values: Sequence[Array]) -> Greeks:
     """The `Greeks` that a verb's values stand for. A shared field of the model gets None."""
     by_model = dict(zip(domains(type(model)), values[_PLAIN:], strict=False))
     slopes = type(model)(**dict.fromkeys(fields(model)) | by_model)
@@ -167,7 +181,7 @@ def _with_second_order(engine: Engine, inputs: Inputs[Contract, Model]) -> list[
     def shifted_price(spot: Array, vol: Array) -> Array:
         return engine.price(contract, _shift(market, spot=spot), model.shift_vol(vol))
 
-    def vega(spot: Array, vol: Array) -> Any:
+    def vega(spot: Array, vol: Array) -> Array:
         return _slope(partial(shifted_price, spot))(vol)
 
     vanna, vomma = (_slope(f)(zero) for f in (partial(vega, vol=zero), partial(vega, zero)))
@@ -181,5 +195,5 @@ def _shift(record: _Record, /, **shifts: Array) -> _Record:
     )
 
 
-def _slope(function: Callable[[Array], Any]) -> Callable[[Array], Any]:
+def _slope(function: Callable[[Array], _Tree]) -> Callable[[Array], _Tree]:
     return lambda x: jax.jvp(function, (x,), (jnp.ones_like(x),))[1]

@@ -33,7 +33,18 @@ from jaxmellin.verbs.screening import screen_fields, status_codes, warn_of_statu
 
 
 class ImpliedVol(NamedTuple):
-    """Each row's vol, and its `Status` code. The vol is NaN unless that is `OK`."""
+    """What `implied_vol` gives.
+
+    Attributes:
+        vol: Each row's vol, which is NaN unless its status is `OK`.
+        status: Each row's `Status` code.
+
+    >>> import jaxmellin as jm
+    >>> call = jm.European(strike=100.0, expiry=1.0, is_call=True)
+    >>> vol, status = jm.implied_vol(call, jm.Market(spot=100.0, rate=0.05), 10.4506)
+    >>> print(f"{vol:.4f} {status}")
+    0.2000 0
+    """
 
     vol: Array
     status: Array
@@ -58,8 +69,16 @@ def implied_vol(
 ) -> ImpliedVol:
     """The Black-Scholes vol at which `jaxmellin.price` gives `price`.
 
-    Where two vols give a digital's price, it is the lower. Derivatives come from the implicit
-    function theorem. The other arguments are those of `price`.
+    A European vol comes from Householder's method, started as in Choi, Huh and Su (2023), and
+    any other from a secant method. Derivatives come from the implicit function theorem.
+
+    Args:
+        contract: `European`, `American`, `Bermudan` or `Digital` options.
+        market, accuracy, method, devices: As for `price`.
+        price: The options' prices.
+
+    Returns:
+        An `ImpliedVol`. Where two vols give a digital's price, it has the lower.
 
     >>> import jaxmellin as jm
     >>> put = jm.American(strike=100.0, expiry=1.0, is_call=False)
@@ -133,7 +152,7 @@ def _european_guess(inputs: _Inputs, floor: Array, wanted: Array) -> secant.Gues
     room = jnp.where(least > 0, most * jnp.exp(-k), most)
     inside = wanted & (least < quote.price) & (quote.price < most)
     share = ratio(quote.price - least, room, inside, 0.9)
-    s = black.total_vol(k, share, ratio(most - quote.price, room, inside, 0.1))
+    s = black.implied_total_vol(k, share, ratio(most - quote.price, room, inside, 0.1))
     vega = room * normal.pdf(0.5 * s - k / s) * jnp.sqrt(expiry)
     slope = jax.jvp(partial(secant.level, floor=floor), (quote.price + 0 * vega,), (vega,))[1]
     return secant.Guess(s / jnp.sqrt(expiry), slope)

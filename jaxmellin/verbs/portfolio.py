@@ -12,7 +12,7 @@ from jaxmellin.market import AnyMarket
 from jaxmellin.models.base import Model
 from jaxmellin.record import Numbers
 from jaxmellin.runtime.devices import Devices, mesh_of, placed
-from jaxmellin.runtime.kernel import in_place
+from jaxmellin.runtime.kernel import where_stored
 from jaxmellin.runtime.rows import over_rows
 from jaxmellin.verbs.greeks import Greeks, assembled, count_of, greeks_verb, holding_futures
 from jaxmellin.verbs.inputs import as_column, prepare
@@ -29,9 +29,14 @@ def portfolio(
     method: Method | None = None,
     devices: Devices = "all",
 ) -> Greeks:
-    """The total value and Greeks of `quantity` of each row.
+    """The total value and Greeks of a book, summed on the devices that price it.
 
-    A bad row makes the totals NaN, unless its quantity is 0.
+    Args:
+        contract, market, model, accuracy, method, devices: As for `price`.
+        quantity: How many of each row are held. It broadcasts with the rows.
+
+    Returns:
+        A `Greeks` of single numbers. A bad row makes them NaN, unless its quantity is 0.
 
     >>> import jaxmellin as jm
     >>> pair = jm.European(strike=100.0, expiry=1.0, is_call=[True, False])
@@ -49,7 +54,7 @@ def portfolio(
     each = kernel(greeks_verb, count_of(model), engine, call.form)
     rows = over_rows(each, call.columns, call.dtype, mesh_of(devices), call.shared)
     held = held if isinstance(held, Array) else np.asarray(held, call.dtype)
-    codes, totals = in_place(_totals, held, *rows)
+    codes, totals = where_stored(_totals, held, *rows)
     warn_of_faults(codes, engine, call)
     totals = holding_futures(totals) if call.on_futures else totals
     return assembled(model, placed(totals, [], None))

@@ -30,15 +30,18 @@ def price(
     method: Method | None = None,
     devices: Devices = None,
 ) -> Array:
-    """The price of each row of the broadcast inputs. A row that fails `check` is NaN.
+    """The value today of each option, by the Mellin-transform methods of Frontczak (2010).
 
     Args:
-        contract: What is priced.
+        contract: What is priced, such as a `European` or an `American`.
         market: The spot, the rate and the dividends; or `Futures`.
-        model: How the spot moves.
+        model: How the spot moves, such as `BlackScholes` or `Heston`.
         accuracy: `"fast"`, `"standard"` or `"high"`.
         method: An object from `jaxmellin.methods`, or `None` for the best one.
         devices: `"all"` or a list of JAX devices, to spread the rows over them.
+
+    Returns:
+        The prices, in the broadcast shape of all the fields. A row that fails `check` is NaN.
 
     >>> import jaxmellin as jm
     >>> put = jm.American(strike=100.0, expiry=1.0, is_call=False)
@@ -57,10 +60,16 @@ def exercise_boundary(
     accuracy: Accuracy = "standard",
     method: Method | None = None,
 ) -> Array:
-    """The critical spot with `contract.expiry` left to run; an array of expiries gives the curve.
+    """The critical spot with `contract.expiry` left to run (Frontczak 2010, chapter 5).
 
-    A put is exercised at or below it, and a call at or above it. Where early exercise never
-    pays, it is 0 for a put and infinity for a call. The arguments are as for `price`.
+    A put is exercised at or below it, and a call at or above it. An array of expiries gives the
+    whole curve.
+
+    Args:
+        contract, market, model, accuracy, method: As for `price`.
+
+    Returns:
+        Each row's spot. Where early exercise never pays, it is 0 for a put and infinity for a call.
 
     >>> import jaxmellin as jm
     >>> puts = jm.American(strike=100.0, expiry=[0.0, 0.25], is_call=False)
@@ -89,7 +98,19 @@ def _refusing_two_edges(
 
 
 class ExerciseRegion(NamedTuple):
-    """The option is exercised at spots from `lower` to `upper`."""
+    """What `exercise_region` gives: the option is exercised at spots from `lower` to `upper`.
+
+    If there is no such spot, both edges are 0 for a put and infinity for a call.
+
+    Attributes:
+        lower: The lowest spot. With one boundary, it is 0 for a put.
+        upper: The highest spot. With one boundary, it is infinite for a call.
+
+    >>> import jaxmellin as jm
+    >>> put, market = jm.Perpetual(strike=100.0, is_call=False), jm.Market(100.0, 0.05)
+    >>> print(f"{jm.exercise_region(put, market, jm.BlackScholes(0.2)).upper:.2f}")
+    71.43
+    """
 
     lower: Array
     upper: Array
@@ -105,8 +126,13 @@ def exercise_region(
 ) -> ExerciseRegion:
     """The lowest and the highest spot at which to exercise, with `contract.expiry` left to run.
 
-    With one boundary, a put's region starts at 0 and a call's has no end. If there is no such
-    spot, both edges are 0 for a put and infinity for a call. The arguments are as for `price`.
+    Under negative rates an option can have two boundaries (Battauz, De Donno and Sbuelz 2015).
+
+    Args:
+        contract, market, model, accuracy, method: As for `price`.
+
+    Returns:
+        An `ExerciseRegion`.
 
     >>> import jaxmellin as jm
     >>> put = jm.Perpetual(strike=100.0, is_call=False)

@@ -18,9 +18,18 @@ from jaxmellin.engines.engine import Engine
 from jaxmellin.kinds import Domain, Number, Shared
 from jaxmellin.models.base import Model
 from jaxmellin.numerics.fusion import stored
+from jaxmellin.numerics.shapes import RowMask
 from jaxmellin.record import fields, kinds_of
 from jaxmellin.runtime.devices import Devices, is_global, mesh_of, placed
-from jaxmellin.runtime.kernel import BlockSize, Column, Kernel, bind, cached, in_place, is_traced
+from jaxmellin.runtime.kernel import (
+    BlockSize,
+    Column,
+    Kernel,
+    bind,
+    cached,
+    is_traced,
+    where_stored,
+)
 from jaxmellin.runtime.rows import over_rows
 from jaxmellin.status import Fault, Status
 from jaxmellin.verbs import lists
@@ -29,7 +38,7 @@ from jaxmellin.verbs.warning import is_quiet, warn
 
 CODES = 64
 Verb = Callable[[Engine, Inputs[Contract, Model]], Sequence[Array]]  # the values of valid rows
-Finish = Callable[[list[Any]], list[Any]] | None  # a last touch, before they are JAX arrays
+Finish = Callable[[list[Array]], list[Array]] | None  # a last touch, before they are placed
 
 
 def run(
@@ -74,7 +83,7 @@ def _screen(engine: Engine, form: Form, *columns: Array) -> tuple[Inputs[Any, An
     return safe, faults + engine.faults(*safe)
 
 
-def _unforeseen(engine: Engine, rows: Any) -> Fault:
+def _unforeseen(engine: Engine, rows: RowMask) -> Fault:
     if engine.may_fail:
         return Fault(rows, Status.NOT_CONVERGED, ("strike", "expiry"))
     return Fault(rows, Status.OUT_OF_RANGE, ("spot", "strike", "expiry"), "the result overflows")
@@ -118,7 +127,7 @@ def _listed_faults(
 ) -> list[Fault]:
     like = [jax.ShapeDtypeStruct(shape, dtype) for shape in shapes]
     faults = jax.eval_shape(lambda *row: _screen(engine, form, *row)[1], *like)
-    return [*faults, _unforeseen(engine, None)]
+    return [*faults, _unforeseen(engine, faults[0].rows)]
 
 
 def _first_code(codes: Column, call: Call) -> int:
@@ -128,7 +137,7 @@ def _first_code(codes: Column, call: Call) -> int:
     # Under `grad` the codes can be known while the columns are not.
     if is_traced([codes, *call.columns, *call.shared]) or is_global(codes) or is_quiet.get():
         return 0
-    return int(jax.device_get(in_place(_at_first, codes, codes)[0])) if np.size(codes) else 0
+    return int(jax.device_get(where_stored(_at_first, codes, codes)[0])) if np.size(codes) else 0
 
 
 def _at_first(numpy: ModuleType, codes: Array, *columns: Array) -> list[Array]:
@@ -163,7 +172,7 @@ def _first_bad_row(codes: Column, outcome: str, call: Call, names: Container[str
         and (noun, name) not in curves
         and (names is None or name in names)
     }
-    *values, place, count = jax.device_get(in_place(_at_first, codes, *named.values()))
+    *values, place, count = jax.device_get(where_stored(_at_first, codes, *named.values()))
     index = tuple(map(int, np.unravel_index(place, np.shape(codes))))
     shown = (f"{name} = {call.dtype(x)}" for name, x in zip(named, values, strict=True))
     return (

@@ -24,7 +24,7 @@ def test_black_is_inverted_to_the_last_digits_in_every_corner():
         share, rest = np.array([(float(c), float(1 - c)) for c in exact]).T
     kept = (share > 1e-300) & (rest > 1e-17)
     assert kept.sum() > 1000
-    assert_close(jax.jit(black.total_vol)(k, share, rest)[kept], s[kept], rtol=1e-14)
+    assert_close(jax.jit(black.implied_total_vol)(k, share, rest)[kept], s[kept], rtol=1e-14)
 
 
 def test_european_error_is_that_of_the_price_over_vega():

@@ -20,7 +20,7 @@ def price(contract: Power | Digital, market: Market, model: BlackScholes) -> Row
     """The price of power or digital calls and puts."""
     reduced = reduction.reduce(contract, market)
     growth = _log_growth(contract, model)
-    growth = jnp.minimum(growth, reduction.largest_log(growth))
+    growth = jnp.minimum(growth, reduction.log_ceiling(growth))
     vol = model.vol * abs(contract.power) if isinstance(contract, Power) else model.vol
     spread, random = european.total_vol(vol, contract.expiry)
     d2 = (growth - reduced.k) / spread - 0.5 * spread
@@ -34,7 +34,7 @@ def price(contract: Power | Digital, market: Market, model: BlackScholes) -> Row
 def faults(contract: Power | Digital, market: Market, model: BlackScholes) -> list[Fault]:
     """The rows whose numbers would overflow."""
     growth = _log_growth(contract, model)
-    wild = Fault(growth > reduction.largest_log(growth), Status.OUT_OF_RANGE, ("power", "vol"))
+    wild = Fault(growth > reduction.log_ceiling(growth), Status.OUT_OF_RANGE, ("power", "vol"))
     return [*reduction.faults(contract, market), *european.faults(contract, market, model), wild]
 
 

@@ -60,11 +60,11 @@ def faults(contract: EuropeanStyle, market: Market) -> list[Fault]:
     if isinstance(contract, Power):
         size = contract.power * jnp.log(_forward(market, contract.expiry))
         detail = "the forward to this power is infinite or overflows"
-        found += [Fault(size > largest_log(size), Status.OUT_OF_RANGE, ("spot", "power"), detail)]
+        found += [Fault(size > log_ceiling(size), Status.OUT_OF_RANGE, ("spot", "power"), detail)]
     return found
 
 
-def largest_log(like: Reals) -> float:
+def log_ceiling(like: Reals) -> float:
     """A limit on logarithms, low enough that two such numbers can be multiplied."""
     return by_precision(like, 300, 40)
 
@@ -77,4 +77,4 @@ def _raised(forward: Reals, power: Reals) -> Reals:
     """`forward ** power`, with finite derivatives at a forward of 0."""
     size = power * jnp.log(jnp.where(forward > 0, forward, 1))
     at_zero = jnp.where(power == 1, forward, (power == 0).astype(power.dtype))
-    return jnp.where(forward > 0, jnp.exp(jnp.minimum(size, largest_log(size))), at_zero)
+    return jnp.where(forward > 0, jnp.exp(jnp.minimum(size, log_ceiling(size))), at_zero)

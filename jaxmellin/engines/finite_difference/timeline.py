@@ -14,7 +14,7 @@ import jax
 import jax.numpy as jnp
 
 from jaxmellin.engines.forward import ForwardPath
-from jaxmellin.engines.terms import Steps
+from jaxmellin.engines.terms import StepFunction
 from jaxmellin.numerics.guards import by_precision, ratio
 from jaxmellin.numerics.shapes import Entries, RowMask, Rows
 
@@ -29,14 +29,14 @@ class Underlying(NamedTuple):
     """A path with its variance, and what the choice of grids needs of them."""
 
     path: ForwardPath
-    variance: Steps
+    variance: StepFunction
     vol: Rows  # the average
-    clock: Steps  # runs with the variance, so that the steps are short where the vol is high
+    clock: StepFunction  # runs with the variance, so that the steps are short where the vol is high
     worth: Entries  # of each cash dividend
     events: Entries
 
     @classmethod
-    def of(cls, path: ForwardPath, variance: Steps) -> "Underlying":
+    def of(cls, path: ForwardPath, variance: StepFunction) -> "Underlying":
         """The underlying of a path. Only `path`, `variance` and `events` have derivatives."""
         fixed, curve = jax.lax.stop_gradient((path, variance))
         mean = ratio(curve.integral(fixed.expiry), fixed.expiry, fixed.expiry > 0, 0)
@@ -44,7 +44,9 @@ class Underlying(NamedTuple):
         speed = speed if len(speed) > 1 else jnp.ones_like(speed)
         pillars = jnp.where(variance.starts > 0, variance.starts, 0)
         events = jnp.vstack([path.changes, path.dates, pillars])
-        return cls(path, variance, jnp.sqrt(mean), Steps(curve.starts, speed), fixed.worth, events)
+        return cls(
+            path, variance, jnp.sqrt(mean), StepFunction(curve.starts, speed), fixed.worth, events
+        )
 
     def kept_share(self, time: Rows) -> Rows:
         """The forward just after `time`, as a share of what it would be without cash dividends."""

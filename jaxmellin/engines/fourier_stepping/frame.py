@@ -13,7 +13,7 @@ from jax import Array
 from jaxtyping import Float
 
 from jaxmellin.engines.forward import ForwardPath
-from jaxmellin.engines.terms import Steps
+from jaxmellin.engines.terms import StepFunction
 from jaxmellin.numerics.guards import ratio
 from jaxmellin.numerics.shapes import Rows
 
@@ -62,7 +62,7 @@ class ForwardFrame(NamedTuple):
         return jnp.minimum(strikes.min(axis=0), 0) + deepest, jnp.maximum(strikes.max(axis=0), 0)
 
 
-def _signed_parts(curve: Steps, time: Rows) -> Float[Array, "2 rows"]:
+def _signed_parts(curve: StepFunction, time: Rows) -> Float[Array, "2 rows"]:
     """The integrals up to `time` of a curve's positive part and of its negative part."""
-    parts = (Steps(curve.starts, jnp.maximum(way * curve.levels, 0)) for way in (1, -1))
+    parts = (StepFunction(curve.starts, jnp.maximum(way * curve.levels, 0)) for way in (1, -1))
     return jnp.stack([part.integral(time) for part in parts])

@@ -65,7 +65,7 @@ class Grid(NamedTuple):
 
 
 def next_time_left(grid: Grid, frame: ForwardFrame, left: One) -> One:
-    """The time to expiry after the next step. Steps end on every date and pillar."""
+    """The time to expiry after the next step. StepFunction end on every date and pillar."""
     path, fixed = frame.path, jax.lax.stop_gradient
     events = jnp.vstack([path.changes, path.dates])
     ends = jnp.where(path.expiry - events > left, path.expiry - events, path.expiry)

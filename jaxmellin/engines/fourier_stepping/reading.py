@@ -47,7 +47,7 @@ def premium(grid: Grid, frame: ForwardFrame, layer: Layer, x: Rows) -> Premium:
 
     # Gamma jumps at the boundary, so no polynomial tail_widths across it.
     lowest = jnp.where(place > last, jnp.maximum(last, 0), 0)
-    value, rise, bend = stencils.with_slopes(values, near, lowest)
+    value, rise, bend = stencils.interpolate_with_slopes(values, near, lowest)
     exercised = (first <= near) & (near <= last)
     on_grid = value, rise / unit, bend / unit**2 - rise / (unit * x), exercised
     line = jnp.where(place < near, layer.line - start, 0)
@@ -73,7 +73,7 @@ def edges(early: bool, grid: Grid, frame: ForwardFrame, layer: Layer, x: Rows) -
         linear.
         """
         at = end + way * jnp.array([2.5, 4.5] if early else [0.5], x.dtype)
-        value, slope, _ = stencils.with_slopes(excess, at)
+        value, slope, _ = stencils.interpolate_with_slopes(excess, at)
         back = ratio(value, slope, way * slope > 0, 0)
         power = 2 / jnp.clip(way * (back[1] - back[0]), 1, 2) if early else 1
         place = clip_value(at[0] - power * back[0], end - 2, end + 2)

@@ -21,7 +21,7 @@ from jaxmellin.numerics.shapes import Reals
 _STEPS = 3  # each raises the error to the fourth power
 
 
-def total_vol(k: Reals, share: Reals, rest: Reals) -> Reals:
+def implied_total_vol(k: Reals, share: Reals, rest: Reals) -> Reals:
     """The total vol σ√T at which the time value is `share` of its largest.
 
     `k` is |ln(F/K)|, and `rest` is 1 - `share`, given apart so that neither loses digits. Both

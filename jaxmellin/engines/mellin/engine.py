@@ -89,7 +89,7 @@ def faults(
     law = jax.tree.map(lambda x: jnp.broadcast_to(jax.lax.stop_gradient(x), shape).ravel(), law)
     if isinstance(contract, Power):
         growth = law.log_growth().reshape(shape)
-        explodes = contract.is_call & (growth >= reduction.largest_log(growth))
+        explodes = contract.is_call & (growth >= reduction.log_ceiling(growth))
         found.append(Fault(explodes, Status.MOMENT_EXPLODES, ("power", "expiry")))
     if method.abscissa is not None:
         low, high = (edge.reshape(shape) for edge in law.strip())

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
-from jaxmellin.engines.closed_form.reduction import largest_log
+from jaxmellin.engines.closed_form.reduction import log_ceiling
 from jaxmellin.models.base import Model, contour_hints
 from jaxmellin.models.hints import ContourHints
 from jaxmellin.models.sum import common_strip, split
@@ -59,7 +59,7 @@ class Law(NamedTuple):
         one = jnp.ones_like(self.expiry)
         if self.power is None:
             return jnp.zeros_like(one)
-        growth, most = self.log_moment(Pair.of(one)).real, largest_log(one)
+        growth, most = self.log_moment(Pair.of(one)).real, log_ceiling(one)
         high = jax.lax.stop_gradient(self).strip()[1]
         growth = jnp.where((high > 1) & (growth < most), growth, most)
         # The forward is the mean even where the strip ends just after it, and formulas cancel.

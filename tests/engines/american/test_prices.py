@@ -1,6 +1,5 @@
 """American prices against published values, QuantLib and their own limit."""
 
-import jax
 import numpy as np
 import pytest
 import QuantLib as ql
@@ -148,10 +147,3 @@ def test_far_beyond_the_wide_book():
     spot = 100 * np.exp(random.normal(size=1024) * np.minimum(vol * expiry**0.5, 2))
     puts = option(jm.American, spot=spot, expiry=expiry, rate=rate, q=q, vol=vol)
     assert_close(price(*puts), price(*puts, accuracy="high"), atol=1e-3)
-
-
-def test_float32():
-    book = standard_book(512, seed=18)
-    single = price(*jax.tree.map(lambda x: x if x.dtype == bool else x.astype(np.float32), book))
-    assert single.dtype == np.float32
-    assert_close(single, price(*book), atol=2e-3)

@@ -1,6 +1,5 @@
 """Early exercise and cash dividends under Heston."""
 
-import jax
 import numpy as np
 import pytest
 
@@ -165,10 +164,3 @@ def test_rows_beyond_the_measured_range_get_a_status():
 def test_two_variances_are_refused_at_once():
     with pytest.raises(TypeError, match=r"at most one stochastic variance.*Heston \+ Kou"):
         jm.price(*PUT[:2], MODEL + MODEL)
-
-
-def test_float32():
-    book = american_heston(5, seed=11, strikes=9)
-    narrow = jax.tree.map(lambda x: x if np.asarray(x).dtype == bool else np.float32(x), book)
-    assert price(*narrow).dtype == np.float32
-    assert_close(price(*narrow).astype(float), price(*book), atol=1e-3)

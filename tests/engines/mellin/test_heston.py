@@ -58,15 +58,6 @@ def test_without_vol_of_variance_it_is_black_scholes(xi):
     assert_close(price(*changed((contract, market, model), kappa=0.0)), expected, atol=1e-8)
 
 
-def test_limits_are_the_discounted_payoff():
-    contract, market, _ = nouns = option(
-        jm.European, spot=[90, 0, 90, 90], strike=[100, 100, 0, 100], expiry=[0, 1, 1, 1],
-        is_call=[[False], [True]], vol=0,
-    )  # fmt: skip
-    model = jm.Heston(np.array([0.1, 0.1, 0.1, 0]), 0.0, 0.1, 0.5, -0.5)
-    assert_close(price(contract, market, model), price(*nouns), atol=1e-13)
-
-
 def test_thesis_tables_6_1_and_6_2():
     t = published("thesis_6_1_to_6_3")
     nouns = from_table(t, jm.Heston, strike=100, is_call=[[False], [True]])
@@ -123,11 +114,3 @@ def test_a_shuffled_ragged_list_shares_its_transforms(monkeypatch):
     values = jax.jit(jm.price)(contract, market, jm.BlackScholes(0.2), method=MellinContour())
     assert_close(values, price(contract, market, jm.BlackScholes(0.2)), atol=1e-9)
     assert 3 <= sum(contours) <= 11
-
-
-def test_float32():
-    book = wide_heston(2048, 45)
-    usual = (book.contract.expiry < 5) & (book.model.xi < 1.5) & (book.contract.strike < 1000)
-    single = price(*jax.tree.map(lambda x: x if x.dtype == bool else x.astype(np.float32), book))
-    assert single.dtype == np.float32
-    assert_close(single[usual], price(*book)[usual], atol=2e-3)

@@ -71,7 +71,7 @@ class _ExponentialTime(Model):
     down: Reals  # 1/ω₂, the mean fall
     up: Reals  # -1/ω₁, the mean rise
 
-    _contour = ContourHints(single_scale=True)
+    _contour = ContourHints(True, asymptote=lambda x, _: (x.down**2 + x.up**2, 0 * x.up))
 
     def log_moment(self, z: Complexes, expiry: Reals) -> Complexes:
         s = Pair.of(z)
