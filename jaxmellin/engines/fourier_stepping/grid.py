@@ -36,9 +36,7 @@ class Grid(NamedTuple):
     trusted: Float[Array, "2"]  # the two places between which the ends of the circle are not felt
     step: One
     payoff: Complex[Array, " frequency"]  # its transform
-    yearly_exponent: (
-        Complex[Array, " frequency"] | None
-    )  # `factors.rest` for a year, if it is stationary
+    yearly_exponent: Complex[Array, " frequency"] | None  # `factors.rest`, if it is stationary
 
     @classmethod
     def of(cls, size: GridSize, frame: ForwardFrame, model: Model) -> "Grid":
@@ -65,7 +63,7 @@ class Grid(NamedTuple):
 
 
 def next_time_left(grid: Grid, frame: ForwardFrame, left: One) -> One:
-    """The time to expiry after the next step. StepFunction end on every date and pillar."""
+    """The time to expiry after the next step. Steps end on every date and pillar."""
     path, fixed = frame.path, jax.lax.stop_gradient
     events = jnp.vstack([path.changes, path.dates])
     ends = jnp.where(path.expiry - events > left, path.expiry - events, path.expiry)

@@ -45,7 +45,7 @@ def premium(grid: Grid, frame: ForwardFrame, layer: Layer, x: Rows) -> Premium:
     place, (first, last) = circle.place(jnp.log(x)), _ends(grid, _today(grid, layer.exercised) > 0)
     near, unit = jnp.clip(place, *grid.trusted), circle.sign * circle.spacing * x
 
-    # Gamma jumps at the boundary, so no polynomial tail_widths across it.
+    # Gamma jumps at the boundary, so no polynomial reaches across it.
     lowest = jnp.where(place > last, jnp.maximum(last, 0), 0)
     value, rise, bend = stencils.interpolate_with_slopes(values, near, lowest)
     exercised = (first <= near) & (near <= last)

@@ -39,7 +39,7 @@ class Binomial(Method):
     and its two neighbours.
 
     Args:
-        steps: StepFunction in time. The cost grows as their square, and the error falls as one over them.
+        steps: Steps in time. The cost grows as their square, and the error falls as one over them.
 
     >>> import jaxmellin as jm
     >>> jm.methods.Binomial(steps=500)
