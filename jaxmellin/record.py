@@ -2,7 +2,16 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Annotated, Any, Generic, Protocol, TypeVar, dataclass_transform
+from typing import (
+    TYPE_CHECKING,
+    Annotated,
+    Any,
+    Generic,
+    Protocol,
+    TypeVar,
+    cast,
+    dataclass_transform,
+)
 
 import jax
 import numpy as np
@@ -58,7 +67,7 @@ class Record:
             for field in dataclasses.fields(base) if dataclasses.is_dataclass(base) else ():
                 inherited = found.get(field.name, Number(typical=0.1))
                 found[field.name] = field.metadata.get("kind", inherited)
-        return found
+        return {field.name: found[field.name] for field in dataclasses.fields(cast(Any, cls))}
 
 
 @cached

@@ -1,6 +1,7 @@
 """Fields declare their kinds and models their dynamics, and the engines take them at their word."""
 
 from functools import partial
+from typing import ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -11,13 +12,13 @@ from scipy import stats
 import jaxmellin as jm
 from jaxmellin.engines import selection
 from jaxmellin.engines.closed_form import european
-from jaxmellin.engines.engine import Engine
+from jaxmellin.engines.engine import Engine, Request
 from jaxmellin.engines.scope import LOGNORMAL, Markets, Need, Row
 from jaxmellin.engines.table import DEFAULT, TABLE
 from jaxmellin.kinds import Shared
 from jaxmellin.models.base import dynamics_of
 from jaxmellin.models.dynamics import Dynamics, Increments
-from jaxmellin.record import declare
+from jaxmellin.record import declare, kinds_of
 from jaxmellin.runtime.kernel import BlockSize
 from tests.support import assert_close, called, compilations
 
@@ -209,3 +210,52 @@ def test_an_engine_may_supply_its_own_slopes(add_row):
     jax.tree.map(partial(assert_close, atol=1e-10), found, expected)
     by_strike = jax.grad(lambda strike: jm.price(Opaque(strike, 1.0, True), *nouns))(100.0)
     assert_close(by_strike, -np.exp(-0.05) * stats.norm.cdf(0.15), rtol=1e-12)
+
+
+class Squares(jm.Model):
+    scale: float = jm.parameter(typical=1.0)
+    weights: np.ndarray = declare(Shared(typical=0.0))
+
+
+@pytest.mark.parametrize("count", [3, 4])  # the second is the block's size
+def test_an_engine_may_supply_the_slopes_of_a_shared_field(add_row, count):
+    def price(contract, market, model):
+        return contract.strike * (model.weights**2).sum()
+
+    def slopes(contract, market, model):
+        still = jax.tree.map(jnp.zeros_like, (contract, market))
+        by_weight = 2 * model.weights[:, None] * contract.strike[None]
+        return price(contract, market, model), (*still, Squares(0 * model.scale, by_weight))
+
+    engine = Engine(price, lambda *_: [], BlockSize(4)).with_slopes(slopes)
+    need = Need(lambda model: model is Squares, "Squares")
+    add_row(Row([jm.European], need, DEFAULT, Markets.FLAT, lambda _: engine))
+    calls, weights = jm.European(np.arange(1.0, 5), 1.0, True), np.array([4.0, 1, 3, 2])[:count]
+    found = jax.grad(lambda x: jm.price(calls, MARKET, Squares(1.0, x)).sum())(weights)
+    assert_close(found, 20 * weights, rtol=1e-12)
+
+
+def test_a_contract_with_its_own_row_is_never_priced_as_its_parent(add_row):
+    class Special(jm.European):
+        pass
+
+    add_row(row := Row([Special], LOGNORMAL, DEFAULT, Markets.FLAT, european.engine))
+    assert selection.row_for(Request(Special, jm.BlackScholes)) is row
+    assert "BlackScholes only" in selection.refusal(Request(Special, jm.Heston))
+    assert "not Special" in selection.refusal(Request(Special, jm.BlackScholes, curves=True))
+
+
+def test_an_override_that_loses_the_forward_is_invalid():
+    class Drifting(jm.Heston):
+        def log_moment(self, z, expiry):
+            return super().log_moment(z, expiry) + 0.3 * expiry * (jnp.exp(-0.1 * z) - 1)
+
+    status = jm.check(jm.European(100.0, 1.0, True), MARKET, Drifting(*HESTON))
+    assert status == jm.Status.INVALID_MODEL
+
+
+def test_a_subclass_may_pin_a_field():
+    class Pinned(jm.Merton):
+        jump_vol: ClassVar[float] = 0.1
+
+    assert list(kinds_of(Pinned)) == ["vol", "jump_rate", "jump_mean"]

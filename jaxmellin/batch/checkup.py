@@ -34,6 +34,13 @@ class Case(NamedTuple):
     expected: float
     bounds: tuple[float, float]  # in float64 and in float32
     rows: int  # that a CPU values in a moment
+    in_turn: bool = False  # whether an accelerator too solves one row after another
+
+    def rows_on(self, backend: str) -> int:
+        """How many rows to value: enough to fill an accelerator, where more rows can."""
+        if backend == "cpu" or self.in_turn:
+            return self.rows
+        return min(max(64 * self.rows, WIDE_BLOCK // 8), 2**21)
 
 
 class Finding(NamedTuple):
@@ -105,6 +112,7 @@ _DIGITAL = math.exp(-0.05) * _NORMAL.cdf(-0.15)
 _PUT = 100 * (_DIGITAL - _NORMAL.cdf(-0.35))
 _AMERICAN = 100 * math.exp(-0.05) * (2 * _NORMAL.cdf(0.125) - 1) + 0.1069527028
 _FORMULA, _ALO, _HEALY = "closed form", "Andersen, Lake and Offengenden (2016)", "Healy's AQFED.jl"
+_IKONEN = "Ikonen and Toivanen"
 _DOUBLE, _TREE = _put(American, (80, -0.005, -0.01, 0.2)), _put(American, _EVEN, Binomial())
 
 CASES = (
@@ -119,14 +127,14 @@ CASES = (
     Case("Cash dividends", _HEALY, _with_dividend, 11.10624246, (1e-3, 2e-3), 256),
     Case("Curves", _ALO, _on_curve, _AMERICAN, (5e-4, 2e-3), 256),
     Case("Heston", "Lewis", _heston, 16.070154917028834, (1e-9, 2e-3), 2**12),
-    Case("American Heston", "Ikonen and Toivanen", _american_heston, 0.520038, (2e-4, 3e-4), 4),
+    Case("American Heston", _IKONEN, _american_heston, 0.520038, (2e-4, 3e-4), 4, in_turn=True),
 )
 
 
 def examine(case: Case, precision: Precision) -> Finding:
     """Value many rows twice. The first call's excess is the time to compile, or to load."""
-    rows = case.rows if jax.default_backend() == "cpu" else max(64 * case.rows, WIDE_BLOCK // 8)
-    stretch, bound = np.linspace(0.5, 2, min(rows, 2**21)), case.bounds[precision == "float32"]
+    stretch = np.linspace(0.5, 2, case.rows_on(jax.default_backend()))
+    bound = case.bounds[precision == "float32"]
     known, times = (case.name, precision, case.source), []
     try:
         with jax.enable_x64(precision == "float64"), quietly():

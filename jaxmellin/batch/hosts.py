@@ -1,12 +1,16 @@
 """Join the other processes of a job, through `jax.distributed`."""
 
 import ipaddress
+import os
 import re
+import signal
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 import jax
 
+from jaxmellin.batch import gpus
 from jaxmellin.files.errors import FileError, bad_setting, quoted
 from jaxmellin.spelling import setting
 
@@ -33,20 +37,40 @@ def joined(
             raise bad_setting(name, f"must be HOST:PORT, not {quoted(text)}")
     # Processes exchange no arrays, so they need no sockets but the one to the coordinator.
     jax.config.update("jax_cpu_collectives_implementation", None)
+    # It would catch SIGTERM, to tell a training run to save itself.
+    jax.config.update("jax_enable_preemption_service", False)
     try:
-        jax.distributed.initialize(
-            address,
-            processes,
-            number,
-            cluster_detection_method="deactivate" if address else None,
-            coordinator_bind_address=bind or (address if _is_loopback(address) else None),
-            shutdown_timeout_seconds=_PATIENCE,
-        )
-        place = jax.process_index(), jax.process_count()
+        with _interruptible():
+            jax.distributed.initialize(
+                address,
+                processes,
+                number,
+                cluster_detection_method="deactivate" if address else None,
+                coordinator_bind_address=bind or (address if _is_loopback(address) else None),
+                shutdown_timeout_seconds=_PATIENCE,
+            )
+            if visible := gpus.share(os.environ):
+                jax.config.update("jax_cuda_visible_devices", visible)
+                jax.config.update("jax_rocm_visible_devices", visible)
+            place = jax.process_index(), jax.process_count()
     except (ValueError, RuntimeError) as error:
         raise FileError(f"cannot join the other processes: {error}") from None
     yield place
-    jax.distributed.shutdown()
+    with _interruptible():
+        jax.distributed.shutdown()
+
+
+@contextmanager
+def _interruptible() -> Iterator[None]:
+    """Let signals end the process at once. Python's handlers can't run while JAX waits."""
+    ours = threading.current_thread() is threading.main_thread()
+    caught = [n for n in signal.valid_signals() if ours and callable(signal.getsignal(n))]
+    handlers = {number: signal.signal(number, signal.SIG_DFL) for number in caught}
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
 
 
 def _is_loopback(address: str | None) -> bool:

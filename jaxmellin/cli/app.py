@@ -3,7 +3,6 @@
 import atexit
 import gc
 import os
-import signal
 import sys
 from typing import Annotated, Any
 
@@ -16,6 +15,7 @@ from jaxmellin.cli.doctor import doctor
 from jaxmellin.cli.implied_vol import implied_vol
 from jaxmellin.cli.price import price
 from jaxmellin.cli.remarks import tell
+from jaxmellin.cli.signals import ending_cleanly
 from jaxmellin.files.errors import FileError
 from jaxmellin.spelling import spelled_by
 
@@ -67,13 +67,11 @@ def _start(
 
 def main() -> None:
     """Run the program. A file that can't be used ends it with one line and exit code 1."""
-    # Leaving through an exception lets a half-written output clean itself up.
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     # The collector would walk JAX's many objects again and again, at start-up and at exit.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
     try:
-        with spelled_by(_as_flag):
+        with ending_cleanly(), spelled_by(_as_flag):
             app(prog_name="jaxmellin")
     except (FileError, OSError) as error:
         tell(f"error: {error}")

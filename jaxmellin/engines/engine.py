@@ -31,7 +31,7 @@ class Request(NamedTuple):
     cash: bool = False  # whether the dividends have amounts
     fractions: bool = False  # whether they have fractions
     curves: bool = False
-    negative_rates: bool = False  # whether a row may have both a negative rate and yield
+    two_boundaries: bool = False  # whether a row may have them, which takes a negative rate
 
     @property
     def is_flat(self) -> bool:
@@ -64,8 +64,8 @@ class Engine(NamedTuple):
 
         Args:
             slopes: Takes the nouns, and gives the price and the same nouns with each row's
-                derivative in place of each number. Flags stay as they are. Gamma and higher
-                derivatives come from differentiating it forward.
+                derivative in place of each number, so a shared field gains a last axis of rows.
+                Flags stay as they are. Higher derivatives come from differentiating it forward.
         """
         return self._replace(price=bind(_price_by_slopes, self.price, slopes))
 
@@ -79,5 +79,9 @@ def _price_by_slopes(price: Callable[..., Rows], slopes: Slopes, *nouns: object)
 def _slopes_jvp(slopes: Slopes, nouns: Nouns, tangents: Nouns) -> tuple[Rows, Rows]:
     value, found = slopes(*nouns)
     pairs = zip(jax.tree.leaves(found), jax.tree.leaves(tangents), strict=True)
-    terms = (slope * step for slope, step in pairs if step.dtype == value.dtype)
+    terms = (
+        slope * (step[..., None] if step.ndim < slope.ndim else step)  # a shared field has no rows
+        for slope, step in pairs
+        if step.dtype == value.dtype
+    )
     return value, reduce(operator.add, (x.reshape(-1, len(value)).sum(axis=0) for x in terms))

@@ -53,7 +53,7 @@ def refusal(request: Request) -> str | None:
         return f"{market or 'the engines'} are for {served} contracts, not {contract}"
     asked = f"{contract} contracts" + f" with {market}" * bool(market)
     if not any(row.need.is_met(request.model) for row in rows):
-        needs = " or ".join(dict.fromkeys(row.need.words for row in rows))
+        needs = ", or ".join(dict.fromkeys(row.need.words for row in rows))
         others = _names(row for row in TABLE if row.need.is_met(request.model))
         instead = f"; in a flat market, {model} prices {others} contracts" * bool(others)
         return f"{asked} are priced under {needs} only, and not {model}{instead}"
@@ -69,9 +69,13 @@ def _rows_for(markets: Markets) -> list[Row]:
 
 
 def _rows_for_contract(request: Request) -> list[Row]:
-    """The rows that take the request's contract in its market."""
-    rows = _rows_for(Markets.needed_by(request))
-    return [row for row in rows if issubclass(request.contract, tuple(row.contracts))]
+    """The rows that take the request's contract in its market.
+
+    A subclass that has any row of its own is never priced as its parent.
+    """
+    listed = {contract for row in TABLE for contract in row.contracts}
+    nearest = next((base for base in request.contract.__mro__ if base in listed), None)
+    return [row for row in _rows_for(Markets.needed_by(request)) if nearest in row.contracts]
 
 
 def _names(rows: Iterable[Row]) -> str:

@@ -10,14 +10,14 @@ from jaxmellin.engines.american.method import BoundaryMethod
 from jaxmellin.engines.american.methods import binomial, contour
 from jaxmellin.engines.american.methods.binomial import Binomial
 from jaxmellin.engines.closed_form import european, perpetual, power
-from jaxmellin.engines.finite_difference import routing as grid
+from jaxmellin.engines.finite_difference import routing
 from jaxmellin.engines.finite_difference.routing import FiniteDifference
 from jaxmellin.engines.fourier_stepping import engine as fourier_stepping
 from jaxmellin.engines.mellin import engine as mellin
 from jaxmellin.engines.mellin.engine import MellinContour
 from jaxmellin.engines.scope import ANY_LAW, LOGNORMAL, MARKOV, Markets, Row
 
-FLAT, AVERAGED, ANY_MARKET = Markets
+FLAT, AVERAGED, ANY_MARKET = Markets.FLAT, Markets.AVERAGED, Markets.ANY
 DEFAULT: type = type(None)  # the class of `method=None`
 
 # The first row that serves a request has it.
@@ -27,14 +27,14 @@ TABLE = [
     Row([European, Digital, Power], ANY_LAW, MellinContour | DEFAULT, AVERAGED, mellin.engine),
     Row([Perpetual], LOGNORMAL, DEFAULT, FLAT, perpetual.engine),
     Row([Perpetual], LOGNORMAL, MellinContour, FLAT, contour.perpetual_engine),
-    Row([American], LOGNORMAL, DEFAULT, FLAT, grid.flat_american_engine),
+    Row([American], LOGNORMAL, DEFAULT, FLAT, routing.flat_american_engine),
     Row([American], LOGNORMAL, BoundaryMethod, FLAT, american.engine),
     Row([American], LOGNORMAL, MellinContour, FLAT, contour.american_engine),
     Row([American], LOGNORMAL, Binomial, FLAT, binomial.engine),
     Row([European], LOGNORMAL, Binomial, AVERAGED, binomial.engine),
-    Row([European], LOGNORMAL, FiniteDifference, AVERAGED, grid.european_engine),
-    Row([European], LOGNORMAL, FiniteDifference | DEFAULT, ANY_MARKET, grid.european_engine),
-    Row([American], LOGNORMAL, FiniteDifference | DEFAULT, ANY_MARKET, grid.american_engine),
-    Row([Bermudan], LOGNORMAL, FiniteDifference | DEFAULT, ANY_MARKET, grid.bermudan_engine),
+    Row([European], LOGNORMAL, FiniteDifference, AVERAGED, routing.european_engine),
+    Row([European], LOGNORMAL, FiniteDifference | DEFAULT, ANY_MARKET, routing.european_engine),
+    Row([American], LOGNORMAL, FiniteDifference | DEFAULT, ANY_MARKET, routing.american_engine),
+    Row([Bermudan], LOGNORMAL, FiniteDifference | DEFAULT, ANY_MARKET, routing.bermudan_engine),
     Row([American, Bermudan, European], MARKOV, DEFAULT, ANY_MARKET, fourier_stepping.engine),
 ]

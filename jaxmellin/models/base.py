@@ -77,6 +77,7 @@ class Model(Record, metaclass=ModelType):
     """
 
     independent_increments: ClassVar[bool] = False
+    # Overriding `log_moment` voids the first two, but a subclass keeps its parent's hints for fits.
     _dynamics: ClassVar[Dynamics] = Dynamics(Increments.UNDECLARED)  # read it by `dynamics_of`
     _contour: ClassVar[ContourHints] = ContourHints()  # read it by `contour_hints`
     _fit: ClassVar[FitHints] = FitHints()
@@ -133,7 +134,7 @@ class Model(Record, metaclass=ModelType):
         return type(self)(**fields(self) | {name: value + shift})
 
     def _faults(self, expiry: Reals) -> list[Fault]:
-        """The rows whose parameters are each valid, but not together."""
+        """The rows whose parameters are each valid, but not together. Read it by `faults_of`."""
         drift = self.log_moment(Pair.of(jnp.ones_like(expiry)).join(), expiry)
         detail = "the model's log_moment must be 0 at z = 1, or the forward is not the mean"
         return [Fault(~(abs(drift) < 1e-5), Status.INVALID_MODEL, tuple(fields(self)), detail)]
@@ -170,6 +171,12 @@ def dynamics_of(model: type[Model]) -> Dynamics:
     if model.independent_increments and not is_overridden(model, "independent_increments"):
         increments = min(increments, Increments.INDEPENDENT)
     return Dynamics(increments, variances)
+
+
+def faults_of(model: Model, expiry: Reals) -> list[Fault]:
+    """A model's invalid rows. A parent's rules don't vouch for another `log_moment`'s forward."""
+    unchecked = is_overridden(type(model), "_faults")
+    return model._faults(expiry) + (Model._faults(model, expiry) if unchecked else [])
 
 
 def contour_hints(model: type[Model]) -> ContourHints:

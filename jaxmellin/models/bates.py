@@ -36,6 +36,8 @@ class Bates(Heston):
         variance_powers={"v0": 1, "theta": 1, "jump_rate": 1},
     )
 
+    _faults = Heston._faults  # the jumps are compensated, so they add no rule
+
     def log_moment(self, z: Complexes, expiry: Reals) -> Complexes:
         """The sum of the two parts. The jumps have every moment, so the strip is Heston's."""
         diffusion = Pair.of(super().log_moment(z, expiry))

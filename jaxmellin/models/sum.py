@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, TypeVar, cast
 import jax.numpy as jnp
 
 from jaxmellin._exports import hyphenated
-from jaxmellin.models.base import Model, ModelType, dynamics_of
+from jaxmellin.models.base import Model, ModelType, dynamics_of, faults_of
 from jaxmellin.models.dynamics import Dynamics, Increments, VarianceFields
 from jaxmellin.models.hints import Interval
 from jaxmellin.numerics.pairs import Pair
@@ -85,7 +85,7 @@ class Sum(Model, metaclass=_SumType):
         return [
             dataclasses.replace(fault, fields=tuple(part.prefix + name for name in fault.fields))
             for part, model in zip(self._parts, self.parts, strict=True)
-            for fault in model._faults(expiry)
+            for fault in faults_of(model, expiry)
         ]
 
 

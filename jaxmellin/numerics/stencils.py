@@ -85,11 +85,12 @@ def zoom(values: _Nodes) -> _Nodes:
     return jnp.stack([near[2], halfway], axis=-1).reshape(len(values), -1)[:, :-1]
 
 
-def smooth_maximum(a: _Nodes, b: _Nodes) -> _Nodes:
+def smooth_maximum(a: _Nodes, b: _Nodes, share: ArrayLike = 1) -> _Nodes:
     """max(a, b), mended at the four nodes around each crossing.
 
     The kink is averaged with the kernel of cubic interpolation. Sums against smooth functions are
-    then right to fourth order wherever it falls, and vary smoothly as it moves.
+    then right to fourth order wherever it falls, and vary smoothly as it moves. Mending one
+    kink again and again would dig a hole, so one that is partly old gets only a `share` of it.
     """
     gap = b - a
     low, middle, high = gap[..., :-2], gap[..., 1:-1], gap[..., 2:]
@@ -105,7 +106,7 @@ def smooth_maximum(a: _Nodes, b: _Nodes) -> _Nodes:
     of_kink = (far**5 - 4 * near**5) / 120 - (far**3 - 4 * near**3) / 36
     of_bend = (far**6 - 4 * near**6) / 720 - (far**4 - 4 * near**4) / 144
     mend = slope * (1 - turn * (1 + turn / 2)) * of_kink - bend * of_bend
-    return jnp.where(gap > 0, b, a) + mend
+    return jnp.where(gap > 0, b, a) + share * mend
 
 
 def at_middle(values: _Nodes, spacing: Reals) -> tuple[Reals, Reals, Reals]:

@@ -18,7 +18,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jax.typing import DTypeLike
 from jaxtyping import PyTree
 
-from jaxmellin.runtime import contexts, devices, programs
+from jaxmellin.runtime import contexts, devices, forks, programs
 from jaxmellin.runtime.blocks import WIDE_BLOCK, first_blocks
 from jaxmellin.runtime.devices import ROWS, Where, spread_over
 from jaxmellin.runtime.kernel import BlockSize, Columns, Kernel, KernelFunction, bind, is_traced
@@ -121,6 +121,7 @@ def run_whole(function: KernelFunction, *arguments: PyTree) -> Results:
 
     Known arguments give NumPy arrays, and each set of their shapes has a program.
     """
+    forks.check()
     leaves = jax.tree.leaves(arguments)
     flat = bind(_of_leaves, function, jax.tree.map(lambda _: 0, arguments))
     if is_traced(leaves):

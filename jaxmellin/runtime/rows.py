@@ -21,7 +21,7 @@ from jax.typing import DTypeLike
 from jaxtyping import PyTree
 
 from jaxmellin.numerics.jax_extensions import lower_fun, new_primitive
-from jaxmellin.runtime import blocks, direct, programs
+from jaxmellin.runtime import blocks, direct, forks, programs
 from jaxmellin.runtime.devices import ROWS, chosen, is_global, is_resident, moved, placed
 from jaxmellin.runtime.kernel import Columns, Kernel, KernelFunction, is_traced
 from jaxmellin.runtime.rowwise import moving_in
@@ -39,6 +39,7 @@ def over_rows(
     The `shared` arrays go whole to every block. It composes with every transformation of JAX, to
     any order.
     """
+    forks.check()
     arrays = [x for x in (*columns, *shared) if type(x) not in (float, bool, np.ndarray)]
     if shared and (is_traced(arrays) or any(map(is_global, arrays))):
         return _reversible(kernel, mesh, _typed(shared, dtype), _typed(columns, dtype))

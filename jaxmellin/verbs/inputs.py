@@ -22,7 +22,7 @@ from jaxmellin.models.base import Model
 from jaxmellin.record import Numbers, Record, kinds_of
 from jaxmellin.runtime.contexts import has_x64
 from jaxmellin.runtime.kernel import Column, cached, is_remote
-from jaxmellin.verbs.lists import ListShape, gather, spread
+from jaxmellin.verbs.lists import ListShape, gather, to_columns
 from jaxmellin.verbs.warning import warn
 
 _Contract = TypeVar("_Contract", bound=Contract, covariant=True)
@@ -74,8 +74,8 @@ class Form(NamedTuple):
         rest, values = iter(arrays), [dict[str, Any]() for _ in self.classes]
         for noun, name, kind in (*slots(self.classes, Shared), *self.columns):
             values[noun][name] = next(rest) != 0 if isinstance(kind, Flag) else next(rest)
-        for noun, name, sides, room in self.lists:
-            kind, entries = kinds_of(self.classes[noun])[name], list(islice(rest, sides * room))
+        for noun, name, sides, capacity in self.lists:
+            kind, entries = kinds_of(self.classes[noun])[name], list(islice(rest, sides * capacity))
             values[noun][name] = gather(kind, entries, sides, values[noun].get(name))
         contract, market, model = (cls(**x) for cls, x in zip(self.classes, values, strict=True))
         return Inputs(cast(Contract, contract), cast(Market, market), model)
@@ -132,10 +132,12 @@ def read(contract: Contract, market: AnyMarket, model: Record, accuracy: Accurac
     for noun, name, kind in slots(classes, Number, Dates, Payments):
         if raw := _sides(name, kind, getattr(nouns[noun], name)):
             sides = {side: as_column(side, *pair) for side, pair in raw.items()}
-            values[noun, name], room, entries = spread(name, kind, sides)  # the count of entries
+            values[noun, name], capacity, entries = to_columns(
+                name, kind, sides
+            )  # the count of entries
             given += [x for _, x in raw.values()]
             if values[noun, name] or not isinstance(kind, Payments):  # an empty schedule is none
-                lists.append(ListShape(noun, name, len(sides), room))
+                lists.append(ListShape(noun, name, len(sides), capacity))
                 listed += entries
                 named += sides.items()
     form = Form(classes, tuple(lists))
@@ -161,16 +163,19 @@ def _sides(name: str, kind: Kind, value: Any) -> dict[str, tuple[Kind, Numbers]]
     elif not isinstance(value, Curve):
         return {}
     elif not (isinstance(kind, Number) and kind.curve):
-        raise TypeError(f"a Curve can be a rate, a yield or BlackScholes's vol, but not {name}")
-    sides = [(side, (own, getattr(value, side))) for side, own in kinds_of(type(value)).items()]
-    return dict(sides[:2] if getattr(value, "fractions", None) is None else sides)
+        raise TypeError(
+            f"a Curve can be a rate, a yield or BlackScholes's vol, but not {name}; "
+            "a model with a log_moment of its own takes none"
+        )
+    arrays = {part: (own, getattr(value, part)) for part, own in kinds_of(type(value)).items()}
+    return {part: x for part, x in arrays.items() if part != "fractions" or x[1] is not None}
 
 
 def _describe(form: Form, market: Market, on_futures: bool) -> dict[str, bool]:
     """The fields of a `Request` that tell which engines can serve a market."""
     # Two boundaries take a negative rate and yield. Known to be absent, they compile nothing.
     is_negative = (_may_be(operator.lt, x) for x in (market.rate, market.dividend_yield))
-    found = {"negative_rates": not on_futures and all(is_negative)}
+    found = {"two_boundaries": not on_futures and all(is_negative)}
     for noun, name, *_ in form.lists:
         kind = kinds_of(form.classes[noun])[name]
         if isinstance(kind, Number):

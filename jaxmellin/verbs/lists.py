@@ -13,14 +13,19 @@ from jaxmellin.numerics.shapes import RowMask, Rows
 from jaxmellin.runtime.kernel import Column, is_traced, namespace
 from jaxmellin.status import Status
 
-_ROOMS = (32, 64, 256, MOST_DATES)  # a list is padded to one of these, so that few programs serve
+_CAPACITIES = (
+    32,
+    64,
+    256,
+    MOST_DATES,
+)  # a list is padded to one of these, so that few programs serve
 
 EntryList = Pillars | DividendList | DateList
-Broken = list[tuple[RowMask, Status]]
+RowsByStatus = list[tuple[RowMask, Status]]
 
 
 class ListShape(NamedTuple):
-    """The columns of a field that has a list a row: `room` of them for each of its `sides`.
+    """The columns of a field that has a list a row: `capacity` of them for each of its `sides`.
 
     A curve's sides are its times and values, and its field's own column has its count of pillars.
     """
@@ -28,11 +33,11 @@ class ListShape(NamedTuple):
     noun: int  # 0 for the contract, 1 for the market and 2 for the model
     name: str
     sides: int
-    room: int
+    capacity: int
 
 
-def spread(name: str, kind: Kind, given: Mapping[str, Column]) -> tuple[int, int, list[Column]]:
-    """A list's count of entries, its room, and its columns. A number serves for every entry."""
+def to_columns(name: str, kind: Kind, given: Mapping[str, Column]) -> tuple[int, int, list[Column]]:
+    """A list's count of entries, its capacity, and its columns. A number serves for every entry."""
     numpy = namespace(given)
     sides = [numpy.atleast_1d(numpy.asarray(x)) for x in given.values()]
     lengths = [x.shape[-1] for x in sides]
@@ -48,14 +53,22 @@ def spread(name: str, kind: Kind, given: Mapping[str, Column]) -> tuple[int, int
         raise ValueError(f"a row can have {most} {what}, not {count}")
     if not count and isinstance(kind, Number):
         raise ValueError(f"the curve for {name} has no pillars")
-    room = max(count, 1) if is_traced(sides) else next(room for room in _ROOMS if room >= count)
+    capacity = (
+        max(count, 1)
+        if is_traced(sides)
+        else next(capacity for capacity in _CAPACITIES if capacity >= count)
+    )
     full = (numpy.broadcast_to(x, (*x.shape[:-1], count)) for x in sides)
-    padding = [0.0] * (room - count)
-    return count, room, [column for x in full for column in (*numpy.moveaxis(x, -1, 0), *padding)]
+    padding = [0.0] * (capacity - count)
+    return (
+        count,
+        capacity,
+        [column for x in full for column in (*numpy.moveaxis(x, -1, 0), *padding)],
+    )
 
 
 def gather(kind: Kind, columns: Sequence[Rows], sides: int, count: Rows | None) -> EntryList:
-    """The list that `spread` made these columns of, as the engines take it."""
+    """The list that `to_columns` made these columns of, as the engines take it."""
     (times, *others), zero = jnp.split(jnp.stack(columns), sides), jnp.zeros_like(columns[0])
     if count is not None:
         return Pillars(times, others[0], count, zero, zero)
@@ -64,7 +77,7 @@ def gather(kind: Kind, columns: Sequence[Rows], sides: int, count: Rows | None) 
     return DividendList(times, others[0], others[1] if others[1:] else None, zero)
 
 
-def screen(entries: EntryList, kind: Kind) -> tuple[EntryList, Broken]:
+def screen(entries: EntryList, kind: Kind) -> tuple[EntryList, RowsByStatus]:
     """The list with harmless values in place of bad ones, and the rows that break each rule."""
     if isinstance(entries, DividendList):
         return _screen_dividends(entries)
@@ -75,7 +88,7 @@ def screen(entries: EntryList, kind: Kind) -> tuple[EntryList, Broken]:
     return safe, [(jnp.isnan(entries.times).any(axis=0), kind.status)]
 
 
-def _screen_curve(curve: Pillars, domain: Number) -> tuple[Pillars, Broken]:
+def _screen_curve(curve: Pillars, domain: Number) -> tuple[Pillars, RowsByStatus]:
     width, rise = curve.rises(Averaging.VARIANCE)
     first = jnp.arange(len(width), dtype=np.int32)[:, None] == 0
     rules = {
@@ -92,10 +105,10 @@ def _screen_curve(curve: Pillars, domain: Number) -> tuple[Pillars, Broken]:
     return replace(curve, times=times, values=values, count=jnp.where(good, curve.count, 1)), broken
 
 
-def _screen_dividends(schedule: DividendList) -> tuple[DividendList, Broken]:
+def _screen_dividends(schedule: DividendList) -> tuple[DividendList, RowsByStatus]:
     times, amounts, fractions = schedule.times, schedule.amounts, schedule.fractions
     valid, pays = jnp.isfinite(times) & jnp.isfinite(amounts) & (amounts >= 0), amounts != 0
-    broken: Broken = []
+    broken: RowsByStatus = []
     if fractions is not None:
         proper = (fractions >= 0) & (fractions < 1)
         broken.append((~proper.all(axis=0), Status.INVALID_FRACTION))

@@ -64,3 +64,8 @@ def test_calibration_in_float32(run):
     done = run("calibrate", DAX, "--precision", "float32")
     assert done.code == 0 and "computed in float32" in done.err
     assert "converged, RMSE 1.305 vol points" in done.out
+
+
+def test_an_accelerator_gets_no_more_heston_solves_than_a_cpu():
+    rows = {case.name: case.rows_on("gpu") for case in checkup.CASES}
+    assert rows["American Heston"] == 4 and rows["American"] >= 2**20

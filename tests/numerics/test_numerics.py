@@ -8,6 +8,7 @@ from scipy import special
 
 from jaxmellin.numerics import (
     elementary,
+    fourier,
     interpolation,
     linear,
     normal,
@@ -108,3 +109,16 @@ def test_pairs_match_complex_numbers():
         (pair.log_ratio()[0], special.log1p(z) / z),
     ]:
         assert_close(actual.join(), expected, rtol=1e-13)
+
+
+@pytest.mark.parametrize("size", [512, 1280])
+def test_the_transform_for_a_tpu_is_numpys(size):
+    values = np.random.default_rng(size).normal(size=(3, size))
+    spectrum = np.fft.rfft(values)
+    assert_close(jax.jit(fourier.rfft_by_products)(values), spectrum, atol=1e-12)
+    assert_close(
+        jax.jit(fourier.irfft_by_products)(spectrum + 1j), np.fft.irfft(spectrum + 1j), atol=1e-14
+    )
+    both = jax.jit(lambda x: fourier.irfft(fourier.rfft(x))).trace(values)
+    assert "stablehlo.fft" not in both.lower(lowering_platforms=("tpu",)).as_text()
+    assert "stablehlo.fft" in both.lower(lowering_platforms=("cpu",)).as_text()

@@ -12,6 +12,7 @@ import pytest
 
 import jaxmellin as jm
 from benchmarks.workloads import as_table, standard_book
+from jaxmellin.batch import gpus
 from tests.support import ROOT, assert_close, called
 
 
@@ -90,6 +91,18 @@ def dying(path, target):
 pathlib.Path.replace = dying
 {RUN}
 """
+# Stops with its first draft on the disk.
+STALL = f"""
+import pathlib, sys, time
+replace = pathlib.Path.replace
+def stalling(path, target):
+    if target.suffix == ".parquet":
+        print("stalled", file=sys.stderr, flush=True)
+        time.sleep(300)
+    return replace(path, target)
+pathlib.Path.replace = stalling
+{RUN}
+"""
 
 
 def test_two_processes_finish_what_a_killed_one_left(job, tmp_path):
@@ -122,6 +135,76 @@ def test_two_processes_finish_what_a_killed_one_left(job, tmp_path):
     assert result["id"].to_list() == list(range(1000))
     assert result["desk"].to_list() == ["0"] * 500 + ["1"] * 500
     assert_close(result["price"], expected, atol=1e-12)
+
+
+def test_sigterm_ends_a_process_that_works_or_waits_for_the_others(job, tmp_path):
+    first, second = job[0](RUN, STALL)
+    try:
+        assert any("wrote 4 parts" in line for line in first.stderr)
+        assert any("stalled" in line for line in second.stderr)
+        for process in (second, first):
+            process.terminate()
+            assert process.wait(30) in (128 + signal.SIGTERM, -signal.SIGTERM)
+    finally:
+        for process in (first, second):
+            process.kill()
+            process.communicate()
+    assert not list(tmp_path.rglob("*.part"))
+
+
+def test_sighup_leaves_no_draft(job, tmp_path):
+    command = [
+        sys.executable,
+        "-c",
+        STALL,
+        "price",
+        tmp_path / "book",
+        "-o",
+        tmp_path / "a.parquet",
+    ]
+    before = signal.signal(signal.SIGHUP, signal.SIG_DFL)  # the tests may be under nohup
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+        signal.signal(signal.SIGHUP, before)
+        assert any("stalled" in line for line in process.stderr) and list(tmp_path.glob(".*.part"))
+        process.send_signal(signal.SIGHUP)
+        assert process.wait(30) == 128 + signal.SIGHUP
+    assert [path.name for path in tmp_path.iterdir()] == ["book"]
+
+
+@pytest.mark.parametrize("first", ["price()", "jax.numpy.ones(3).sum()"])
+def test_a_forked_worker_is_told_to_spawn(first):
+    code = f"""
+import multiprocessing, jax, jaxmellin as jm
+def price():
+    call, market = jm.European(100.0, 1.0, True), jm.Market(100.0, 0.05)
+    return float(jm.price(call, market, jm.BlackScholes(0.2)))
+def in_a_worker():
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        return pool.apply_async(price).get(60)
+print(round(in_a_worker(), 2))
+{first}
+in_a_worker()
+"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert done.stdout == "10.45\n" and 'get_context("spawn")' in done.stderr.splitlines()[-1]
+
+
+SLURM = {"SLURM_STEP_TASKS_PER_NODE": "2(x3),1", "CUDA_VISIBLE_DEVICES": "0,1,2,3"}
+
+
+@pytest.mark.parametrize(
+    ("environment", "expected"),
+    [
+        (SLURM | {"SLURM_NODEID": "3", "SLURM_LOCALID": "0"}, "all"),
+        (SLURM | {"SLURM_NODEID": "2", "SLURM_LOCALID": "1"}, "1,3"),
+        (SLURM | {"SLURM_NODEID": "0", "SLURM_LOCALID": "1", "CUDA_VISIBLE_DEVICES": "5"}, "all"),
+        (SLURM | {"SLURM_NODEID": "3", "SLURM_LOCALID": "0", "JAX_LOCAL_DEVICE_IDS": "1"}, None),
+        ({"OMPI_COMM_WORLD_LOCAL_SIZE": "1", "OMPI_COMM_WORLD_LOCAL_RANK": "0"}, "all"),
+        ({}, None),
+    ],
+)
+def test_processes_share_out_all_the_gpus_of_their_host(environment, expected):
+    assert gpus.share(environment) == expected
 
 
 @pytest.mark.skipif(not shutil.which("mpirun"), reason="Open MPI's mpirun is not installed")

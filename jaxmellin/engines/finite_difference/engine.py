@@ -106,7 +106,8 @@ def spot_values(
     def some(*leaves: Rows | Entries) -> SpotValues:
         option, market, model = rebuilt(leaves)
         path, variance = ForwardPath.of(option, market), steps(model.vol, Averaging.VARIANCE)
-        underlying, early = Underlying.of(path, variance), isinstance(option, American)
+        underlying = Underlying.of(path, variance, option.strike)
+        early = isinstance(option, American)
         return induction(nodes | 1, early, underlying, Payoffs(option.strike, option.is_call))
 
     return rowwise(partial(map_wanted, some, width(_AT_ONCE, 2048)), wanted, *leaves)

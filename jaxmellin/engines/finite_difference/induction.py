@@ -51,6 +51,7 @@ class _TimeSlice(NamedTuple):
     level: Rows
     values: Values  # less the level, which is about the middle node's value
     at_zero: Rows  # the value at a spot of 0
+    blur: Rows  # the variance of the log spot since exercise last made a kink
 
 
 def induction(nodes: int, early: bool, underlying: Underlying, payoffs: Payoffs) -> SpotValues:
@@ -62,15 +63,17 @@ def induction(nodes: int, early: bool, underlying: Underlying, payoffs: Payoffs)
         logs = segment.spacing[:, None] * places[None]
         moved = jnp.exp(segment.drift * (segment.end - segment.start))
         spots = (segment.centre * moved)[:, None] * elementary.exp(logs)
-        values, at_zero = _cross_event(early, path, payoffs, later, spots)
+        values, at_zero, blur = _cross_event(early, path, payoffs, later, spots, segment.spacing)
         level, values = _diffuse(early, path, payoffs, segment, logs, values)
-        layer = _TimeSlice(segment.start, segment.centre, segment.spacing, level, values, at_zero)
+        blur += jax.lax.stop_gradient(segment.variance * (segment.end - segment.start))
+        nodes_at = segment.start, segment.centre, segment.spacing
+        layer = _TimeSlice(*nodes_at, level, values, at_zero, blur)
         going = partial(jnp.expand_dims, later.time > 0)
         return jax.tree.map(lambda x, old: jnp.where(going(range(1, x.ndim)), x, old), layer, later)
 
     one = jnp.ones_like(path.spot)
     nothing = jnp.zeros((*payoffs.strike.shape, nodes), one.dtype)
-    first = _TimeSlice(path.expiry, one, 0.01 * one, 0 * one, nothing, 0 * one)
+    first = _TimeSlice(path.expiry, one, 0.01 * one, 0 * one, nothing, 0 * one, jnp.inf * one)
     today = jax.lax.while_loop(lambda layer: (layer.time > 0).any(), one_segment, first)
     value, slope, curvature = stencils.at_middle(today.values, today.spacing)
     value += today.level
@@ -90,11 +93,16 @@ def _can_exercise(payoffs: Payoffs, rate: Reals, dividend_yield: Reals) -> Mask:
 
 
 def _cross_event(
-    early: bool, path: ForwardPath, payoffs: Payoffs, later: _TimeSlice, spots: Values
-) -> tuple[Values, Rows]:
+    early: bool,
+    path: ForwardPath,
+    payoffs: Payoffs,
+    later: _TimeSlice,
+    spots: Values,
+    spacing: Rows,
+) -> tuple[Values, Rows, Rows]:
     """The values just before `later.time`, when the spot may drop and the option be exercised.
 
-    With them comes the value at a spot of 0.
+    With them come the `at_zero` and the `blur` of that time.
     """
     time, (strike, sign) = later.time, (x[:, None] for x in payoffs)
     today = path.times == time[None]
@@ -109,11 +117,17 @@ def _cross_event(
     held = jnp.where(expires, 0, _resample(later, dropped, at_zero))
     before = early & (sign > 0) & ((paid > 0) | (left < 1))
 
+    # A kink is new once the last one has spread over a spacing, or has moved with a dividend.
+    moved = jnp.where(before, paid / jnp.maximum(strike, 1e-30) + 1 - left, 0)
+    new = jnp.minimum((later.blur / spacing**2)[:, None] + moved / spacing[:, None], 1)
+
     def choose(held: Values) -> Values:
         payoff = now * sign * (jnp.where(before, spots, dropped) - strike)
-        return jnp.where(is_date | before, stencils.smooth_maximum(held, payoff), held)
+        best = stencils.smooth_maximum(held, payoff, jax.lax.stop_gradient(new))
+        return jnp.where(is_date | before, best, held)
 
-    return jax.lax.cond((is_date | before).any(), choose, lambda held: held, held), at_zero[:, 0]
+    values = jax.lax.cond((is_date | before).any(), choose, lambda held: held, held)
+    return values, at_zero[:, 0], jnp.where((is_date | before)[:, 0], 0, later.blur)
 
 
 def _resample(layer: _TimeSlice, spots: Values, at_zero: Float[Array, "rows 1"]) -> Values:
@@ -152,7 +166,7 @@ def _diffuse(
     # After each step the discounted payoff, less the level, is `asset * rises - cash`.
     since = jnp.maximum(left, 0) * step
     discount = payoffs.sign * before * jnp.exp(-rate * since)
-    lost = jnp.where(segment.at_event & (left == 0), 0, EXERCISE_LOSS * step)
+    lost = jnp.where(left == 0, segment.loses, 1) * (EXERCISE_LOSS * step)
     spot = segment.centre * jnp.exp(segment.drift * since)
     asset = discount * spot * (1 + lost * dividend_yield)
     cash = discount * (1 + lost * rate) * payoffs.strike - asset + level[None]

@@ -56,7 +56,7 @@ def european_engine(request: Request) -> Engine:
 def flat_american_engine(request: Request) -> Engine:
     """Collocation, and the lattice for any rows that have two exercise boundaries."""
     engine = _collocation(request, request.accuracy)
-    if request.negative_rates:
+    if request.two_boundaries:
         split = grid.Split(_TWO_BOUNDARY_NODES[request.accuracy], grid.with_two_boundaries, engine)
         price, faults = bind(lattice.price, split), bind(grid.faults, split)
         engine = Engine(price, faults, engine.block_size, bind(region, split))
@@ -70,7 +70,7 @@ def american_engine(request: Request) -> Engine:
         expired = european.engine(request)._replace(region=_collocation(request, "fast").region)
         return _split(request, nodes, grid.unexpired, expired)
     if request.method:
-        limits = flat_american_engine(request._replace(negative_rates=False))
+        limits = flat_american_engine(request._replace(two_boundaries=False))
         return _split(request, _GENERAL_NODES, grid.with_variance, limits)
     return _split(request, _CASH_NODES, grid.with_dividends, flat_american_engine(request))
 

@@ -16,12 +16,13 @@ import jax.numpy as jnp
 from jaxmellin.engines.forward import ForwardPath
 from jaxmellin.engines.terms import StepFunction
 from jaxmellin.numerics.guards import by_precision, ratio
-from jaxmellin.numerics.shapes import Entries, RowMask, Rows
+from jaxmellin.numerics.shapes import Entries, Rows
 
 _ZOOM = 40  # the last time step is about this many times shorter than the others
 # Nodes a step. An exercise boundary that kept its place between two nodes would gather an error
 # there, which averages out if the nodes slide past it.
 SLIDE = 0.15
+_STEEP = 4  # standard deviations
 _SLOWEST = 0.5  # of the clock, since exercise needs its steps even where the vol is low
 
 
@@ -32,11 +33,12 @@ class Underlying(NamedTuple):
     variance: StepFunction
     vol: Rows  # the average
     clock: StepFunction  # runs with the variance, so that the steps are short where the vol is high
-    worth: Entries  # of each cash dividend
+    worth: tuple[Entries, Entries]  # of each cash dividend: on average, and after a steep rise
+    strike: Rows
     events: Entries
 
     @classmethod
-    def of(cls, path: ForwardPath, variance: StepFunction) -> "Underlying":
+    def of(cls, path: ForwardPath, variance: StepFunction, strike: Rows) -> "Underlying":
         """The underlying of a path. Only `path`, `variance` and `events` have derivatives."""
         fixed, curve = jax.lax.stop_gradient((path, variance))
         mean = ratio(curve.integral(fixed.expiry), fixed.expiry, fixed.expiry > 0, 0)
@@ -44,14 +46,25 @@ class Underlying(NamedTuple):
         speed = speed if len(speed) > 1 else jnp.ones_like(speed)
         pillars = jnp.where(variance.starts > 0, variance.starts, 0)
         events = jnp.vstack([path.changes, path.dates, pillars])
-        return cls(
-            path, variance, jnp.sqrt(mean), StepFunction(curve.starts, speed), fixed.worth, events
+        rises = _STEEP * jnp.sqrt(jax.vmap(curve.integral)(fixed.times))
+        worth, clock = (
+            (fixed.worth, fixed.worth * jnp.exp(-rises)),
+            StepFunction(curve.starts, speed),
         )
+        return cls(path, variance, jnp.sqrt(mean), clock, worth, strike, events)
 
-    def kept_share(self, time: Rows) -> Rows:
-        """The forward just after `time`, as a share of what it would be without cash dividends."""
-        paid = jnp.where(self.path.times <= time[None], self.worth, 0).sum(axis=0)
-        return jnp.maximum(1 - paid / self.path.spot, 0.01)
+    def shares_left(self, time: Rows) -> tuple[Rows, Rows]:
+        """The share of the spot that cash leaves by `time`: on average, and after a rise."""
+        least = by_precision(time, 1e-6, 1e-4)
+        paid = (jnp.where(self.path.times <= time[None], x, 0).sum(axis=0) for x in self.worth)
+        average, risen = (jnp.maximum(1 - x / self.path.spot, least) for x in paid)
+        return average, risen
+
+    def least_curved(self, time: Rows) -> Rows:
+        """The lower of the two spots near which the value bends: the strike, and cash to come."""
+        to_come = jnp.where(self.path.times > time[None], self.path.amounts, 0).sum(axis=0)
+        lowest = jnp.where(to_come > 0, jnp.minimum(self.strike, to_come), self.strike)
+        return jnp.maximum(lowest, 1e-3 * self.path.spot)
 
 
 class Segment(NamedTuple):
@@ -63,7 +76,7 @@ class Segment(NamedTuple):
     centre: Rows  # the spot at the middle node, at `start`
     spacing: Rows  # in the log spot
     slide: Rows  # how much faster than the log spot the nodes drift
-    at_event: RowMask  # whether `start` is one, or is today
+    loses: Rows  # the share of a step's loss from late exercise that there is at `start` too
     rate: Rows
     dividend_yield: Rows
     variance: Rows
@@ -79,32 +92,69 @@ def deviations(nodes: int) -> float:
     return 1.6 + 0.5 * math.log(nodes)
 
 
+def _log_range(underlying: Underlying, time: Rows, spread: Rows, nodes: int) -> tuple[Rows, Rows]:
+    """How far a grid must reach below and above the forward just after `time`, in logs.
+
+    Cash stretches the log of what is left, downwards without limit. But far below the strike and
+    the cash to come, the value is a line.
+    """
+    (kept, risen), reach = underlying.shares_left(time), deviations(nodes) * spread
+    above = reach + jnp.log(risen / kept)
+    below = reach * (2 * jnp.minimum(1 / kept, 1 + 1 / (spread + 1e-3)) - 1)
+    forward = underlying.path.spot * underlying.path.growth(time) * kept
+    whole = deviations(nodes) * underlying.vol * jnp.sqrt(underlying.path.expiry)
+    curved = jnp.log(forward / underlying.least_curved(time)) + whole
+    return jnp.minimum(below, jnp.maximum(curved, 2 * reach + 1 - above)), above
+
+
+def _longest_step(underlying: Underlying, time: Rows, until: Rows, nodes: int) -> tuple[Rows, Rows]:
+    """The step whose grid covers what the spot can reach by `until`, and its middle's offset.
+
+    A step spreads the spot by at most one spacing. It changes in jumps, so that grids line up.
+    """
+    spread = jnp.maximum(underlying.vol * jnp.sqrt(until), by_precision(until, 1e-7, 1e-4))
+    below, above = _log_range(underlying, time, spread, nodes)
+    stretch = (below + above) / (2 * deviations(nodes) * spread)
+    stretch = jnp.exp2(jnp.round(8 * jnp.log2(stretch)) / 8)
+    return until * ((2 * deviations(nodes) * stretch + spread) / nodes) ** 2, (above - below) / 2
+
+
+def _late_exercise(underlying: Underlying, time: Rows, step: Rows) -> Rows:
+    """The share of a step's loss from late exercise that falls at `time`.
+
+    There is none today, nor on an ex-date whose dividend is worth waiting a step for.
+    """
+    path = underlying.path
+    drops = path.amounts / jnp.maximum(underlying.strike, 1e-30)[None]
+    drops += 0 if path.fractions is None else path.fractions
+    drop = jnp.where(path.times == time[None], drops, 0).sum(axis=0)
+    earned = step * jnp.maximum(abs(path.rate.before(time)), abs(path.dividend_yield.before(time)))
+    return jnp.where(time > 0, 1 - ratio(drop, earned, drop < earned, drop > 0), 0)
+
+
 def segment_before(end: Rows, underlying: Underlying, nodes: int) -> Segment:
     """The segment that ends at `end`. Its lengths are chosen by the underlying's clock."""
     events, most = underlying.events, nodes // 6
     event = jnp.where(events < end[None], events, 0).max(axis=0)
     fixed, later, earlier = jax.lax.stop_gradient((underlying, end, event))
     now, speed = fixed.clock.integral(later), fixed.clock.before(later)
-    span, kept, expiry = speed * (later - earlier), fixed.kept_share(earlier), fixed.path.expiry
+    span, expiry = speed * (later - earlier), fixed.path.expiry
 
-    # Dividends spread the log of what is left. A step spreads the spot by at most one spacing.
-    spread = fixed.vol * jnp.sqrt(expiry)
-    stretch = jnp.minimum(1 / kept, 1 + 1 / (spread + 1e-3))
-    stretch = jnp.exp2(jnp.round(8 * jnp.log2(stretch)) / 8)
-    longest = expiry * ((2 * deviations(nodes) * stretch + spread) / nodes) ** 2
-    step = jnp.minimum(now / most, longest)
+    longest, _ = _longest_step(fixed, earlier, expiry, nodes)
+    shortest, offset = _longest_step(fixed, earlier, jnp.minimum(now, expiry), nodes)
+    step = jnp.minimum(jnp.maximum(now / most, shortest), longest)
     reach = jnp.where(step * _ZOOM <= longest, now, jnp.minimum(most * step, 0.75 * now))
+    reach = jnp.where(shortest > now / most, most * step, reach)
     at_event = span <= reach * (1 + 1e-5)
     # No sliver is left over, since a step much shorter than the spacing allows is less accurate.
     length = jnp.where(at_event, span, jnp.minimum(reach, span - 2 * step))
     share = length / jnp.where(at_event, 1, span)
     start = jnp.where(at_event, event, end - share * (end - event))
     spacing = jnp.maximum(fixed.vol * jnp.sqrt(step), by_precision(step, 1e-6, 1e-4))
-    centre = fixed.path.spot * fixed.path.growth(jax.lax.stop_gradient(start)) * kept
-    # The spot spreads downwards.
-    lower = deviations(nodes) * spread * (stretch - 1) * jnp.sqrt(step / longest)
+    begins = jax.lax.stop_gradient(start)
+    centre = fixed.path.spot * fixed.path.growth(begins) * fixed.shares_left(earlier)[0]
     # All but today's nodes stay put as the spot moves, so that the error varies smoothly with it.
-    lattice = jnp.exp(spacing * jnp.round((jnp.log(centre) - lower) / spacing))
+    lattice = jnp.exp(spacing * jnp.round((jnp.log(centre) + offset) / spacing))
     curves = underlying.path.rate, underlying.path.dividend_yield, underlying.variance
     rate, dividend_yield, variance = (curve.between(start, end) for curve in curves)
     return Segment(
@@ -114,7 +164,7 @@ def segment_before(end: Rows, underlying: Underlying, nodes: int) -> Segment:
         centre=jnp.where(at_event & (earlier == 0), centre, lattice),
         spacing=spacing,
         slide=SLIDE * jax.lax.stop_gradient(variance) / spacing,
-        at_event=at_event,
+        loses=_late_exercise(fixed, begins, step),
         rate=rate,
         dividend_yield=dividend_yield,
         variance=variance,

@@ -18,7 +18,7 @@ from jaxmellin.engines.fourier_stepping.circle import Circle, Line, One
 from jaxmellin.engines.fourier_stepping.frame import ForwardFrame
 from jaxmellin.engines.fourier_stepping.grid import Grid, next_time_left
 from jaxmellin.models.base import Model
-from jaxmellin.numerics import stencils
+from jaxmellin.numerics import fourier, stencils
 from jaxmellin.numerics.guards import ratio
 from jaxmellin.numerics.pairs import Pair
 from jaxmellin.numerics.shapes import Complexes, Mask
@@ -69,13 +69,13 @@ def step_back(early: bool, grid: Grid, frame: ForwardFrame, model: Model, layer:
         exponent = factors.rest(model, circle.z, path.expiry) - factors.rest(model, circle.z, time)
     else:
         exponent = grid.yearly_exponent * left
-    spectrum = (layer.spectrum + jnp.fft.rfft(source)) * _exp(exponent - layer.exponent)
+    spectrum = (layer.spectrum + fourier.rfft(source)) * _exp(exponent - layer.exponent)
     whole = exponent[None]
     if grid.variance and (heston := factors.variance_of(model)):
         spectrum = grid.variance.advance(spectrum, left - layer.left)
         heston = replace(jax.tree.map(lambda x: x[None], heston), v0=grid.variance.nodes)
         whole += heston.log_moment(circle.z[None], left[None])
-    held = jnp.fft.irfft(spectrum + grid.payoff * _exp(whole)) - circle.images_of(imaged)
+    held = fourier.irfft(spectrum + grid.payoff * _exp(whole)) - circle.images_of(imaged)
 
     # The cap keeps the ringing of a kink, and rounding, from passing for a reason to exercise.
     overlap = (0.5 - _DAMPING) * expected

@@ -11,7 +11,7 @@ from jaxtyping import Bool, Float, Shaped
 from jaxmellin.engines.fourier_stepping.frame import ForwardFrame
 from jaxmellin.engines.fourier_stepping.grid import Grid
 from jaxmellin.engines.fourier_stepping.induction import Layer
-from jaxmellin.numerics import stencils
+from jaxmellin.numerics import fourier, stencils
 from jaxmellin.numerics.guards import clip_value, ratio
 from jaxmellin.numerics.shapes import Rows
 
@@ -40,7 +40,7 @@ def _ends(grid: Grid, inside: Bool[Array, " node"]) -> tuple[Float[Array, ""], F
 def premium(grid: Grid, frame: ForwardFrame, layer: Layer, x: Rows) -> Premium:
     """The premium at `x`. Beyond the trusted nodes it is a line in the money, and 0 out of it."""
     circle, start = grid.circle, jnp.stack([grid.circle.sign, -grid.circle.sign])
-    values = jnp.fft.irfft(_today(grid, layer.spectrum)) - circle.images_of(layer.imaged - start)
+    values = fourier.irfft(_today(grid, layer.spectrum)) - circle.images_of(layer.imaged - start)
     values = (values + _today(grid, layer.pending)) * circle.basis[1]
     place, (first, last) = circle.place(jnp.log(x)), _ends(grid, _today(grid, layer.exercised) > 0)
     near, unit = jnp.clip(place, *grid.trusted), circle.sign * circle.spacing * x

@@ -7,7 +7,7 @@ from jaxmellin.engines.forward import ForwardPath, averaged
 from jaxmellin.engines.fourier_stepping import factors
 from jaxmellin.engines.fourier_stepping.variance import root_variance_spread
 from jaxmellin.market import Market
-from jaxmellin.models.base import Model
+from jaxmellin.models.base import Model, faults_of
 from jaxmellin.numerics.pairs import Pair
 from jaxmellin.numerics.shapes import RowMask
 from jaxmellin.record import fields
@@ -29,7 +29,7 @@ def needed(contract: Vanilla, market: Market) -> RowMask:
 
 def in_range(contract: Vanilla, market: Market, model: Model) -> RowMask:
     """The rows that are valid and within the `limits`."""
-    invalid = averaged(model, contract.expiry)._faults(contract.expiry)
+    invalid = faults_of(averaged(model, contract.expiry), contract.expiry)
     faults = [*limits(contract, market, model), *invalid]
     return ~jnp.stack([fault.rows for fault in faults]).any(axis=0)
 

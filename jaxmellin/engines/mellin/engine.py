@@ -19,7 +19,7 @@ from jaxmellin.engines.mellin.integrand import DIGITAL, VANILLA, Law
 from jaxmellin.engines.mellin.inversion import CallsAndPuts, expectation
 from jaxmellin.engines.settings import Accuracy, Method
 from jaxmellin.market import Market
-from jaxmellin.models.base import Model
+from jaxmellin.models.base import Model, faults_of
 from jaxmellin.numerics.shapes import Mask, Reals, Rows
 from jaxmellin.record import fields
 from jaxmellin.runtime.kernel import BlockSize, bind
@@ -81,7 +81,7 @@ def faults(
     method: MellinContour, contract: EuropeanStyle, market: Market, model: Model
 ) -> list[Fault]:
     """The rows whose model is inconsistent, or lacks a moment that is needed."""
-    found = [*model._faults(contract.expiry), *reduction.faults(contract, market)]
+    found = [*faults_of(model, contract.expiry), *reduction.faults(contract, market)]
     if not isinstance(contract, Power) and method.abscissa is None:
         return found
     law = _law(contract, model)
