@@ -8,7 +8,7 @@ import numpy as np
 import jaxmellin as jm
 from benchmarks import quantlib
 from benchmarks.measure import print_table, race, timed
-from benchmarks.workloads import Book, american_heston, american_jumps, chain
+from benchmarks.workloads import Book, american_heston, american_jumps, chain, fitted_heston
 
 DRAWS, STRIKES, PEER_GRID = 16, 9, (400, 400, 100)
 _JUMPS = jm.Bates, jm.Merton, jm.Kou, jm.VarianceGamma, jm.NIG, jm.CGMY
@@ -43,6 +43,7 @@ def speed() -> None:
 def errors() -> None:
     """Against `high`, up to a year and beyond."""
     books = {"Heston": american_heston(DRAWS, 7, STRIKES)}
+    books["Fitted Heston"] = fitted_heston(DRAWS, 7, 81)
     books |= {kind.__name__: american_jumps(kind, DRAWS, 7, STRIKES) for kind in _JUMPS}
     body = []
     for name, book in books.items():

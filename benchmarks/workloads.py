@@ -215,6 +215,20 @@ def american_heston(rows: int, seed: int = 0, strikes: int = 1) -> Book:
     return _american_book(random, model, np.sqrt((model.v0 + model.theta) / 2), strikes)
 
 
+def fitted_heston(rows: int, seed: int = 0, strikes: int = 1) -> Book:
+    """What real chains give, from a day to 3 years, with spots through the exercise boundary."""
+    random = np.random.default_rng(seed)
+    ends = [(0.004, 0.2), (1, 30), (0.01, 0.15), (0.8, 4)]
+    v0, kappa, theta, xi = (log_uniform(random, *pair, rows)[:, None] for pair in ends)
+    rho = np.maximum(random.uniform(-1.05, -0.5, (rows, 1)), -1)  # fits often end on the bound
+    expiry, is_call = random.integers(1, 1096, (rows, 1)) / 365, random.random((rows, 1)) < 0.25
+    depth = np.sqrt((v0 + theta) / 2 * expiry) * np.linspace(-1, 2, strikes)
+    earned, lost = random.uniform(0.02, 0.08, (rows, 1)), random.uniform(0, 0.04, (rows, 1))
+    rates = np.where(is_call, lost, earned), np.where(is_call, earned, lost)
+    market = jm.Market(100 * np.exp(np.where(is_call, depth, -depth)), *rates)
+    return Book(jm.American(100.0, expiry, is_call), market, jm.Heston(v0, kappa, theta, xi, rho))
+
+
 def american_jumps(kind: type[jm.Model], rows: int, seed: int = 0, strikes: int = 1) -> Book:
     """The same options under a jump model with a vol of 12-45%, or under Bates."""
     random = np.random.default_rng(seed)

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jaxmellin.contracts import Bermudan, CallOrPut, Option
 from jaxmellin.engines.closed_form.symmetry import as_put
 from jaxmellin.engines.engine import Engine
-from jaxmellin.engines.terms import DateList, StepFunction, average, schedule_of, steps
+from jaxmellin.engines.terms import DateList, StepFunction, average, schedule_of, seen_from, steps
 from jaxmellin.market import Market, discount
 from jaxmellin.models.base import Model
 from jaxmellin.numerics.shapes import Entries, RowMask, Rows
@@ -20,6 +20,7 @@ from jaxmellin.status import Fault, Status
 
 _Faults = Callable[..., list[Fault]]
 _Option = TypeVar("_Option", bound=Option)
+_Noun = TypeVar("_Noun", bound=Market | Model)
 _Model = TypeVar("_Model", bound=Model)
 
 
@@ -112,6 +113,20 @@ def averaged(model: _Model, time: Rows) -> _Model:
     """The model with its average up to a time in place of any curve."""
     curves = ((name, kind.curve) for name, kind in domains(type(model)).items() if kind.curve)
     return replace(model, **{n: average(getattr(model, n), time, how) for n, how in curves})
+
+
+def as_of(
+    time: Rows, contract: _Option, market: Market, model: _Model
+) -> tuple[_Option, Market, _Model]:
+    """The nouns once `time` has passed, with the same spot. Dividends up to then have gone ex."""
+
+    def later(noun: _Noun) -> _Noun:
+        curves = ((name, kind.curve) for name, kind in domains(type(noun)).items() if kind.curve)
+        return replace(noun, **{n: seen_from(getattr(noun, n), time, how) for n, how in curves})
+
+    if paid := schedule_of(market):
+        market = replace(market, dividends=replace(paid, times=paid.times - time[None]))
+    return replace(contract, expiry=contract.expiry - time), later(market), later(model)
 
 
 def rates_today(contract: CallOrPut, market: Market) -> tuple[Rows, Rows]:

@@ -128,6 +128,23 @@ def average(field: Rows | Pillars, expiry: Rows, power: Averaging = Averaging.RA
     return jnp.where(mean > 0, jnp.sqrt(jnp.where(mean > 0, mean, 1)), 0)
 
 
+def seen_from(field: Rows | Pillars, time: Rows, power: Averaging) -> Rows | Pillars:
+    """The curve of the same instantaneous levels, with its times counted from `time`."""
+    if not isinstance(field, Pillars):
+        return field
+    curve, passed = steps(field, power), (field.used & (field.times <= time[None])).sum(axis=0)
+    kept = jnp.minimum(
+        _places(field.times) + passed[None].astype(time.dtype), field.count[None] - 1
+    )
+    times = jnp.take_along_axis(field.times, kept.astype(jnp.int32), axis=0) - time[None]
+    times = jnp.where(times > 0, times, 1)  # past the last pillar, its level goes on
+    means = (jax.vmap(curve.integral)(times + time[None]) - curve.integral(time)[None]) / times
+    if power == Averaging.VARIANCE:
+        means = jnp.where(means > 0, jnp.sqrt(jnp.where(means > 0, means, 1)), 0)
+    count = jnp.maximum(field.count - passed.astype(time.dtype), 1)
+    return Pillars(times, means, count, jnp.zeros_like(time), field.delay)
+
+
 def delays(tree: PyTree) -> list[Rows]:
     """The `delay` of each curve, dividend list and date list in a tree. They are all equal."""
     return [x.delay for x in jax.tree.leaves(tree, is_leaf=_is_list) if _is_list(x)]

@@ -98,6 +98,9 @@ def smooth_maximum(a: _Nodes, b: _Nodes, share: ArrayLike = 1) -> _Nodes:
     bend = jnp.pad(high + low - 2 * middle, ((0, 0), (1, 1)))
     size, bend = jnp.where(gap > 0, gap, -gap), jnp.where(gap > 0, bend, -bend)
     close = size + 1e-12 * abs(a) + 1e-15 < 3 * slope
+    # On wide spacings an exponential looks close to a crossing everywhere.
+    ends = jnp.pad(gap > 0, ((0, 0), (3, 3)), mode="edge")
+    close &= (ends[..., :-6] != ends[..., 6:]) | (size < abs(a))
     straight, bend = ratio(size, slope, close, 3), jnp.clip(bend, -slope / 3, slope / 3)
     # The crossing of a parabola, which matters where dates are so close that the kink is slight.
     turn = straight * ratio(bend, slope, close, 0)

@@ -6,14 +6,16 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxmellin.contracts import CallOrPut, Contract
+from jaxmellin.contracts import American, CallOrPut, Contract
+from jaxmellin.engines import ex_date
 from jaxmellin.engines.american.limits import has_two_boundaries
 from jaxmellin.engines.engine import Engine
 from jaxmellin.engines.forward import rates_today
 from jaxmellin.engines.selection import select
 from jaxmellin.engines.settings import Accuracy, Method
 from jaxmellin.market import AnyMarket, Market
-from jaxmellin.models.base import Model
+from jaxmellin.models.base import Model, dynamics_of
+from jaxmellin.models.dynamics import Increments
 from jaxmellin.runtime.devices import Devices
 from jaxmellin.runtime.kernel import bind
 from jaxmellin.status import Fault, Status
@@ -59,6 +61,7 @@ def exercise_boundary(
     *,
     accuracy: Accuracy = "standard",
     method: Method | None = None,
+    before_ex_date: bool = False,
 ) -> Array:
     """The critical spot with `contract.expiry` left to run (Frontczak 2010, chapter 5).
 
@@ -67,6 +70,9 @@ def exercise_boundary(
 
     Args:
         contract, market, model, accuracy, method: As for `price`.
+        before_ex_date: For an `American`, give the boundary in the last moment before the next
+            ex-date, with the dividend still in the spot. That is when a call on a stock is
+            exercised. With no ex-date in its life, a row is never exercised before one.
 
     Returns:
         Each row's spot. Where early exercise never pays, it is 0 for a put and infinity for a call.
@@ -76,8 +82,25 @@ def exercise_boundary(
     >>> market = jm.Market(spot=100.0, rate=0.05)
     >>> print(jm.exercise_boundary(puts, market, jm.BlackScholes(vol=0.3)).round(2))
     [100.    78.78]
+    >>> call = jm.American(strike=100.0, expiry=0.25, is_call=True)
+    >>> market = jm.Market(spot=100.0, rate=0.05, dividends=jm.Dividends([1 / 365], [3.0]))
+    >>> spot = jm.exercise_boundary(call, market, jm.BlackScholes(0.3), before_ex_date=True)
+    >>> print(f"{spot:.1f}")
+    117.0
     """
-    return run(_boundary_verb, 1, *prepare_boundary(contract, market, model, accuracy, method))[0]
+    engine, call = prepare_boundary(contract, market, model, accuracy, method)
+    if before_ex_date:
+        if not isinstance(contract, American):
+            raise TypeError(
+                f"before_ex_date is for American contracts, not {type(contract).__name__}"
+            )
+        if dynamics_of(type(model)).increments > Increments.STATIONARY:
+            name = type(model).__name__
+            raise TypeError(
+                f"before_ex_date needs a model that is known not to change with time, not {name}"
+            )
+        engine = engine._replace(region=bind(ex_date.region, engine.price))
+    return run(_boundary_verb, 1, engine, call)[0]
 
 
 def prepare_boundary(

@@ -4,6 +4,7 @@
 derivatives in the log spot. A parabola through those carries delta and gamma.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -18,7 +19,7 @@ from jaxmellin.engines.closed_form import european
 from jaxmellin.engines.closed_form.symmetry import as_put
 from jaxmellin.engines.engine import Engine
 from jaxmellin.engines.finite_difference.induction import Payoffs, SpotValues, induction
-from jaxmellin.engines.finite_difference.timeline import Underlying
+from jaxmellin.engines.finite_difference.timeline import Underlying, deviations
 from jaxmellin.engines.forward import ForwardPath, flattened, pays_cash
 from jaxmellin.engines.terms import as_leaves, steps
 from jaxmellin.kinds import Averaging
@@ -31,6 +32,7 @@ from jaxmellin.runtime.rowwise import rowwise
 from jaxmellin.status import Fault, Status
 
 MOST_SPREAD = 8.0  # σ√T, beyond which the grid's ends overflow float32
+_WIDEST = 0.45  # spacing, in the log spot, at which a call's error is about 1e-4 of its value
 _AT_ONCE = 4  # options, to fit a CPU's fastest cache
 
 Selector = Callable[[Vanilla, Market, BlackScholes], RowMask]
@@ -82,8 +84,15 @@ class Split(NamedTuple):
         chosen = self.selects(contract, market, model)
         _, market, model = flattened(contract, market, model)
         largest = jnp.maximum(abs(market.rate), abs(market.dividend_yield)) * contract.expiry
-        tame = (model.vol**2 * contract.expiry <= MOST_SPREAD**2) & (largest <= 10)
-        return chosen, chosen & tame
+        variance = model.vol**2 * contract.expiry
+        too_wide = (variance > MOST_SPREAD**2) | (contract.is_call & (variance > self.for_calls**2))
+        return chosen, chosen & ~too_wide & (largest <= 10)
+
+    @property
+    def for_calls(self) -> float:
+        """The largest σ√T of a call, whose growth with the spot a coarse grid can't follow."""
+        reach = deviations(self.nodes)
+        return min(round(math.sqrt(reach**2 + _WIDEST * self.nodes) - reach, 1), MOST_SPREAD)
 
     def rest(
         self, chosen: RowMask, contract: Vanilla, market: Market, model: BlackScholes
@@ -141,6 +150,7 @@ def faults(split: Split, contract: Vanilla, market: Market, model: BlackScholes)
     theirs = split.other.faults(*split.rest(chosen, contract, market, model))
     detail = (
         f"the grid needs vol * sqrt(expiry) of at most {MOST_SPREAD:g}, "
+        f"or {split.for_calls:g} for a call on {split.nodes} nodes, "
         "and a rate and dividend_yield within ±10 / expiry"
     )
     shown = ("rate", "dividend_yield", "expiry", "vol")

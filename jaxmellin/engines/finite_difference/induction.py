@@ -109,12 +109,17 @@ def _cross_event(
     paid, left = jnp.where(today, path.amounts, 0).sum(axis=0)[:, None], jnp.ones_like(strike)
     if path.fractions is not None:
         left = jnp.exp(jnp.where(today, jnp.log1p(-path.fractions), 0).sum(axis=0))[:, None]
-    dropped, now = jnp.maximum(spots * left - paid, 0), path.discount(time)[:, None]
+    dropped, now = spots * left - paid, path.discount(time)[:, None]
+    if len(path.times):  # a dividend can take the whole spot, which is a kink too
+        floor = partial(stencils.smooth_maximum, jnp.zeros_like(dropped))
+        dropped = jax.lax.cond((dropped[:, 0] < 0).any(), floor, lambda x: x, dropped)
     expires = (time == path.expiry)[:, None]
     is_date = expires | (path.dates == time[None]).any(axis=0)[:, None]
     at_zero = jnp.where((sign < 0) & (early | is_date), now * strike, 0)
     at_zero = jnp.where(at_zero > later.at_zero[:, None], at_zero, later.at_zero[:, None])
-    held = jnp.where(expires, 0, _resample(later, dropped, at_zero))
+    held = _resample(later, abs(dropped), at_zero)
+    held = jnp.where(dropped < 0, 2 * at_zero - held, held)  # the smoothed kink dips below 0
+    held = jnp.where(expires, 0, held)
     before = early & (sign > 0) & ((paid > 0) | (left < 1))
 
     # A kink is new once the last one has spread over a spacing, or has moved with a dividend.

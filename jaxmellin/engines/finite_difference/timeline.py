@@ -140,17 +140,19 @@ def segment_before(end: Rows, underlying: Underlying, nodes: int) -> Segment:
     now, speed = fixed.clock.integral(later), fixed.clock.before(later)
     span, expiry = speed * (later - earlier), fixed.path.expiry
 
-    longest, _ = _longest_step(fixed, earlier, expiry, nodes)
-    shortest, offset = _longest_step(fixed, earlier, jnp.minimum(now, expiry), nodes)
-    step = jnp.minimum(jnp.maximum(now / most, shortest), longest)
+    whole, _ = _longest_step(fixed, earlier, expiry, nodes)
+    so_far, offset = _longest_step(fixed, earlier, jnp.minimum(now, expiry), nodes)
+    widest = jnp.minimum(jnp.maximum(now / most, so_far), whole)
+    # However far cash stretches the grid, exercise needs its steps.
+    longest = jnp.minimum(whole, 2 * _longest_step(fixed, 0 * earlier, expiry, nodes)[0])
+    step = jnp.minimum(now / most, longest)
     reach = jnp.where(step * _ZOOM <= longest, now, jnp.minimum(most * step, 0.75 * now))
-    reach = jnp.where(shortest > now / most, most * step, reach)
     at_event = span <= reach * (1 + 1e-5)
     # No sliver is left over, since a step much shorter than the spacing allows is less accurate.
     length = jnp.where(at_event, span, jnp.minimum(reach, span - 2 * step))
     share = length / jnp.where(at_event, 1, span)
     start = jnp.where(at_event, event, end - share * (end - event))
-    spacing = jnp.maximum(fixed.vol * jnp.sqrt(step), by_precision(step, 1e-6, 1e-4))
+    spacing = jnp.maximum(fixed.vol * jnp.sqrt(widest), by_precision(step, 1e-6, 1e-4))
     begins = jax.lax.stop_gradient(start)
     centre = fixed.path.spot * fixed.path.growth(begins) * fixed.shares_left(earlier)[0]
     # All but today's nodes stay put as the spot moves, so that the error varies smoothly with it.

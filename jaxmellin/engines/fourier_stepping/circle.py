@@ -13,7 +13,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jaxtyping import Complex, Float
+from jaxtyping import Complex, Float, Int
 
 from jaxmellin.numerics.pairs import Pair
 from jaxmellin.numerics.shapes import Complexes, Reals
@@ -33,6 +33,7 @@ class Circle(NamedTuple):
     z: Complex[Array, " frequency"]
     basis: Float[Array, "2 node"]  # 1 and X, over √X
     images: Float[Array, "2 node"]  # theirs, from all the periods deeper in the money
+    deepest: Line  # the basis at the widest circle's first node
 
     @classmethod
     def of(cls, nodes: int, sign: One, first: One, last: One) -> "Circle":
@@ -42,7 +43,21 @@ class Circle(NamedTuple):
         height = sign * math.tau / period * jnp.arange(nodes // 2 + 1, dtype=first.dtype)
         basis = jnp.exp(jnp.stack([-y, y]) / 2)
         images = basis / jnp.expm1(jnp.stack([-sign, sign]) * period / 2)
-        return cls(sign, first, period / nodes, 0.5 + 1j * height, basis, images)
+        return cls(sign, first, period / nodes, 0.5 + 1j * height, basis, images, basis[:, :1])
+
+    def window(self, start: Int[Array, ""], zoom: int) -> "Circle":
+        """As many nodes from node `start`, `zoom` times as close. The images stay this circle's."""
+        nodes, spacing = self.basis.shape[-1], self.spacing / zoom
+        first = self.first + start.astype(spacing.dtype) * self.spacing
+        fine = Circle.of(nodes, self.sign, first, first + nodes * spacing)
+        images = fine.basis * (self.images / self.basis)[:, :1]
+        return fine._replace(images=images, deepest=self.deepest)
+
+    def moved(self, shift: One) -> "Circle":
+        """The circle with its nodes `shift` higher in y."""
+        scale = jnp.exp(jnp.stack([-shift, shift]) / 2)
+        first, basis, images = self.first + self.sign * shift, self.basis, self.images
+        return self._replace(first=first, basis=basis * scale, images=images * scale)
 
     def line(self, line: Line) -> Float[Array, " node"]:
         """A line's values at the nodes, over √X."""

@@ -21,7 +21,7 @@ from jaxmellin.engines.forward import ForwardPath, flattened, rates_today
 from jaxmellin.engines.fourier_stepping import factors, reading, scope
 from jaxmellin.engines.fourier_stepping.circle import One
 from jaxmellin.engines.fourier_stepping.frame import ForwardFrame
-from jaxmellin.engines.fourier_stepping.grid import GRADE, Grid, GridSize
+from jaxmellin.engines.fourier_stepping.grid import GRADE, GridSize, Nest
 from jaxmellin.engines.fourier_stepping.induction import Layer, step_back
 from jaxmellin.engines.mellin import engine as mellin
 from jaxmellin.engines.terms import as_leaves, delays
@@ -45,7 +45,7 @@ _JUMP_SIZES = {
     "high": GridSize(24576, 1, 512, 1e-7),
 }
 _Nouns = tuple[Vanilla, Market, Model]
-_Read = Callable[[Grid, ForwardFrame, Layer, Rows], PyTree]
+_Read = Callable[[Nest, ForwardFrame, Layer, Rows], PyTree]
 
 
 class Stepper(NamedTuple):
@@ -83,23 +83,25 @@ def _solved(size: GridSize, read: _Read, nouns: _Nouns, wanted: RowMask, x: Rows
 
         def family(members: RowMask, found: PyTree, horizon: One, *leaves: Reals) -> PyTree:
             contract, market, model = rebuilt(leaves)
-            grid = Grid.of(size, _frame(replace(contract, expiry=horizon), market), model)
+            nest = Nest.of(size, _frame(replace(contract, expiry=horizon), market), model)
 
             def one_expiry(rows: RowMask, state: tuple[Layer, PyTree], expiry: One) -> PyTree:
                 frame = _frame(replace(contract, expiry=expiry), market)
-                step = partial(step_back, early, grid, frame, model)
+                step = partial(step_back, early, nest, frame, model)
 
                 def until(layer: Layer, end: One) -> tuple[Layer, Layer]:
-                    layer = jax.lax.while_loop(lambda x: (x.left < end).all(), step, layer)
+                    layer = jax.lax.while_loop(lambda x: (x.left[0] < end).all(), step, layer)
                     return layer, layer
 
-                ends = jnp.stack([expiry - grid.step / GRADE, expiry])
+                ends = jnp.stack([expiry - nest.grids.step[0] / GRADE, expiry])
                 today, layers = jax.lax.scan(until, state[0], ends)  # which compiles one step
-                new = read(grid, frame, today, x)
+                new = read(nest, frame, today, x)
                 found = jax.tree.map(partial(jnp.where, rows), new, state[1])
                 return jax.tree.map(lambda x: x[0], layers), found
 
-            return in_turn(one_expiry, members, (Layer.at_expiry(grid), found), expiry)[1]
+            return in_turn(
+                one_expiry, members, (jax.vmap(Layer.at_expiry)(nest.grids), found), expiry
+            )[1]
 
         blank = reading.Premium(*[0 * x] * 4) if read is reading.premium else (0 * x, 0 * x)
         return in_turn(family, wanted, blank, horizon, *leaves)

@@ -15,7 +15,7 @@ from jaxtyping import Float
 from jaxmellin.engines.forward import ForwardPath
 from jaxmellin.engines.terms import StepFunction
 from jaxmellin.numerics.guards import ratio
-from jaxmellin.numerics.shapes import Rows
+from jaxmellin.numerics.shapes import Entries, Rows
 
 
 class ForwardFrame(NamedTuple):
@@ -44,14 +44,22 @@ class ForwardFrame(NamedTuple):
         has_dates = (jnp.vstack([path.times, path.dates]) > 0).any(axis=0)
         return jnp.maximum(rate[0] + loss[1], 0.06 * path.expiry * has_dates)
 
+    def strikes(self) -> tuple[Rows, Rows]:
+        """The least and the largest ±y, with `sign`, at which the strike lies during the life."""
+        places = -self.sign[None] * jnp.log(jax.vmap(self.level)(self._turns))
+        return jnp.minimum(places.min(axis=0), 0), jnp.maximum(places.max(axis=0), 0)
+
+    @property
+    def _turns(self) -> Entries:
+        """The times at which the level can turn."""
+        return jnp.vstack([self.path.changes, self.path.expiry[None], 0 * self.path.expiry[None]])
+
     def span(self) -> tuple[Rows, Rows]:
         """The least and the largest ±y, with `sign`, at which something is decided.
 
         That is the strike, and the spot at which exercise earns as much interest as it loses yield.
         """
-        path = self.path
-        times = jnp.vstack([path.changes, path.expiry[None], 0 * path.expiry[None]])
-        strikes = -self.sign[None] * jnp.log(jax.vmap(self.level)(times))
+        path, times, (low, high) = self.path, self._turns, self.strikes()
         paid = -jnp.log(path.left(0 * path.expiry, path.expiry))
         rate, dividend_yield = (
             jnp.vstack([jax.vmap(curve.before)(times), (curve.integral(path.expiry) + more)[None]])
@@ -59,7 +67,7 @@ class ForwardFrame(NamedTuple):
         )
         pivots = jnp.log(ratio(rate, dividend_yield, rate * dividend_yield > 0, 1))
         deepest = jnp.minimum(self.sign[None] * pivots, 0).min(axis=0)
-        return jnp.minimum(strikes.min(axis=0), 0) + deepest, jnp.maximum(strikes.max(axis=0), 0)
+        return low + deepest, high
 
 
 def _signed_parts(curve: StepFunction, time: Rows) -> Float[Array, "2 rows"]:

@@ -4,18 +4,25 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
-from jaxtyping import Complex, Float
+from jaxtyping import Complex, Float, Int
 
 from jaxmellin.engines.fourier_stepping import factors
 from jaxmellin.engines.fourier_stepping.circle import Circle, One, tail_widths
 from jaxmellin.engines.fourier_stepping.frame import ForwardFrame
-from jaxmellin.engines.fourier_stepping.variance import VarianceGrid
+from jaxmellin.engines.fourier_stepping.nesting import MARGIN, RIM, ZOOM
+from jaxmellin.engines.fourier_stepping.variance import (
+    VarianceGrid,
+    finest_bend,
+)
 from jaxmellin.models.base import Model
 from jaxmellin.numerics.guards import by_precision
+from jaxmellin.numerics.shapes import Mask
 
 # Near today a step is this share of the time that is left, since the spot may be near the boundary.
 GRADE = 0.35
+_BENDS = 128  # a circle gets a window if its period is more of the `finest_bend`s than this
 
 
 class GridSize(NamedTuple):
@@ -29,37 +36,87 @@ class GridSize(NamedTuple):
 
 
 class Grid(NamedTuple):
-    """What all expiries up to a horizon share."""
+    """One circle, and what all expiries up to a horizon share on it."""
 
     circle: Circle
     variance: VarianceGrid | None
     trusted: Float[Array, "2"]  # the two places between which the ends of the circle are not felt
     step: One
+    last_step: One  # the one that ends today
     payoff: Complex[Array, " frequency"]  # its transform
     yearly_exponent: Complex[Array, " frequency"] | None  # `factors.rest`, if it is stationary
 
+
+class Nest(NamedTuple):
+    """The widest circle, and the windows within it. See `nesting`."""
+
+    grids: Grid  # whose arrays have a first axis, of circles
+    starts: Int[Array, " circle"]  # the node at which each one's window starts
+    count: Int[Array, ""]  # of the circles that this row needs
+
+    def grid(self, k: int | Int[Array, ""]) -> Grid:
+        """The grid of one circle."""
+        return jax.tree.map(lambda x: x[k], self.grids)
+
     @classmethod
-    def of(cls, size: GridSize, frame: ForwardFrame, model: Model) -> "Grid":
-        """The grid for all expiries up to the frame's own, which is the horizon."""
+    def of(cls, size: GridSize, frame: ForwardFrame, model: Model) -> "Nest":
+        """The grids for all expiries up to the frame's own, which is the horizon."""
         fixed, law = jax.lax.stop_gradient((frame, model))
-        horizon, sign = fixed.path.expiry, fixed.sign
-        least = by_precision(horizon, 1e-10, 1e-6)
-        tolerance = jnp.maximum(size.tolerance * jnp.minimum(horizon, 1), least)
-        tails = tail_widths(lambda z: factors.log_moment(law, z, horizon), tolerance)
-        outer, inner = jnp.where(sign > 0, tails, tails[::-1])
-        low, high = fixed.span()
-        low, high = jnp.maximum(low, -size.deepest) - inner, high + outer
-        # After a long fall, the variance is high enough for a long rise.
-        first, last = low - 0.15 * (inner + outer), high + 0.15 * (inner + outer)
-        circle = Circle.of(size.nodes, sign, first, last)
-        heston = factors.variance_of(model)
-        variance = VarianceGrid.of(size.variances, heston, horizon, circle.z) if heston else None
+        horizon, heston = fixed.path.expiry, factors.variance_of(law)
+        circle, trusted = _widest(size, fixed, law)
         effort = jnp.clip(jnp.sqrt(fixed.largest_gain() / 0.06), 0.25, 8)
+        if heston:  # a variance that is pulled up fast moves the boundary fast
+            effort *= jnp.sqrt(jnp.clip(heston.kappa * heston.theta, 1, 9))
         step = horizon / jnp.ceil(size.steps * effort)
-        stationary = factors.is_stationary(model)
-        yearly_exponent = factors.rest(model, circle.z, 0 * step + 1) if stationary else None
-        trusted = (jnp.concatenate([(first + low) / 2, high]) - first) / circle.spacing
-        return cls(circle, variance, trusted, step, circle.payoff(), yearly_exponent)
+        last_step = step / 5
+        if heston:  # whose holder may wait only to see if the variance dies out
+            dying = heston.v0 / jnp.maximum(heston.xi, 1e-6) ** 2
+            last_step = jnp.clip(8 * dying / size.steps, step / 500, last_step)
+
+        def on(circle: Circle, trusted: Float[Array, "2"]) -> Grid:
+            heston, z = factors.variance_of(model), circle.z
+            variance = VarianceGrid.of(size.variances, heston, horizon, z) if heston else None
+            yearly = factors.rest(model, z, 0 * step + 1) if factors.is_stationary(model) else None
+            return Grid(circle, variance, trusted, step, last_step, circle.payoff(), yearly)
+
+        circles, starts, count = [(circle, trusted)], [], jnp.int32(1)
+        # In float32, rounding would swamp gamma on a third circle.
+        for _ in range((2 if horizon.dtype == np.float64 else 1) if heston else 0):
+            start, helps = _window(circle, fixed, finest_bend(heston))
+            circle = circle.window(start, ZOOM)
+            circles.append((circle, size.nodes * jnp.array([MARGIN, 1 - MARGIN], step.dtype)))
+            starts.append(start)
+            count += helps & (count == len(starts))
+        stacked = jax.tree.map(lambda *x: jnp.stack(x), *circles)
+        return cls(jax.vmap(on)(*stacked), jnp.stack([*starts, jnp.int32(0)]), count)
+
+
+def _widest(size: GridSize, frame: ForwardFrame, model: Model) -> tuple[Circle, Float[Array, "2"]]:
+    """The circle that holds the tails, and the places on it that can be trusted."""
+    horizon, sign = frame.path.expiry, frame.sign
+    least = by_precision(horizon, 1e-10, 1e-6)
+    tolerance = jnp.maximum(size.tolerance * jnp.minimum(horizon, 1), least)
+    tails = tail_widths(lambda z: factors.log_moment(model, z, horizon), tolerance)
+    outer, inner = jnp.where(sign > 0, tails, tails[::-1])
+    low, high = frame.span()
+    low, high = jnp.maximum(low, -size.deepest) - inner, high + outer
+    # After a long fall, the variance is high enough for a long rise.
+    first, last = low - 0.15 * (inner + outer), high + 0.15 * (inner + outer)
+    circle = Circle.of(size.nodes, sign, first, last)
+    return circle, (jnp.concatenate([(first + low) / 2, high]) - first) / circle.spacing
+
+
+def _window(circle: Circle, frame: ForwardFrame, bend: One) -> tuple[Int[Array, ""], Mask]:
+    """The node at which a window around the strike starts, and whether it is needed and fits."""
+    nodes, (low, high) = circle.basis.shape[-1], frame.strikes()
+    period, inside = nodes * circle.spacing, nodes // ZOOM * (1 - 2 * MARGIN) * circle.spacing
+    middle = (low + high) / 2 - 0.15 * (inside - (high - low))  # the boundary is in the money
+    start = jnp.round((middle - circle.first) / circle.spacing) - nodes // (2 * ZOOM)
+    # A cash dividend moves the nodes, and those that leave the window must come from its rim.
+    moves = frame.path.amounts.max(axis=0, initial=0) * jnp.expm1(abs(middle) + period / (2 * ZOOM))
+    fits = (high - low < 0.7 * inside) & (moves < RIM * period / ZOOM)
+    helps = fits & (period > _BENDS * bend)
+    return jnp.clip(start, 0, nodes - nodes // ZOOM)[0].astype(jnp.int32), helps[0]
 
 
 def next_time_left(grid: Grid, frame: ForwardFrame, left: One) -> One:
@@ -69,10 +126,12 @@ def next_time_left(grid: Grid, frame: ForwardFrame, left: One) -> One:
     ends = jnp.where(path.expiry - events > left, path.expiry - events, path.expiry)
     end, time = ends[jnp.argmin(ends[:, 0])], path.expiry - left
     jumps = jnp.vstack([path.times, path.dates, grid.step[None]])
-    shortest = jnp.minimum(grid.step / 5, 0.3 * jnp.where(jumps > 0, jumps, grid.step).min())
+    shortest = jnp.minimum(grid.last_step, 0.3 * jnp.where(jumps > 0, jumps, grid.step).min())
     # The boundary leaves the strike like the root of the time to expiry.
     longest = jnp.minimum(grid.step, fixed(left) + grid.step / 4)
     step = jnp.where(time > shortest, jnp.minimum(longest, GRADE * time), time)
     count = jnp.ceil(fixed((end - left) / step) - 1e-3)
     step = jnp.where(end < path.expiry, (end - left) / jnp.maximum(count, 1), step)
-    return jnp.where(count <= 1, end, left + step)
+    # The steps near today keep their lengths as the expiry moves, or theta would have their noise.
+    is_graded = (GRADE * time < longest) & (end == path.expiry)
+    return jnp.where(count <= 1, end, jnp.where(is_graded, end - fixed(time - step), left + step))

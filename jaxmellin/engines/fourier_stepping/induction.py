@@ -11,12 +11,13 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jaxtyping import Complex, Float
+from jaxtyping import Complex, Float, Int
 
 from jaxmellin.engines.fourier_stepping import factors
 from jaxmellin.engines.fourier_stepping.circle import Circle, Line, One
 from jaxmellin.engines.fourier_stepping.frame import ForwardFrame
-from jaxmellin.engines.fourier_stepping.grid import Grid, next_time_left
+from jaxmellin.engines.fourier_stepping.grid import Grid, Nest, next_time_left
+from jaxmellin.engines.fourier_stepping.nesting import Outside, Sums, inwards
 from jaxmellin.models.base import Model
 from jaxmellin.numerics import fourier, stencils
 from jaxmellin.numerics.guards import ratio
@@ -37,7 +38,10 @@ class Layer(NamedTuple):
     exercised: _Values  # the share of its earnings that exercise adds; 1 well inside the region
     line: Line  # the value deep in the money
     imaged: Line  # the line whose images are in the spectrum
-    exponent: Complex[Array, " frequency"]  # `factors.rest` from here to expiry
+    exponent: Complex[Array, " frequency"]  # `factors.rest` from here to expiry, and the shift
+    # Of the nodes: 0, but its derivatives keep them at one spot as the rates move the frame.
+    # Nodes that slid past the boundary would put the noise of the grid into rho.
+    shift: One
 
     @classmethod
     def at_expiry(cls, grid: Grid) -> "Layer":
@@ -47,41 +51,80 @@ class Layer(NamedTuple):
         value = jnp.tile(jnp.maximum(circle.line(line), 0), (rows, 1))
         spectrum = jnp.zeros((rows, len(circle.z)), circle.z.dtype)
         inside = (value > 0).astype(value.dtype)
-        return cls(0 * grid.step, value, spectrum, 0 * value, inside, line, line, spectrum[0])
+        return cls(
+            0 * grid.step,
+            value,
+            spectrum,
+            0 * value,
+            inside,
+            line,
+            line,
+            spectrum[0],
+            0 * grid.step,
+        )
 
 
-def step_back(early: bool, grid: Grid, frame: ForwardFrame, model: Model, layer: Layer) -> Layer:
-    """One step towards today. The option is American if `early`."""
-    circle, path = grid.circle, frame.path
+def step_back(early: bool, nest: Nest, frame: ForwardFrame, model: Model, layers: Layer) -> Layer:
+    """One step towards today, of each circle's layer. The option is American if `early`."""
+
+    def on_circle(k: Int[Array, ""], layers: Layer, outside: Outside | None) -> tuple[Layer, Sums]:
+        layer = jax.tree.map(lambda x: x[k], layers)
+        layer, sums = _step(early, nest.grid(k), frame, model, layer, outside)
+        return jax.tree.map(lambda old, new: old.at[k].set(new), layers, layer), sums
+
+    if len(nest.starts) == 1:
+        return on_circle(0, layers, None)[0]
+    return inwards(on_circle, layers, nest.starts, nest.count, layers.value[0])
+
+
+def _step(
+    early: bool,
+    grid: Grid,
+    frame: ForwardFrame,
+    model: Model,
+    layer: Layer,
+    outside: Outside | None,
+) -> tuple[Layer, Sums]:
+    """One step on one circle, and what a window within it needs to know."""
+    circle, path = grid.circle.moved(layer.shift), frame.path
     left = next_time_left(grid, frame, layer.left)
     time = path.expiry - left
     if len(path.times) + len(path.dates):
         layer, later = _cross_event(early, circle, frame, layer)
     else:
         later = frame.payoff(path.expiry - layer.left, frame.level(path.expiry - layer.left))
-    payoff = frame.payoff(time, frame.level(_snapped(frame, left)))
-    earned = jnp.maximum(circle.line(payoff - later), 0) * early
+    level = frame.level(_snapped(frame, left))
+    payoff, shift = frame.payoff(time, level), jnp.log(jax.lax.stop_gradient(level) / level)
     line = _higher_line(circle, layer.line, payoff) if early else layer.line
 
-    imaged, expected = (layer.line + line) / 2, layer.exercised * earned
-    source = layer.pending + expected / 2 + circle.images_of(imaged - layer.imaged)
+    def earnings(circle: Circle) -> Float[Array, " node"]:
+        return jnp.maximum(circle.line(payoff - later), 0) * early
+
+    imaged, expected = (layer.line + line) / 2, layer.exercised * earnings(circle)
+    own_source = layer.pending + expected / 2 + circle.images_of(imaged - layer.imaged)
+    source = outside.own_share * own_source + outside.source if outside else own_source
     if grid.yearly_exponent is None:
         exponent = factors.rest(model, circle.z, path.expiry) - factors.rest(model, circle.z, time)
     else:
         exponent = grid.yearly_exponent * left
+    circle, exponent = grid.circle.moved(shift), exponent + 1j * circle.z.imag * shift
     spectrum = (layer.spectrum + fourier.rfft(source)) * _exp(exponent - layer.exponent)
     whole = exponent[None]
     if grid.variance and (heston := factors.variance_of(model)):
         spectrum = grid.variance.advance(spectrum, left - layer.left)
         heston = replace(jax.tree.map(lambda x: x[None], heston), v0=grid.variance.nodes)
         whole += heston.log_moment(circle.z[None], left[None])
-    held = fourier.irfft(spectrum + grid.payoff * _exp(whole)) - circle.images_of(imaged)
+    values = fourier.irfft(spectrum + grid.payoff * _exp(whole))
+    own_values = values - outside.values if outside else values
+    held = own_values - circle.images_of(imaged)
 
     # The cap keeps the ringing of a kink, and rounding, from passing for a reason to exercise.
-    overlap = (0.5 - _DAMPING) * expected
+    earned = earnings(circle)
+    overlap = (0.5 - _DAMPING) * layer.exercised * earned
     lift = jnp.clip(circle.line(payoff) - held - overlap, 0, 2 * _DAMPING * earned)
     exercised, pending = ratio(lift, _DAMPING * earned, earned > 1e-20, 0), overlap + lift
-    return Layer(left, held + pending, spectrum, pending, exercised, line, imaged, exponent)
+    layer = Layer(left, held + pending, spectrum, pending, exercised, line, imaged, exponent, shift)
+    return layer, Sums(source, own_source, values, own_values)
 
 
 def _exp(x: Complexes) -> Complexes:
@@ -90,8 +133,7 @@ def _exp(x: Complexes) -> Complexes:
 
 def _higher_line(circle: Circle, line: Line, other: Line) -> Line:
     """Of two lines, the higher at the deepest node."""
-    gain = (other - line)[:, 0] * circle.basis[:, 0]
-    return jnp.where(gain.sum() > 0, other, line)
+    return jnp.where(((other - line) * circle.deepest).sum() > 0, other, line)
 
 
 def _snapped(frame: ForwardFrame, left: One) -> One:
@@ -143,5 +185,6 @@ def _pay_dividend(circle: Circle, value: _Values, line: Line, share: One) -> tup
     # Interpolating from one side would amplify noise.
     outside = jnp.where(place < 2, line[0] + line[1] * dropped, 0)
     paid = jnp.where((place < 2) | (place > nodes - 3), outside, inside) / root
-    moved = line[1] * (dropped[0] > 0) * jnp.stack([-share, 1 + share])
+    survives = (1 + share) * circle.deepest[1] ** 2 > share
+    moved = line[1] * survives * jnp.stack([-share, 1 + share])
     return jnp.where(share > 0, paid, value), jnp.stack([line[0] + moved[0], moved[1]])

@@ -48,8 +48,8 @@ def limits(contract: Vanilla, market: Market, model: Model) -> list[Fault]:
     }
     if heston := factors.variance_of(model):
         rules["at most 5 years"] = expiry > 5
-        rule = "xi**2 * expiry of at most 2.5 + (2 * kappa - rho * xi) * expiry"
-        rules[rule] = root_variance_spread(heston, expiry) > 2.5
+        rule = "xi**2 * expiry of at most 9 + 3.6 * (2 * kappa - rho * xi) * expiry"
+        rules[rule] = root_variance_spread(heston, expiry) > 9
     memory = (
         f"{_SCOPE} independent increments, which its log_moment does not show; "
         "if it has them, set independent_increments = True in its class"

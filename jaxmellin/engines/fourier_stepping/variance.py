@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jaxtyping import Complex, Float, Int
 
@@ -45,7 +46,7 @@ class VarianceGrid(NamedTuple):
         bend = bend.at[:, 0].set(0).at[:, -1].set(0)
 
         # Where the variance drifts more than it diffuses, that direction is too steep for the grid.
-        calm = 0.02 + model.kappa * (model.v0 - model.theta) ** 2 / 2
+        calm = 0.02 + 1.5 * model.kappa * (model.v0 - model.theta) ** 2
         turn = jax.lax.stop_gradient(-model.rho * model.xi / (model.xi**2 + calm)) * (z - 0.5)
         v, spread = v[:, None], 0.5 * model.xi**2 * v[:, None]
         drift = model.kappa * (model.theta - v) + model.rho * model.xi * v * z
@@ -75,14 +76,21 @@ class VarianceGrid(NamedTuple):
             half = jax.lax.scan(substitute, zero, (lower, given * inverse * shift))[1]
             return jax.lax.scan(substitute, zero, (upper, half), reverse=True)[1]
 
+        # Where v is 0 or ρ is ±1, nothing else would damp the ringing of the boundary's kink.
+        taper = np.exp(-(np.linspace(0, 1, len(zero), dtype=step.dtype) ** 8))
         stage = solve(spectrum)
-        return solve(stage + (1 / _IMPLICIT - 2) * (stage - spectrum))
+        return taper * solve(stage + (1 / _IMPLICIT - 2) * (stage - spectrum))
 
 
 def root_variance_spread(model: Heston, time: Rows) -> Rows:
     """About the variance of 2√v at a time: ξ²t at first, and less with mean reversion."""
     pull = jnp.maximum(model.kappa - 0.5 * model.rho * model.xi, 0)
     return model.xi**2 * time / (1 + 0.8 * pull * time)
+
+
+def finest_bend(model: Heston) -> Rows:
+    """About how far the log spot moves before a variance like today's can die out."""
+    return (model.v0 + 0.05 * model.kappa * model.theta) / jnp.maximum(model.xi, 1e-6)
 
 
 def _nodes(
@@ -96,7 +104,8 @@ def _nodes(
     noise = jax.lax.stop_gradient(root_variance_spread(model, horizon)) / 4
     v0 = jnp.maximum(v0, 1e-4 * level)
     root, top = jnp.sqrt(v0), 1.15 * (jnp.sqrt(level) + jnp.sqrt(8 * noise))
-    scale = 0.4 * jnp.sqrt(jnp.minimum(noise, 4 * v0) + 0.01 * level)
+    scale = 0.4 * jnp.sqrt(jnp.minimum(noise, 4 * v0 + 0.04 * kappa * theta) + 0.01 * level)
+    scale = jnp.maximum(scale, root - jnp.sqrt(later))  # a variance that falls needs nodes below
     down, up = jnp.arcsinh(root / scale), jnp.arcsinh((top - root) / scale)
     today = jnp.maximum(jnp.round((count - 1) * down / (down + up)), 1)
     places = jnp.arange(count, dtype=v0.dtype) - today

@@ -166,7 +166,7 @@ def test_bad_dividends():
     nouns = option(jm.American)
     bad = with_dividends(nouns, [[0.5], [np.nan], [0.5]], [[1], [1], [-1]])
     assert list(jm.check(*bad)) == [0, jm.Status.INVALID_DIVIDENDS, jm.Status.INVALID_DIVIDENDS]
-    with pytest.raises(TypeError, match="Binomial does not price .* with cash dividends"):
+    with pytest.raises(TypeError, match=r"Binomial does not price .* with cash dividends"):
         jm.price(*bad, method=jm.methods.Binomial())
     with pytest.raises(ValueError, match="2 times, but 3 amounts"):
         jm.price(*changed(nouns, dividends=jm.Dividends([1, 2], [1, 2, 3])))
