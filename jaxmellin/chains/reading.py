@@ -18,7 +18,7 @@ from jaxmellin.files.dialect import DateOrder, DecimalMark, Dialect, Unit, given
 from jaxmellin.files.formats.source import Origin, as_origins, read_whole
 from jaxmellin.files.markets.curves import read_curves
 from jaxmellin.files.markets.dividends import read_dividends
-from jaxmellin.market import AnyMarket, Market
+from jaxmellin.market import AnyMarket, Dividends, Market
 
 # In vol. No model fits closer, so a tighter spread than this earns little more weight.
 _MODEL_ERROR = 0.005
@@ -45,7 +45,14 @@ class Chain:
             `dropped`.
         notes: What was inferred or assumed.
         american: For American quotes, the contract and market that make `calibrate` use the
-            model's own premiums. Otherwise None.
+            model's own premiums. Otherwise None. The quotes reprice there at the `vols`. Its spot
+            is `solved_spot`, and it has each of the `dividends` as a fraction of that spot, since
+            the `vols` are those of the forward.
+        underlying: The symbol that the file names or that was chosen, or None if it is not known.
+        solved_spot: The spot that the nearest forwards imply, at which early exercise and
+            dividends were valued. The file's own, `curves.spot`, can be of another moment.
+        dividends: Those that were given and fall by the last expiry, at the times that were used.
+            They are part of the forwards. None if there are none.
 
     >>> import jaxmellin as jm
     >>> table = {"strike": [90, 100, 110], "expiry": [0.5] * 3, "vol": [0.22, 0.2, 0.18]}
@@ -68,6 +75,9 @@ class Chain:
     quotes: pl.DataFrame
     notes: list[str]
     american: tuple[American, AnyMarket] | None = None
+    underlying: str | None = None
+    solved_spot: float | None = None
+    dividends: Dividends | None = None
 
     def __repr__(self) -> str:
         return (
@@ -187,4 +197,7 @@ def _clean(listing: Listing, windows: Windows) -> Chain:
         quotes=rows.select(listing.layout.table.lines.alias("line"), *_SHOWN, "vol", "dropped"),
         notes=[listing.describe(), *listing.notes],
         american=early if listing.american else None,
+        underlying=listing.underlying,
+        solved_spot=inferred.implied.curves.spot,
+        dividends=listing.cash.as_dividends() if len(listing.cash.times) else None,
     )

@@ -39,6 +39,7 @@ class Listing:
     kind: QuoteKind
     american: bool
     date: date | None
+    underlying: str | None
     cash: Cash
     flags: Collection[str]  # the names of those that were given
     notes: list[str]
@@ -116,7 +117,8 @@ def parse_listing(
         cash = Cash.within(times, entries, rows["expiry"])
         notes.append(f"{len(cash.times)} dividends fall before the last expiry")
     flags = {*given, *(curves.pillars if curves else ())}
-    return Listing(layout, rows, kind, american, day, cash, flags, notes)
+    underlying = underlyings.sole(kept["owner"], kept["name"], given.get("underlying"))
+    return Listing(layout, rows, kind, american, day, underlying, cash, flags, notes)
 
 
 def _identified(rows: pl.DataFrame, found: ChainColumns, dates: pl.Series) -> pl.DataFrame:

@@ -47,3 +47,14 @@ def others(
         advice = f"pass {setting('underlying')}"
         needs.append(f"the file has several underlyings ({listed(names)}); {advice}")
     return family.is_null() & False
+
+
+def sole(owners: pl.Series, names: pl.Series, chosen: str | None) -> str | None:
+    """The symbol that was `chosen`, or else the one that all the `owners` or `names` share."""
+    if chosen is not None:
+        name = columns.underlying_name(chosen)
+        return EUROPEAN_ROOTS.get(name, name)
+    for symbols in (owners, names):
+        if len(found := symbols.replace(EUROPEAN_ROOTS).drop_nulls().unique()) == 1:
+            return found[0]
+    return None
