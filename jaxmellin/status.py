@@ -67,6 +67,7 @@ class Status(IntEnum):
     INVALID_FRACTION = 26, "a dividend's fraction must be from 0 up to, but not including, 1"
     INVALID_EXERCISE_TIMES = 27, "the times of exercise must be numbers"
     BELOW_MINIMUM = 28, "the price is at or below the least that any vol gives"
+    UNDETERMINED = 29, "the quotes do not determine the model"
 
 
 @jax.tree_util.register_dataclass

@@ -12,6 +12,7 @@ from jaxtyping import Bool, Float, Int
 
 from jaxmellin.calibration import starts
 from jaxmellin.calibration.constraints import Box, Scalar, Vector
+from jaxmellin.calibration.loss import Loss
 from jaxmellin.calibration.objective import Evaluation, QuoteTable, VolQuotes
 from jaxmellin.calibration.search import Screen, Search, StartPlan, optimum
 from jaxmellin.models.base import Model, dynamics_of
@@ -29,6 +30,7 @@ from jaxmellin.verbs.screening import status_codes
 _ROOM = 2**15  # quotes, for which one program serves; each further size is four times the last
 # No quote is known better than this, in vol. Without it an exact fit would hide every doubt.
 _LEAST_NOISE = 1e-5
+_NO_EFFECT = 1e-28  # the mean square of the vols' slopes in a parameter that moves none
 _Facts = tuple[Float[Array, "2"], Scalar, Bool[Array, ""]]
 
 
@@ -44,35 +46,47 @@ class FlatFit(NamedTuple):
 
 
 @np.errstate(all="ignore")  # without quotes, the starts are 0/0
-def fitted(search: Search, box: Box, surface: VolQuotes, plan: StartPlan) -> tuple[FlatFit, Scalar]:
-    """The fit and its rmse. `plan` has only the user's start, and the weights may have any sum."""
-    model, xp, used = search.objective.model, namespace(surface, box, plan), surface.weight > 0
-    total = xp.where(used.any(), surface.weight.sum(), 1)
-    surface = surface._replace(weight=surface.weight / total)
+def fitted(
+    search: Search, box: Box, surface: VolQuotes, plan: StartPlan, loss: Loss, robust: bool
+) -> FlatFit:
+    """The fit to a surface. `plan` has only the user's start, which may be invalid."""
+    model, used = search.objective.model, surface.weight > 0
+    xp = namespace(surface, box, plan, loss)
     known, first = domains(model).values(), plan.starts[0]
     typical = np.array([[domain.typical for domain in known]], first.dtype)
     valid = xp.stack([domain.holds(x) for domain, x in zip(known, first, strict=True)])
-    chosen, alone = starts.choose(model, surface)
+    chosen, alone = starts.choose(model, surface, robust)
     chosen = xp.where(used.any(), chosen, typical)
     if search.objective.is_sum:
         plan = plan._replace(screen=Screen(starts.sample(surface), xp.append(False, alone)))
     plan = plan._replace(starts=xp.vstack([xp.where(valid, first, typical[0]), chosen]))
+    loss = loss._replace(anchor=xp.where(valid, loss.anchor, typical[0]))
 
-    rows, quotes = len(used), QuoteTable(xp.stack(surface), None)
+    rows, quotes = len(used), QuoteTable(xp.stack(surface), None, loss)
     if xp is np:
         room = next(size for size in _ROOM * 4 ** np.arange(8) if size >= rows)
-        quotes = QuoteTable._make([np.zeros((len(surface), room), first.dtype), np.int32(rows)])
+        table = np.zeros((len(surface), room), first.dtype)
+        quotes = QuoteTable._make([table, np.int32(rows), loss])
         quotes.table[:, :rows] = surface
     ends = xp.stack([surface.expiry.min(initial=1), surface.expiry.max(initial=0)])
     facts = ends, used.sum().astype(first.dtype), valid.all()
     fit = FlatFit._make(run_whole(bind(_fit, search), box, quotes, plan, facts))
 
-    exists = (fit.status == int(Status.OK)) | (fit.status == int(Status.NOT_CONVERGED))
-    square = (surface.weight * fit.residuals[:rows] ** 2).sum()
-    rmse = xp.where(square == 0, 0, xp.sqrt(xp.where(square == 0, 1, square)))
-    parameters, errors, rmse = (xp.where(exists, x, np.nan) for x in (*fit[:2], rmse))
+    exists = (fit.status != int(Status.NO_QUOTES)) & (fit.status != int(Status.INVALID_MODEL))
+    is_short = exists & _has_fewer_options(surface, (box.low < box.high).sum(), len(known))
+    status = xp.where(is_short, np.int32(Status.UNDETERMINED), fit.status)
+    parameters, errors = (xp.where(exists, x, np.nan) for x in fit[:2])
     residuals = xp.where(exists & used, fit.residuals[:rows], np.nan)
-    return FlatFit(parameters, errors, residuals, fit.steps, fit.status, exists & fit.feller), rmse
+    return FlatFit(parameters, errors, residuals, fit.steps, status, exists & fit.feller)
+
+
+def _has_fewer_options(surface: VolQuotes, count: Int[Array, ""], most: int) -> Bool[Array, ""]:
+    """Whether under `count` pairs of strike and expiry have weight. `count` is at most `most`."""
+    k, expiry, left, found = surface.log_strike, surface.expiry, surface.weight > 0, 0 * count
+    for _ in range(most if len(k) else 0):
+        first, found = left.argmax(), found + left.any().astype(count.dtype)
+        left = left & ((k != k[first]) | (expiry != expiry[first]))
+    return found < count
 
 
 def _fit(search: Search, box: Box, quotes: QuoteTable, plan: StartPlan, facts: _Facts) -> FlatFit:
@@ -86,11 +100,14 @@ def _fit(search: Search, box: Box, quotes: QuoteTable, plan: StartPlan, facts: _
     unsound = jnp.stack([~valid, *(fault.rows.any() for fault in model._faults(expiries))]).any()
     stuck = ~best.is_converged(count, search.objective.slack) | jnp.isnan(found.residuals).any()
     faults = [Fault(count == 0, Status.NO_QUOTES), Fault(unsound, Status.INVALID_MODEL)]
-    status = status_codes([*faults, Fault(stuck, Status.NOT_CONVERGED)], ())
+    free = box.low < box.high
+    is_inert = free.any() & ~(free & (jnp.diag(best.gram)[:-1] >= _NO_EFFECT)).any()
+    faults += [Fault(is_inert, Status.UNDETERMINED), Fault(stuck, Status.NOT_CONVERGED)]
+    status = status_codes(faults, ())
     x, variances = fields(model), dynamics_of(type(model)).variances
     holds = [2 * x[v.kappa] * x[v.theta] >= x[v.xi] ** 2 for v in variances]
     feller = jnp.asarray(holds, bool).all()
-    places = _order(type(model), box, best.parameters)
+    places = _order(type(model), box, best.parameters, quotes.loss.pull == 0)
     parameters, errors = found.evaluation.parameters[places], _standard_errors(best, count, box)
     return FlatFit(parameters, errors[places], found.residuals, found.steps, status, feller)
 
@@ -106,15 +123,18 @@ def _standard_errors(evaluation: Evaluation, quotes: Scalar, box: Box) -> Vector
     size, spread = jnp.diag(gram), jnp.diag(linear.invert_gram(gram, 0.0))
     spare = quotes - free.sum().astype(size.dtype)
     # Beyond this inflation of its variance, a parameter is lost in the rounding of the others.
-    unseen = (size < 1e-28) | (spread * size > by_precision(size, 1e12, 5e4)) | (spare <= 0)
-    variance = jnp.maximum(evaluation.loss, _LEAST_NOISE**2) / spare
+    unseen = (size < _NO_EFFECT) | (spread * size > by_precision(size, 1e12, 5e4)) | (spare <= 0)
+    variance = jnp.maximum(evaluation.gram[-1, -1], _LEAST_NOISE**2) / spare
     return jnp.where(free, jnp.where(unseen, jnp.inf, jnp.sqrt(variance * spread)), 0)
 
 
-def _order(model: type[Model], box: Box, parameters: Vector) -> Int[Array, " parameter"]:
+def _order(
+    model: type[Model], box: Box, parameters: Vector, may_move: Bool[Array, ""]
+) -> Int[Array, " parameter"]:
     """The places of the parameters with a sum's faster factors first, so that fits compare.
 
-    Factors that the user has fixed or bounded differently stay where they are.
+    Factors that the user has fixed or bounded differently stay where they are. So do all, unless
+    they `may_move`.
     """
     places = jnp.arange(len(parameters), dtype=jnp.int32)
     for factors in _like_factors(model):
@@ -122,7 +142,7 @@ def _order(model: type[Model], box: Box, parameters: Vector) -> Int[Array, " par
             alike = jnp.stack([(end[first] == end[second]).all() for end in box[:2]]).all()
             slower = parameters[places[first[0]]] < parameters[places[second[0]]]
             swapped = places.at[first].set(places[second]).at[second].set(places[first])
-            places = jnp.where(alike & slower, swapped, places)
+            places = jnp.where(may_move & alike & slower, swapped, places)
     return places
 
 

@@ -10,6 +10,7 @@ from jax import Array
 from jaxtyping import Bool, Float, Int, PyTree
 
 from jaxmellin.calibration.constraints import Box, Scalar, Vector, to_parameters
+from jaxmellin.calibration.loss import Loss
 from jaxmellin.contracts import European
 from jaxmellin.engines.closed_form.european import unit_put_price
 from jaxmellin.engines.engine import Engine
@@ -27,7 +28,7 @@ from jaxmellin.runtime.kernel import BlockSize, Kernel, bind
 from jaxmellin.runtime.rows import over_rows
 
 # Added to both prices, as a share of the forward. Below it a model's price can be noise or 0.
-_LEAST_PRICE = 1e-16
+LEAST_PRICE = 1e-16
 # A short surface pays for little padding. A sum's dearer transform is shared among more strikes.
 _BLOCK, _SUM_BLOCK = BlockSize(block=256), BlockSize(block=1024)
 product = partial(jnp.matmul, precision="highest")
@@ -44,10 +45,11 @@ class VolQuotes(NamedTuple):
 
 
 class QuoteTable(NamedTuple):
-    """A `VolQuotes` as one table, which may have room to spare."""
+    """A `VolQuotes` as one table, which may have room to spare, and the loss on its errors."""
 
     table: RowTable
     used: Int[Array, ""] | None  # how many of its rows, if not all
+    loss: Loss
 
     def or_sample(self, sample: RowTable, chosen: Bool[Array, ""]) -> "QuoteTable":
         """The sample in this shape if `chosen`, so that one optimiser is compiled for both."""
@@ -57,18 +59,21 @@ class QuoteTable(NamedTuple):
         few = VolQuotes(*padded)
         table = jnp.stack(few._replace(weight=jnp.where(spare, 0, few.weight)))
         used = None if self.used is None else jnp.where(chosen, size, self.used)
-        return QuoteTable(jnp.where(chosen, table, self.table), used)
+        return QuoteTable(jnp.where(chosen, table, self.table), used, self.loss)
 
 
 class Evaluation(NamedTuple):
-    """The fit at one point. J is the residuals' Jacobian, and W has the weights on its diagonal."""
+    """The fit at one point. J is the residuals' Jacobian, and W has the weights on its diagonal.
+
+    Under a robust loss, W includes each quote's influence. All but `gram` include any pull.
+    """
 
     coordinates: Vector
     parameters: Vector
     gram: Float[Array, "parameter+1 parameter+1"]  # [J r]ᵀW[J r], with r the residuals
     normal: Float[Array, "parameter parameter"]  # JᵀWJ, in the coordinates
     gradient: Vector  # of half the loss
-    loss: Scalar  # the weighted mean square
+    loss: Scalar  # the weighted mean square, or what `Loss` puts in its place
     gain: Scalar  # how much of that a Gauss-Newton step would remove
 
     def predicted_change(self, move: Vector) -> Scalar:
@@ -136,19 +141,25 @@ class Objective(NamedTuple):
         """The loss at a point in the coordinates, with the parameters and the residuals there."""
         surface, parameters = VolQuotes(*quotes.table), to_parameters(self.model, box, point)
         residuals = over_rows(self._kernel(), [*surface[:4], *parameters], parameters.dtype)[0]
-        return (surface.weight * residuals**2).sum(), (parameters, residuals)
+        loss = (surface.weight * quotes.loss.of_errors(residuals)).sum()
+        return loss + (quotes.loss.pulls(self.model, parameters) ** 2).sum(), (
+            parameters,
+            residuals,
+        )
 
-    def _measure(self, parameters: Vector, quotes: QuoteTable) -> tuple[Rows, Reals]:
-        """The residuals, and `Evaluation.gram` with J taken in the parameters."""
+    def _measure(self, parameters: Vector, quotes: QuoteTable) -> tuple[Rows, tuple[Reals, Scalar]]:
+        """The residuals; `Evaluation.gram` with J taken in the parameters; and the quotes' loss."""
         kernel = self._kernel().with_slopes(tuple(range(4, 4 + len(parameters))))
 
-        def some(rows: RowTable) -> tuple[Rows, Reals]:
+        def some(rows: RowTable) -> tuple[Rows, tuple[Reals, Scalar]]:
             *columns, vol = jnp.unstack(rows)
             residuals, *slopes = over_rows(kernel, [*columns, *parameters], parameters.dtype)
             # A quote that the model cannot price counts as a large error.
             table = jnp.stack([*slopes, jnp.where(jnp.isnan(residuals), 1 + vol, residuals)])
-            table = jnp.where(jnp.isfinite(table), table, 0) * jnp.sqrt(columns[3])[None]
-            return residuals, product(table, table.T)
+            table = jnp.where(jnp.isfinite(table), table, 0)
+            loss = (columns[3] * quotes.loss.of_errors(table[-1])).sum()
+            table = table * jnp.sqrt(columns[3] * quotes.loss.influence(table[-1]))[None]
+            return residuals, (product(table, table.T), loss)
 
         if quotes.used is None:
             return some(quotes.table)
@@ -158,10 +169,14 @@ class Objective(NamedTuple):
     def evaluate(self, box: Box, quotes: QuoteTable, point: Vector) -> tuple[Evaluation, Rows]:
         """The fit at a point in the coordinates, and its residuals."""
         parameters = to_parameters(self.model, box, point)
-        residuals, gram = self._measure(parameters, quotes)
+        residuals, (gram, loss) = self._measure(parameters, quotes)
+        pulls, stiffness = jax.jvp(
+            partial(quotes.loss.pulls, self.model), [parameters], [jnp.ones_like(parameters)]
+        )
         stretch = jax.jacfwd(partial(to_parameters, self.model, box))(point)
-        normal = product(stretch.T, product(gram[:-1, :-1], stretch))
-        gradient, loss = product(gram[-1, :-1], stretch), gram[-1, -1]
+        normal = product(stretch.T, product(gram[:-1, :-1] + jnp.diag(stiffness**2), stretch))
+        gradient = product(gram[-1, :-1] + stiffness * pulls, stretch)
+        loss += (pulls**2).sum()
         # The ridge lets a fit end where a parameter creeps towards its bound for next to no gain.
         ridge = max(1e-4, 300 * self.slack) * loss
         gain = (gradient * product(linear.invert_gram(normal, ridge), gradient)).sum()
@@ -186,7 +201,7 @@ def _residual(
 
 def total_vol(k: Rows, share: Rows) -> Rows:
     """σ√T of the put with strike 1 and log spot k that is worth `share`."""
-    share = jnp.minimum(share + _LEAST_PRICE, 1 - 8 * float(np.finfo(k.dtype).eps))
+    share = jnp.minimum(share + LEAST_PRICE, 1 - 8 * float(np.finfo(k.dtype).eps))
     root = black.implied_total_vol(*jax.lax.stop_gradient((k, share, 1 - share)))
     return implicit(_miss, root, (k, share))
 

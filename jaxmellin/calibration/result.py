@@ -6,6 +6,7 @@ from jaxtyping import Bool, Float, Int
 from jaxmellin.models.base import Model
 from jaxmellin.numerics.shapes import Reals
 from jaxmellin.record import Record
+from jaxmellin.runtime.kernel import namespace
 from jaxmellin.status import Status
 
 
@@ -19,12 +20,14 @@ class Calibration(Record):
     Attributes:
         model: The best parameters found.
         rmse: The root of the weighted mean square of the residuals; 0.01 is one vol point.
+            It is that under a robust loss or a pull too.
         residuals: The model's vol less the quote's. It is NaN for a quote that was not used.
         steps: The optimiser's steps, from all starts together.
-        status: A `Status` code: `OK`, `NOT_CONVERGED`, or why there is no fit at all.
+        status: A `Status` code: `OK`, `NOT_CONVERGED`, `UNDETERMINED`, or why there is no fit.
         standard_errors: A model of each parameter's standard error. It is 0 for a fixed one,
             and large or infinite for one that the quotes don't identify.
         feller: Whether 2κθ ≥ ξ², in each part that is Heston or Bates; None if there is none.
+        weights: Each quote's share of the weight. It is 0 for one that was not used.
 
     >>> import jaxmellin as jm
     >>> calls = jm.European(strike=[90.0, 100.0, 110.0], expiry=1.0, is_call=True)
@@ -40,8 +43,16 @@ class Calibration(Record):
     status: Int[Array, ""]
     standard_errors: Model
     feller: Bool[Array, ""] | None
+    weights: Reals | None = None
 
     @property
     def converged(self) -> Bool[Array, ""]:
-        """Whether the fit ended at an optimum."""
+        """Whether the fit ended at an optimum that the quotes determine."""
         return self.status == int(Status.OK)
+
+    def worst(self, count: int = 5) -> Int[Array, " count"]:
+        """The flat indices of the `count` quotes that add most to `rmse`, the worst first."""
+        xp = namespace(self)
+        weights = 1 if self.weights is None else xp.asarray(self.weights)
+        squares = (weights * xp.asarray(self.residuals) ** 2).ravel()
+        return xp.argsort(-squares, stable=True)[:count]  # NaN goes last

@@ -21,12 +21,18 @@ _EXPIRIES, _SAMPLE = 12, 256
 
 
 def choose(
-    model: type[Model], surface: VolQuotes
+    model: type[Model], surface: VolQuotes, robust: bool
 ) -> tuple[Float[Array, "start parameter"], np.ndarray]:
     """A few starts, and a mask of those in which one part of a sum does all the work.
 
-    A parameter that the quotes don't suggest takes its `typical` value.
+    A parameter that the quotes don't suggest takes its `typical` value. A `robust` choice
+    does not heed vols that are far from the median.
     """
+    if robust and len(surface.vol):
+        xp, used = namespace(surface), surface.weight > 0
+        usual = xp.sort(xp.where(used, surface.vol, np.inf))[used.sum() // 2]
+        is_odd = (surface.vol > 2 * usual) | (surface.vol < usual / 2)
+        surface = surface._replace(weight=xp.where(is_odd, 0, surface.weight))
     vols, parts = _summary(surface), parts_of(model)
     starts, alone = model._fit.starts(vols), []
     if len(parts) > 1:

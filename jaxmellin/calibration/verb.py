@@ -3,15 +3,18 @@
 import numbers
 from collections.abc import Collection, Mapping
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxmellin.calibration.constraints import Bounds, Box, by_field, make_box
+from jaxmellin.calibration import doubts, wings
+from jaxmellin.calibration.constraints import Bounds, Box, Vector, by_field, make_box
 from jaxmellin.calibration.early import EarlyQuotes, settle
 from jaxmellin.calibration.fitting import fitted
+from jaxmellin.calibration.loss import ROBUST_SCALE, Loss, make_loss
 from jaxmellin.calibration.objective import Objective, VolQuotes, total_vol
 from jaxmellin.calibration.result import Calibration
 from jaxmellin.calibration.search import Search, StartPlan
@@ -27,7 +30,7 @@ from jaxmellin.kinds import Number
 from jaxmellin.market import AnyMarket
 from jaxmellin.models.base import VOL, Model, dynamics_of
 from jaxmellin.numerics.fusion import stored
-from jaxmellin.numerics.shapes import Rows
+from jaxmellin.numerics.shapes import RowMask, Rows
 from jaxmellin.record import Field, Numbers, Record, declare, domains, fields, kinds_of
 from jaxmellin.runtime.kernel import BlockSize, Kernel, bind, is_traced, namespace
 from jaxmellin.runtime.rows import over_rows
@@ -40,6 +43,17 @@ from jaxmellin.verbs.warning import warn
 class _Quotes(Record):
     vol: Field[Numbers] = declare(VOL)
     weight: Field[Numbers] = declare(Number(Status.INVALID_WEIGHT, low=0))
+
+
+class _Task(NamedTuple):
+    """What all the European fits of one calibration have in common."""
+
+    search: Search
+    box: Box
+    steps: np.int32
+    loss: Loss
+    robust: bool
+    accuracy: Accuracy
 
 
 def calibrate(
@@ -55,6 +69,9 @@ def calibrate(
     feller: bool = False,
     max_steps: int | None = None,
     accuracy: Accuracy = "standard",
+    robust: bool = False,
+    robust_scale: Numbers = ROBUST_SCALE,
+    pull: Numbers = 0.0,
 ) -> Calibration:
     """Minimise the weighted squares of a model's errors in implied vol.
 
@@ -77,9 +94,16 @@ def calibrate(
         feller: Impose 2κθ ≥ ξ².
         max_steps: The most steps from each start. By default 200, or 5,000 for an optax optimiser.
         accuracy: The preset for the model's prices: `"fast"`, `"standard"` or `"high"`.
+        robust: Replace each squared error r² with Cauchy's c² ln(1 + r²/c²), so that a few wild
+            quotes do not bend the fit.
+        robust_scale: That c, in vol: the error at which a quote has half its weight.
+        pull: Holds the parameters near those of `start`, such as yesterday's fit. Moving one by a
+            factor of e, or a signed one by its usual size, costs as much as this error in vol.
 
     Returns:
         A `Calibration`: the fitted model, its residuals and standard errors, and a status.
+        Outside a trace, a warning tells of quotes that have no effect, that do not determine the
+        fit, or that are so far off as to bend it.
 
     >>> import jaxmellin as jm
     >>> calls = jm.European(strike=[90.0, 100.0, 110.0], expiry=1.0, is_call=True)
@@ -110,42 +134,91 @@ def calibrate(
     given = {} if isinstance(start, type) else fields(start)
     if any(np.ndim(value) for value in given.values()):
         raise ValueError("start must hold single numbers; use jax.vmap for many starts")
+    loss = make_loss(_first_parameters(model, given, call), robust, robust_scale, pull)
+    if not given and (is_traced([pull]) or pull):
+        raise ValueError("pull is towards the start, which must then be a model and not a class")
     box = make_box(model, _fixed_values(model, fixed, given), bounds or {}, feller, call.dtype)
     engine = select(Request(European, model, None, request.accuracy))
     search = Search(Objective(engine, model), optimizer)
-    steps = np.int32(min(int(max_steps), 10**9))
+    task = _Task(search, box, np.int32(min(int(max_steps), 10**9)), loss, robust, accuracy)
 
     def fit(start: Model | type[Model], vols: Numbers) -> Calibration:
         again = read(contract, market, replace(quotes, vol=vols), accuracy)
-        return _fit(search, box, steps, start, again)
+        return _fit(task, start, again)
 
-    found = _fit(search, box, steps, start, call)
+    found = _fit(task, start, call)
     if is_early:
         numpy = namespace(found)
         columns = (numpy.asarray(x, call.dtype) for x in (quotes.vol, quotes.weight))
         found = settle(EarlyQuotes(contract, market, *columns, accuracy, fit), found)
+    if not is_traced(jax.tree.leaves(found)):
+        quoted = np.broadcast_to(np.asarray(vols, float), call.shape)
+        describe = partial(_describe_row, contract, quoted)
+        _warn(doubts.of_determination(found))
+        _warn(None if robust else doubts.of_outliers(found, quoted, describe))
     return jax.device_put(found)
 
 
-def _fit(
-    search: Search, box: Box, steps: np.int32, start: Model | type[Model], call: Call
-) -> Calibration:
-    """One fit to European options with the call's vols and forwards."""
-    model, given = search.objective.model, {} if isinstance(start, type) else fields(start)
-    first = [given.get(name, domain.typical) for name, domain in domains(model).items()]
-    start_row = namespace(first).asarray([first], call.dtype)
-    plan = StartPlan._make([start_row, np.bool_(bool(given)), steps, None])
+def _warn(text: str | None) -> None:
+    if text:
+        warn(text)
 
+
+def _describe_row(contract: Vanilla, vols: np.ndarray, row: int) -> str:
+    """The quote at a flat index, in words."""
+    index = tuple(map(int, np.unravel_index(row, vols.shape)))
+    terms = contract.strike, contract.expiry, vols
+    strike, expiry, vol = (np.broadcast_to(np.asarray(x), vols.shape)[index] for x in terms)
+    place = index if len(index) > 1 else row
+    return f"row {place}, with strike {strike:g}, expiry {expiry:.4g} and vol {vol:.4g}"
+
+
+def _first_parameters(model: type[Model], given: Mapping[str, Numbers], call: Call) -> Vector:
+    """The `given` parameters in order, or the typical ones."""
+    first = [given.get(name, domain.typical) for name, domain in domains(model).items()]
+    return namespace(first).asarray(first, call.dtype)
+
+
+def _fit(task: _Task, start: Model | type[Model], call: Call) -> Calibration:
+    """One fit to European options with the call's vols and forwards."""
+    model, given = task.search.objective.model, {} if isinstance(start, type) else fields(start)
+    first = _first_parameters(model, given, call)
+    plan = StartPlan._make([first[None], np.bool_(bool(given)), task.steps, None])
+    surface, is_far = _surface(call)
+    fit = fitted(task.search, task.box, surface, plan, task.loss, task.robust)
+
+    found, xp = model(*fit.parameters), namespace(surface, fit)
+    residuals = wings.vol_errors(surface, fit.residuals, found, task.accuracy)
+    square = (surface.weight * xp.where(surface.weight > 0, residuals, 0) ** 2).sum()
+    rmse = xp.where(square == 0, 0, xp.sqrt(xp.where(square == 0, 1, square)))
+    is_empty = fit.status == int(Status.NO_QUOTES)
+    return Calibration(
+        model=found,
+        rmse=xp.where(is_empty, np.nan, rmse),
+        residuals=residuals.reshape(call.shape),
+        steps=fit.steps,
+        status=xp.where(is_empty & is_far.any(), np.int32(Status.UNDETERMINED), fit.status),
+        standard_errors=model(*fit.errors),
+        feller=fit.feller if dynamics_of(model).variances else None,
+        weights=surface.weight.reshape(call.shape),
+    )
+
+
+def _surface(call: Call) -> tuple[VolQuotes, RowMask]:
+    """A call's quotes in units of the forward, and which lost their weight for being too far."""
     kernel = Kernel(bind(_quoted, call.form), 1, len(VolQuotes._fields), BlockSize(512, 8), ())
     codes, *columns = over_rows(kernel, call.columns, call.dtype)
     warn_of_statuses(codes, call, "are left out of the fit")
     if not is_traced(columns):  # the starts are read off the quotes on the host
         columns = jax.device_get(columns)
         _check_unit(VolQuotes(*columns))
-    fit, rmse = fitted(search, box, VolQuotes(*(x.ravel() for x in columns)), plan)
-    found = model(*fit.parameters), rmse, fit.residuals.reshape(call.shape), fit.steps, fit.status
-    feller = fit.feller if dynamics_of(model).variances else None
-    return Calibration(*found, model(*fit.errors), feller)
+    surface, xp = VolQuotes(*(x.ravel() for x in columns)), namespace(columns)
+    is_far = wings.has_no_effect(surface)
+    if xp is np:
+        far = np.asarray(surface.log_strike[is_far])
+        _warn(doubts.of_far_quotes(far, int((surface.weight > 0).sum())))
+    weight = xp.where(is_far, 0, surface.weight)
+    return surface._replace(weight=weight / xp.where(weight.any(), weight.sum(), 1)), is_far
 
 
 def _check_unit(surface: VolQuotes) -> None:
