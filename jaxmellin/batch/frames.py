@@ -55,7 +55,8 @@ def price_book(
 ) -> Any:
     """Price a table of options, one a row, as `jaxmellin price` does.
 
-    What was assumed comes as one `UserWarning`. Rows that have no price give a `RuntimeWarning`.
+    What was assumed comes as one `UserWarning`, after any reason why a `fit` may not suit the
+    book. Rows that have no price give a `RuntimeWarning`.
 
     Args:
         table: A polars or pandas DataFrame, a mapping of columns, or the path of a CSV, Excel or
@@ -70,6 +71,7 @@ def price_book(
         method: One of `jaxmellin.methods`, or its text, such as "recursion:steps=100". Rows that
             it does not price take the default.
         dividends: A table of dividends by `ex_date`, `amount` or `fraction`, and any underlying.
+            They replace those of a `fit`, whose forwards stay.
         curve: Tables of rates, discount factors, yields or vols, by tenor or date.
         date: The quote date, perhaps with a time, from which expiries that are dates count.
         expiry_time: The time of day of expiries that have none, such as "16:00".
@@ -104,7 +106,7 @@ def price_book(
     if precision not in (None, "float32", "float64"):
         raise ValueError(f"precision must be 'float32' or 'float64', not {precision!r}")
     saved = fit if fit is None or isinstance(fit, Fit) else load_fit(fit)
-    kind, values = _model(model, saved, stand_ins, given(dividends=dividends, curve=curve))
+    kind, values = _model(model, saved, stand_ins, given(curve=curve))
     origin = Path(table) if isinstance(table, str | os.PathLike) else table
     flags, curves = given(**values, quote_date=date), as_origins(curve)
     job = Job(origin, None, flags, dialect, accuracy, False, dividends, underlying, curves)
@@ -115,8 +117,8 @@ def price_book(
         for rows, results in pricer.valued(source, source.batches()):
             job.tally.count(rows, results)
             sheets.append(extend(rows, results, job.notes))
-    if job.notes:
-        warnings.warn("; ".join(dict.fromkeys(job.notes)), UserWarning, stacklevel=2)
+    if notes := [*pricer.cautions, *job.notes]:
+        warnings.warn("; ".join(dict.fromkeys(notes)), UserWarning, stacklevel=2)
     if (tally := job.tally).bad:
         reason, place = next(iter(tally.places.items()))
         text = f"{tally.bad:,} of {tally.rows:,} rows have no price. The first is {place}: {reason}"

@@ -10,13 +10,11 @@ import polars as pl
 
 from jaxmellin.batch.job import Job, ValuedBatch
 from jaxmellin.batch.parsing import parse_method
-from jaxmellin.batch.valuation import Valuation
-from jaxmellin.contracts import Contract
-from jaxmellin.engines.engine import Request
-from jaxmellin.engines.scope import Markets
-from jaxmellin.engines.selection import row_for, styles
+from jaxmellin.batch.valuation import Valuation, value_book
+from jaxmellin.engines.selection import styles
 from jaxmellin.engines.settings import Method
 from jaxmellin.files.books.book import parse_batches
+from jaxmellin.files.books.carry import with_forwards
 from jaxmellin.files.errors import FileError, SettingError, bad_setting
 from jaxmellin.files.formats.source import Source
 from jaxmellin.files.overlap import ahead
@@ -26,7 +24,7 @@ from jaxmellin.files.writing.parts import Parts, stamp
 from jaxmellin.market import Curve, Market
 from jaxmellin.models.base import Model
 from jaxmellin.models.names import name_of
-from jaxmellin.record import domains, fields
+from jaxmellin.record import domains
 from jaxmellin.runtime.contexts import has_x64
 from jaxmellin.spelling import setting
 
@@ -54,22 +52,42 @@ class Pricer:
         self, job: Job, model: type[Model], greeks: bool, fit: "Fit | None", method: _Method
     ) -> None:
         self.job, self.fit, self.method = job, fit, method
+        self.cautions: list[str] = []  # why the fit may not suit the book
         chosen = parse_method(method) if isinstance(method, str) else method
         self.valuation = Valuation(model, job.accuracy, greeks, chosen)
         self.spec = job.spec(() if fit else list(domains(model)))
         if fit:
-            self.spec = replace(self.spec, optional=_MARKET, default_date=fit.date)
+            self.spec = replace(
+                self.spec, optional=_MARKET, default_date=fit.date, with_dividends=True
+            )
 
     def valued(self, source: Source, tables: Iterable[Table]) -> Iterator[ValuedBatch]:
         """Each of some tables of `source`, with its results."""
         notes = self.job.notes
         for table, rows in ahead(parse_batches(source, self.spec, tables, notes)):
-            rows, curves = self.job.on_curves(rows)
             if self.fit:
-                rows, curves = _with_fit(rows, curves, self.fit, notes)
+                rows, curves = self._with_fit(rows, self.fit)
+            else:
+                rows, curves = self.job.on_curves(rows)
             if self.method:
                 self._check_method(rows, is_whole=len(rows) == source.rows)
-            yield table, self.job.value(self.valuation, rows, curves)
+            if self.fit:  # the rows have their dividends already
+                yield table, value_book(self.valuation, with_forwards(rows, notes), curves)
+            else:
+                yield table, self.job.value(self.valuation, rows, curves)
+
+    def _with_fit(self, rows: pl.DataFrame, fit: "Fit") -> tuple[pl.DataFrame, dict[str, Curve]]:
+        """The rows with the fit's model and market, and the curves that some of them are on."""
+        from jaxmellin.batch import cautions, fitted
+
+        job = self.job
+        found = cautions.of_fit(fit) + cautions.of_rows(fit, rows, job.underlying)
+        self.cautions += [text for text in found if text not in self.cautions]
+        if fit.date and not rows["has_date"].all():
+            job.notes.append(f"took the quote date, {fit.date}, from the fit")
+        if job.calendar:
+            fit = fitted.with_calendar(fit, job.calendar, job.underlying, rows, job.notes)
+        return fitted.with_fit(rows, fit, job.notes, given_dividends=bool(job.calendar))
 
     def _check_method(self, rows: pl.DataFrame, *, is_whole: bool) -> None:
         """Note the styles that the method does not price. If it prices none of a book, stop."""
@@ -105,33 +123,3 @@ class Pricer:
         """Put each batch into the part that holds its rows."""
         for path, group in itertools.groupby(batches, lambda b: parts.path(b[0].lines[0] - 1)):
             output.save(path, self.job.sheets(group, path))
-
-
-def _takes_whole_curves(contract: type[Contract], model: type[Model]) -> bool:
-    """Whether a contract's engine follows curves through time, and not just their averages."""
-    row = row_for(Request(contract, model, curves=True))
-    return row is not None and row.markets == Markets.ANY
-
-
-def _with_fit(
-    rows: pl.DataFrame, curves: dict[str, Curve], fit: "Fit", notes: list[str]
-) -> tuple[pl.DataFrame, dict[str, Curve]]:
-    """Add the fit's parameters, and its market wherever the book has none."""
-    flat, whole = fit.market(rows["expiry"].fill_null(1000).to_numpy()), fit.market()
-    lacking = {name: rows[name].is_null() for name in _MARKET}
-    if "forward" in rows:  # which sets the carry, or is the underlying
-        lacking |= {n: lacking[n] & rows["forward"].is_null() for n in ("spot", "dividend_yield")}
-    if taken := [name for name in _MARKET if lacking[name].any()]:
-        notes.append(f"took {', '.join(taken)} from the fit")
-    if not fit.converged:
-        notes.append("the fit had not converged")
-    # The others need only the averages to their expiry, or have no use for a curve.
-    timed = [name for name, each in styles().items() if _takes_whole_curves(each, type(fit.model))]
-    early = rows["style"].is_in(timed).fill_null(False)
-    for name in taken:
-        filled = pl.when(lacking[name]).then(pl.lit(getattr(flat, name))).otherwise(name)
-        rows = rows.with_columns(filled.alias(name))
-        if name != "spot":
-            curves = curves | {name: getattr(whole, name)}
-            rows = rows.with_columns((lacking[name] & early).alias(f"on_{name}"))
-    return rows.with_columns(**fields(fit.model)), curves

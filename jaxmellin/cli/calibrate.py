@@ -15,14 +15,15 @@ from jaxmellin.cli import options
 from jaxmellin.cli.options import option
 from jaxmellin.cli.remarks import tell
 from jaxmellin.files.dialect import Dialect
-from jaxmellin.files.errors import FileError, reading
+from jaxmellin.files.errors import FileError, about_setting, reading
 
 if TYPE_CHECKING:
     from jaxmellin.cli.parameters import FitPlan
     from jaxmellin.market import AnyMarket
+    from jaxmellin.record import Numbers
     from jaxmellin.reports.comparison import TimedFit
 
-_SHOWN_EXPIRIES = 6
+_nightly = partial(option, panel="For a nightly job")
 _window = partial(option, panel="Which quotes to fit")
 _moneyness = partial(_window, show_default="5 deviations")
 
@@ -33,13 +34,24 @@ def calibrate(
     out: Annotated[Path | None, option("Save the fit in this .json.", "--output", "-o")] = None,
     report: Annotated[Path | None, option("Write this .html report.")] = None,
     model: Annotated[list[str] | None, options.model("Repeat it to compare.", "heston")] = None,
-    start: Annotated[list[str] | None, option("Start from: kappa=2.", "--set")] = None,
+    settings: Annotated[list[str] | None, option("Start from: kappa=2.", "--set")] = None,
     fix: Annotated[list[str] | None, option("Hold a parameter: kappa=2.")] = None,
     bound: Annotated[list[str] | None, option("Limit one: xi=0.1:2, or xi=:2.")] = None,
     feller: Annotated[bool, option("Impose the Feller condition.", "--feller")] = False,
     equal_weights: Annotated[
         bool, option("Let wide spreads count as much as tight ones.", "--equal-weights")
     ] = False,
+    robust: Annotated[bool, option("Keep wild quotes from bending the fit.", "--robust")] = False,
+    robust_scale: Annotated[
+        str | None, option("The error at which --robust halves a weight.", show_default="1%")
+    ] = None,
+    start: Annotated[Path | None, _nightly("Start from this saved fit, and its model.")] = None,
+    pull: Annotated[
+        str | None, _nightly("Stay near it: the error worth a parameter's move, as 0.5%.")
+    ] = None,
+    max_rmse: Annotated[
+        str | None, _nightly(f"Above this, as 2%, write nothing and exit with {options.BAD_ROWS}.")
+    ] = None,
     precision: options.PrecisionFlag = None,
     dividends: options.DividendsPath = None,
     curve: options.CurvePaths = None,
@@ -68,13 +80,23 @@ def calibrate(
     It reads most vendors' downloads, and plain tables of prices or implied vols. A flag for the market overrides the file and put-call parity.
     """  # noqa: E501 (the help keeps line breaks)
     note = options.start(context, precision, "standard")
-    from jaxmellin.cli.parameters import plan_fits
+    from jaxmellin.cli import fit_text
+    from jaxmellin.cli.parameters import plan_fits, vol_error
     from jaxmellin.files.markets import fits
     from jaxmellin.files.writing import output
+    from jaxmellin.models.names import name_of
     from jaxmellin.reports import comparison
 
-    models, flags = [*dict.fromkeys(model or ["heston"])], (start or [], fix or [], bound or [])
-    plans = plan_fits(models, flags, feller, Dialect(vol_unit=vol_unit))
+    limit = None if max_rmse is None else vol_error("max_rmse", max_rmse)
+    loss: dict[str, Any] = {"robust": robust}
+    if robust_scale is not None:
+        loss = {"robust": True, "robust_scale": vol_error("robust_scale", robust_scale, 1e-6)}
+    with about_setting("start"):
+        earlier = jm.load_fit(start) if start else None
+    models = [*dict.fromkeys(model or [(earlier and name_of(type(earlier.model))) or "heston"])]
+    flags, dialect = (settings or [], fix or [], bound or []), Dialect(vol_unit=vol_unit)
+    strength = 0.0 if pull is None else vol_error("pull", pull)
+    plans = plan_fits(models, flags, feller, dialect, earlier.model if earlier else None, strength)
     output.check_destination(out, (".json",))
     output.check_destination(report, (".html", ".htm"))
     for path in (out, report):
@@ -84,12 +106,20 @@ def calibrate(
     keywords = inspect.signature(jm.read_chain).parameters.keys() & context.params.keys()
     with reading(chain):
         quotes = jm.read_chain(chain, **{name: context.params[name] for name in keywords})
-    _describe(quotes)
-    entries = comparison.ranked([_fit(quotes, plan, equal_weights) for plan in plans])
+    fit_text.describe(quotes)
+    for caution in _cautions(earlier, quotes) if earlier else ():
+        tell(f"warning: --start: {caution}")
+    weights = None if equal_weights else quotes.weights
+    entries = comparison.ranked([_fit(quotes, plan, weights, loss) for plan in plans])
     result = entries[0].calibration
+    summaries = [fits.summary(quotes, entry.calibration) for entry in entries]
+    passes = limit is None or (summaries[0]["converged"] and summaries[0]["rmse"] <= limit)
 
-    texts = {out: fits.as_json(quotes, result)} if out else {}
-    if report:
+    texts = {}
+    if out and passes:
+        used = _settings(context, earlier) | {"precision": result.rmse.dtype.name}
+        texts[out] = fits.as_json(quotes, result, chain, used)
+    if report and passes:
         from jaxmellin.reports.page import render  # matplotlib is slow to load
 
         texts[report] = render(chain.name, quotes, entries)
@@ -99,24 +129,32 @@ def calibrate(
             stream.write(text.encode(errors="replace"))
             stream.flush()
     tell(f"note: {note}")
-    summaries = [fits.summary(quotes, entry.calibration) for entry in entries]
     for summary in summaries:
-        _show(summary)
+        fit_text.show(summary)
     if len(entries) > 1:
-        _compare([comparison.HEADINGS, *comparison.table(quotes, entries)])
-        print(f"{summaries[0]['model']} fits best" + (f", and is saved in {out}" if out else ""))
+        fit_text.tabulate([comparison.HEADINGS, *comparison.table(quotes, entries)])
+        print(f"{summaries[0]['model']} fits best" + f", and is saved in {out}" * (out in texts))
+    fit_text.show_worst(quotes, result)
+    if not passes:
+        why = f"the RMSE of {summaries[0]['rmse']:.3%} is over --max-rmse {max_rmse}"
+        if not summaries[0]["converged"]:
+            why = "--max-rmse needs a fit that converged, and that its quotes determine"
+        tell(f"error: {why}, so nothing was written")
+        raise typer.Exit(options.BAD_ROWS)
 
 
-def _fit(chain: "jm.Chain", plan: "FitPlan", equal_weights: bool) -> "TimedFit":
+def _fit(
+    chain: "jm.Chain", plan: "FitPlan", weights: "Numbers | None", loss: dict[str, Any]
+) -> "TimedFit":
     """Fit one model. It values early exercise itself if it can, and a note says if it cannot."""
     from jaxmellin.engines.engine import Request
     from jaxmellin.engines.selection import refusal
     from jaxmellin.models.names import name_of
+    from jaxmellin.reports import worst
     from jaxmellin.reports.comparison import TimedFit
     from jaxmellin.verbs.warning import quietly
 
     began, start = time.perf_counter(), plan.start
-    weights = None if equal_weights else chain.weights
     fit_to = partial(jm.calibrate, fixed=plan.fixed, bounds=plan.bounds, feller=plan.feller)
     kind = start if isinstance(start, type) else type(start)
     why = refusal(Request(jm.American, kind))
@@ -124,13 +162,20 @@ def _fit(chain: "jm.Chain", plan: "FitPlan", equal_weights: bool) -> "TimedFit":
     contract, market = american or (chain.contract, chain.market)
     with quietly():  # the quotes are clean, and the note tells of float32
         try:
-            fit = fit_to(start, contract, market, chain.vols, weights=weights)
+            fit = fit_to(
+                start, contract, market, chain.vols, weights=weights, pull=plan.pull, **loss
+            )
         except ValueError as error:
             raise FileError(f"{error} (see --vol-unit)") from None
+        doubts = worst.doubts(chain, fit, robust=loss["robust"])
+        if math.isnan(fit.rmse) and doubts:
+            raise FileError(doubts[0])
         if american:
             why = _unpriced(*american, fit.model)
     if chain.american and why:
         tell(f"note: {name_of(kind)} takes the value of early exercise from Black-Scholes: {why}")
+    for doubt in doubts:
+        tell(f"warning: {name_of(kind)}: {doubt}")
     return TimedFit(fit, time.perf_counter() - began)
 
 
@@ -142,45 +187,22 @@ def _unpriced(contract: "jm.American", market: "AnyMarket", model: "jm.Model") -
     return f"for {len(codes)} quotes, {jm.Status(max(codes)).message}"
 
 
-def _describe(chain: "jm.Chain") -> None:
-    """Print the notes on a chain, some of its forwards, and how many quotes were dropped."""
-    for note in chain.notes:
-        tell(f"note: {note}")
-    curves, when = chain.curves, f" of {chain.date}" if chain.date else ""
-    tell(f"{len(chain.quotes):,} {chain.style.title()} quotes{when}, at a spot of {curves.spot:g}")
-    rates = curves.market(curves.expiries).rate
-    step = (len(rates) - 1) / (_SHOWN_EXPIRIES - 1)
-    for k in sorted({round(n * step) for n in range(_SHOWN_EXPIRIES)}):
-        tell(
-            f"  {365 * curves.expiries[k]:7.1f} days: forward {curves.forwards[k]:#.6g}, "
-            f"discount {curves.discounts[k]:.5f}, rate {rates[k] + 0:.2%}"
-        )
-    if len(rates) > _SHOWN_EXPIRIES:
-        tell(f"  and {len(rates) - _SHOWN_EXPIRIES} more between these, of {len(rates)} expiries")
-    if chain.dropped:
-        tell("dropped " + ", ".join(f"{n:,} {reason}" for reason, n in chain.dropped.items()))
+def _settings(context: typer.Context, earlier: "jm.Fit | None") -> dict[str, object]:
+    """The flags that were passed and that bear on the fit, and any parameters of --start."""
+    found: dict[str, object] = {}
+    for flag in context.command.params:
+        value = context.params[str(flag.name)]
+        is_passed = value is not False and value not in (None, (), [])
+        if is_passed and flag.name not in ("chain", "out", "report"):
+            if flag.name in ("dividends", "curve", "start"):
+                value = [*map(Path, value)] if flag.multiple else Path(value)
+            found[flag.opts[0].removeprefix("--").replace("-", "_")] = value
+    return found | ({"start_parameters": earlier.model} if earlier else {})
 
 
-def _show(fit: dict[str, Any]) -> None:
-    """Print a fit's error, and its parameters with their standard errors."""
-    ending = "converged" if fit["converged"] else "DID NOT CONVERGE"
-    print(
-        f"{fit['model']} on {fit['quotes_used']:,} quotes: {ending}, "
-        f"RMSE {100 * fit['rmse']:.3f} vol points"
-    )
-    width = max(10, *(len(name) + 1 for name in fit["parameters"]))
-    for name, value in fit["parameters"].items():
-        error = fit["standard_errors"][name]
-        doubt = "fixed" if error == 0 else f"+/- {math.inf if error is None else error:.2g}"
-        vague = error is None or error > abs(value)
-        print(f"  {name:<{width}}{value:>#11.5g}  {doubt}" + "  (poorly identified)" * vague)
-    if fit["feller"] is not None:
-        print(f"the Feller condition {'holds' if fit['feller'] else 'does not hold'}")
+def _cautions(earlier: "jm.Fit", chain: "jm.Chain") -> list[str]:
+    """Why a saved fit may be the wrong one to start from."""
+    from jaxmellin.batch import cautions
 
-
-def _compare(rows: list[tuple[str, ...]]) -> None:
-    """Print rows of texts as an aligned table."""
-    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
-    print()
-    for name, *figures in rows:
-        print(name.ljust(first), *map(str.rjust, figures, widths), sep="  ")
+    found = cautions.of_fit(earlier) + cautions.of_underlyings(earlier, [chain.underlying])
+    return found + cautions.of_age(earlier, [chain.date], "chain")

@@ -15,7 +15,7 @@ from jaxmellin.files.dialect import DateOrder, DecimalMark, Unit, given
 from jaxmellin.models.names import MODELS, tidy_name
 
 METHOD_HELP = f"{', '.join(METHODS)}. Settings may follow, as in recursion:steps=100."
-BAD_ROWS = 3  # the exit code under --strict; 1 is for a bad file, and 2 for bad usage
+BAD_ROWS = 3  # the exit code under --strict or --max-rmse; 1 is for a bad file, and 2 for bad usage
 _CAPPED = ", where --accuracy high is the same as standard"
 
 

@@ -1,4 +1,4 @@
-"""The flags for a model's parameters: `--set`, `--fix`, `--bound` and `--feller`."""
+"""The flags for a model's parameters: `--set`, `--fix`, `--bound`, `--feller` and `--start`."""
 
 import math
 from collections.abc import Collection, Mapping, Sequence
@@ -11,10 +11,12 @@ from jaxmellin.files.cells.units import flag_number
 from jaxmellin.files.dialect import Dialect
 from jaxmellin.files.errors import FileError, quoted
 from jaxmellin.models.base import Model, dynamics_of
-from jaxmellin.models.names import model_named
+from jaxmellin.models.names import model_named, name_of
 from jaxmellin.models.sum import field_named
-from jaxmellin.record import domains
+from jaxmellin.record import domains, fields
 from jaxmellin.spelling import setting
+
+_LARGE_ERROR = 0.1  # in vol
 
 
 class FitPlan(NamedTuple):
@@ -24,6 +26,7 @@ class FitPlan(NamedTuple):
     fixed: Mapping[str, float]
     bounds: Mapping[str, tuple[float | None, float | None]]
     feller: bool
+    pull: float
 
 
 def parse_parameters(
@@ -60,13 +63,23 @@ def parse_parameters(
 
 
 def plan_fits(
-    models: Sequence[str], texts: Sequence[list[str]], feller: bool, dialect: Dialect
+    models: Sequence[str],
+    texts: Sequence[list[str]],
+    feller: bool,
+    dialect: Dialect,
+    earlier: Model | None = None,
+    pull: float = 0.0,
 ) -> list[FitPlan]:
     """Each model's start and constraints, from the `texts` of --set, --fix and --bound.
 
-    A flag goes to the models that it has a meaning for. If there are none, it is an error.
+    A flag goes to the models that it has a meaning for. If there are none, it is an error. So it
+    is with the `earlier` fit of --start, and the `pull` towards it.
     """
     kinds, found = [*map(model_named, models)], []
+    if earlier and type(earlier) not in kinds:
+        raise FileError(f"--start is a fit of {name_of(type(earlier))}, and no --model is")
+    if pull and not earlier:
+        raise FileError("--pull needs --start, the fit to stay near")
 
     def share(kind: type[Model], flags: list[str]) -> list[str]:
         return [t for t in flags if _has(kind, t) or not any(_has(k, t) for k in kinds)]
@@ -80,9 +93,21 @@ def plan_fits(
             make_box(kind, fixed, bounds, imposed, float)
         except ValueError as error:
             raise FileError(str(error)) from None
-        start = _start(model, settings, fixed, dialect) if settings else kind
-        found.append(FitPlan(start, fixed, bounds, imposed))
+        own = earlier if type(earlier) is kind else None
+        start = _start(model, own, settings, fixed, dialect) if settings or own else kind
+        found.append(FitPlan(start, fixed, bounds, imposed, pull if own else 0.0))
     return found
+
+
+def vol_error(name: str, text: str, least: float = 0.0) -> float:
+    """The error in vol that a flag gives. A bare number that could be vol points is refused."""
+    flag = setting(name)
+    value = flag_number("vol", text, Dialect(vol_unit="decimal"), flag)
+    if not least <= value < math.inf:
+        raise FileError(f"{flag} must be from {least:g} up, not {quoted(text)}")
+    if value >= _LARGE_ERROR and "%" not in text:
+        raise FileError(f"{flag} {value:g} could be vol points; write {value:g}% or {value:.0%}")
+    return value
 
 
 def _has(kind: type[Model], text: str) -> bool:
@@ -111,10 +136,13 @@ def _number(part: str, flag: str, example: str, text: str) -> float:
     raise FileError(f"{flag} must be like {example}, not {quoted(text)}")
 
 
-def _start(model: str, settings: list[str], fixed: Collection[str], dialect: Dialect) -> Model:
-    """The model with the values of --set, and typical ones for its other parameters."""
+def _start(
+    model: str, earlier: Model | None, settings: list[str], fixed: Collection[str], dialect: Dialect
+) -> Model:
+    """The model with the values of --set, and the `earlier` or typical ones for the rest."""
     known = domains(model_named(model))
     values = {name: domain.typical for name, domain in known.items()}
+    values |= fields(earlier) if earlier else {}
     for name, text in parse_parameters(model, settings, {}, dialect).items():
         if name in fixed:
             raise FileError(f"{name} is given by both --fix and --set")

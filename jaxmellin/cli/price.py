@@ -109,7 +109,7 @@ def price(
         assigned = dict(map(assignment, settings or []))
         terms = {name: text for name, text in assigned.items() if name in contract_columns()}
         settings = [text for text in settings or [] if assignment(text)[0] not in terms]
-        others = given(set=settings or None, dividends=dividends, curve=curve or None)
+        others = given(set=settings or None, curve=curve or None)
         name = model_of(saved, model, [*map(setting, own | others)])
         refuse_overwrite(out, "the fit", fit)
         flags |= terms | parse_parameters(name, settings, own, dialect)
@@ -130,6 +130,8 @@ def price(
                 with progress(pricer.valued(source, source.batches()), source.rows) as batches:
                     deliver(out, job.sheets(batches, out))
         report(job, "priced", note)
+        for caution in pricer.cautions:
+            tell(f"warning: {caution}")
     if finished := in_parts and place[0] == 0:  # the other processes have finished by now
         folder.complete()
     # Parts from an earlier run, or from another process, may be the ones with bad rows.

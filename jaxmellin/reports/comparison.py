@@ -9,6 +9,7 @@ from jaxmellin.calibration.result import Calibration
 from jaxmellin.chains.reading import Chain
 from jaxmellin.files.markets.fits import residuals_of, summary
 from jaxmellin.record import fields
+from jaxmellin.status import Status
 
 HEADINGS = ("Model", "RMSE, vol points", "Inside the spread", "Free parameters", "Seconds")
 
@@ -21,8 +22,16 @@ class TimedFit(NamedTuple):
 
 
 def ranked(entries: Sequence[TimedFit]) -> list[TimedFit]:
-    """The closest fit first. Of two that tie to the digits shown, the simpler."""
-    return sorted(entries, key=lambda e: (round(float(e.calibration.rmse), 5), _free(e)))
+    """The closest fit first. Of two that tie to the digits shown, the simpler.
+
+    One that the quotes do not determine comes last, since it can be exact and mean nothing.
+    """
+
+    def rank(entry: TimedFit) -> tuple[bool, float, int]:
+        fit = entry.calibration
+        return int(fit.status) == Status.UNDETERMINED, round(float(fit.rmse), 5), _free(entry)
+
+    return sorted(entries, key=rank)
 
 
 def table(chain: Chain, entries: Sequence[TimedFit]) -> list[tuple[str, ...]]:
@@ -30,7 +39,8 @@ def table(chain: Chain, entries: Sequence[TimedFit]) -> list[tuple[str, ...]]:
     rows: list[tuple[str, ...]] = []
     for entry in entries:
         fit = summary(chain, entry.calibration)
-        name = fit["model"] + ("" if fit["converged"] else " (did not converge)")
+        flaw = " (did not converge)" if fit["determined"] else " (not determined)"
+        name = fit["model"] + ("" if fit["converged"] else flaw)
         figures = f"{100 * fit['rmse']:.3f}", _inside(chain, entry.calibration)
         rows.append((name, *figures, str(_free(entry)), f"{entry.seconds:.1f}"))
     return rows

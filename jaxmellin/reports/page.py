@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 
 from jaxmellin.chains.clean.cleaning import window_settings
 from jaxmellin.chains.reading import Chain
-from jaxmellin.files.markets.fits import summary
-from jaxmellin.reports import comparison
+from jaxmellin.files.markets.fits import LEFT_OUT, summary
+from jaxmellin.reports import comparison, worst
 from jaxmellin.reports.fit_plots import residuals, slices, term_structure
 from jaxmellin.reports.smiles import smiles
 
@@ -31,6 +31,7 @@ _MEANINGS = {
     "duplicate": "The same contract has another quote that is at least as tight.",
     "in the money": "Used for put-call parity only.",
     "arbitrage": "No vol gives the price, or a spread or butterfly could be had for a credit.",
+    LEFT_OUT: "So far from the money that its price has no effect.",
 }
 
 
@@ -44,9 +45,10 @@ def render(source: str, chain: Chain, entries: Sequence[comparison.TimedFit]) ->
     expiries = []
     for smile in slices(chain, calibration):
         place = np.searchsorted(chain.curves.expiries, smile.expiry)
-        rmse = np.sqrt(np.mean((smile.model - smile.mid) ** 2))
+        errors = (smile.model - smile.mid)[~np.isnan(smile.model)]
+        rmse = np.sqrt(np.mean(errors**2)) if len(errors) else np.nan
         curves = chain.curves.forwards[place], chain.curves.discounts[place]
-        expiries.append((smile.label, len(smile.mid), *curves, rmse))
+        expiries.append((smile.label, len(errors), *curves, rmse))
     figures = {plot.__name__: plot(chain, calibration) for plot in (residuals, term_structure)}
     figures["smiles"] = smiles(chain, calibration, others=others)
     return environment.from_string(template).render(
@@ -55,6 +57,8 @@ def render(source: str, chain: Chain, entries: Sequence[comparison.TimedFit]) ->
         others=[summary(chain, other) for other in others],
         headings=comparison.HEADINGS,
         comparison=comparison.table(chain, entries),
+        worst_headings=worst.HEADINGS,
+        worst=worst.table(chain, calibration),
         chain=chain,
         meanings=meanings,
         expiries=expiries,

@@ -22,7 +22,7 @@ def test_calibrate_save_report_and_price(run, tmp_path):
     result = run("calibrate", source, "-o", fit, "--report", report)
     assert result.code == 0 and "104 quotes: converged" in result.out
     saved = json.loads(fit.read_text())
-    assert (saved["format_version"], saved["model"], saved["quotes_used"]) == (1, "heston", 104)
+    assert (saved["format_version"], saved["model"], saved["quotes_used"]) == (2, "heston", 104)
     assert saved["dropped"] == {"unreadable": 1}
     assert_close(saved["rmse"], (177.233 / 104) ** 0.5 / 100, rtol=1e-5)
     page = report.read_text()
@@ -94,7 +94,7 @@ def test_a_fit_of_format_1_opens():
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"format_version": 1', '"format_version": 2', "format_version 2, which is newer"),
+        ('"format_version": 1', '"format_version": 3', "format_version 3, which is newer"),
         ('"format_version"', '"version"', "not a saved fit"),
         ('"heston"', '"sabr"', "model must be one of"),
         ('"rho": -0.7', '"rho": -7', "rho must be"),

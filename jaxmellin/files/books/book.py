@@ -144,6 +144,8 @@ def _parse(table: Table, spec: BookSpec, clues: Clues, notes: list[str]) -> Book
             rows[name] = pl.Series(date_lists.read(reader, name, kind, used, rows["expiry"], days))
     if spec.with_dividends:
         rows |= {"quote_date": moments["quote_date"]["date"], "last_day": moments["expiry"]["date"]}
+        is_given = reader.is_filled("quote_date") | ("quote_date" in spec.stand_ins)
+        rows["has_date"] = is_given | rows["quote_date"].ne_missing(spec.default_date)
         if (name_at := columns.find_underlying(table.names, table.cells)) is not None:
             rows["underlying"] = columns.underlying_names(table.cells.to_series(name_at))
     if "bid" in rows:
