@@ -24,12 +24,16 @@ def day(count):
     return TODAY + datetime.timedelta(int(count))
 
 
-def true_prices(style, strike, days, is_call, elapsed=0):
-    """Under a vol of 20% and a rate of 5%, with the cash leaving the spot the evening before."""
+def true_prices(style, strike, days, is_call, elapsed=0, forwards_vol=None):
+    """Under a vol of 20% and a rate of 5%, with the cash leaving the spot the evening before.
+
+    At a `forwards_vol`, the dividends are fractions of the spot.
+    """
     times = (np.busday_offset(DIVIDENDS["ex_date"], -1) - np.datetime64(day(elapsed))).astype(int)
-    cash = jm.Dividends(np.pad((times + 1e-3) / 365, (0, 5)), np.pad(PAID, (0, 5)))
+    times, paid = np.pad((times + 1e-3) / 365, (0, 5)), np.pad(PAID, (0, 5))
+    cash = jm.Dividends(times, 0 * paid, paid / 100) if forwards_vol else jm.Dividends(times, paid)
     contract = style(np.asarray(strike, float), (np.asarray(days) - elapsed) / 365, is_call)
-    return prices(contract, jm.Market(100.0, 0.05, 0.0, cash), 0.2, "fast")
+    return prices(contract, jm.Market(100.0, 0.05, 0.0, cash), forwards_vol or 0.2, "fast")
 
 
 def write_chain(folder):
@@ -72,15 +76,17 @@ def test_a_fit_keeps_its_dividends_from_the_chain_to_the_book(run, priced, tmp_p
     for style, name in ((jm.American, "american"), (jm.European, "european")):
         right = true_prices(style, strike, days, is_call)
         found, said = priced(path, style=name, **book)
-        assert_close(found, right, atol=0.04)
+        assert_close(found, right, atol=0.08)  # one vol cannot be that of every forward
+        assert_close(found, true_prices(style, strike, days, is_call, 0, fit.model.vol), atol=0.01)
         assert "3 dividends" in said
         assert_close(priced(path, *dividends, style=name, **book)[0], found, atol=1e-12)
-        assert_close(priced(bare, *dividends, style=name, **book)[0], right, atol=0.06)
+        assert_close(priced(bare, *dividends, style=name, **book)[0], right, atol=0.15)
         assert abs(priced(bare, style=name, **book)[0] - right).max() > 0.3
 
     later = {name: x[2:] for name, x in book.items()}  # by then the first dividend is past
     found, _ = priced(path, "--date", day(21), "--spot", 100, style="american", **later)
-    assert_close(found, true_prices(jm.American, strike[2:], days[2:], is_call[2:], 21), atol=0.04)
+    right = true_prices(jm.American, strike[2:], days[2:], is_call[2:], 21, fit.model.vol)
+    assert_close(found, right, atol=0.01)
 
 
 @pytest.mark.sweep
