@@ -45,14 +45,16 @@ class Chain:
             `dropped`.
         notes: What was inferred or assumed.
         american: For American quotes, the contract and market that make `calibrate` use the
-            model's own premiums. Otherwise None. The quotes reprice there at the `vols`. Its spot
-            is `solved_spot`, and it has each of the `dividends` as a fraction of that spot, since
-            the `vols` are those of the forward.
+            model's own premiums. Otherwise None. Its spot is `solved_spot`. It has the `dividends`
+            as fractions of that spot, which suits the `vols` and lets strikes share their work.
         underlying: The symbol that the file names or that was chosen, or None if it is not known.
         solved_spot: The spot that the nearest forwards imply, at which early exercise and
             dividends were valued. The file's own, `curves.spot`, can be of another moment.
         dividends: Those that were given and fall by the last expiry, at the times that were used.
             They are part of the forwards. None if there are none.
+        rate_errors: The standard error of the rate at each of `curves.expiries`; 0 if it was given.
+        as_quoted: For American quotes, the contract, the market with its cash dividends, and the
+            Black-Scholes vols that together give the mids back. Otherwise None.
 
     >>> import jaxmellin as jm
     >>> table = {"strike": [90, 100, 110], "expiry": [0.5] * 3, "vol": [0.22, 0.2, 0.18]}
@@ -78,6 +80,8 @@ class Chain:
     underlying: str | None = None
     solved_spot: float | None = None
     dividends: Dividends | None = None
+    rate_errors: np.ndarray | None = None
+    as_quoted: tuple[American, AnyMarket, np.ndarray] | None = None
 
     def __repr__(self) -> str:
         return (
@@ -181,7 +185,11 @@ def _clean(listing: Listing, windows: Windows) -> Chain:
     names = ("strike", "expiry", "is_call", "price", "vol", "bid_vol", "ask_vol")
     strike, expiry, is_call, price, vol, bid, ask = (kept[n].to_numpy(writable=True) for n in names)
     weights = 1 / (1 + ((ask - bid) / (2 * _MODEL_ERROR)) ** 2)
-    early = American(strike, expiry, is_call), inferred.implied.with_fractions(expiry)
+    american = as_quoted = None
+    if listing.american:
+        early, carry = American(strike, expiry, is_call), inferred.implied
+        american = early, carry.with_fractions(expiry)
+        as_quoted = early, carry.market(expiry), kept["american_vol"].to_numpy(writable=True)
     return Chain(
         contract=European(strike, expiry, is_call),
         market=inferred.curves.market(expiry),
@@ -196,8 +204,10 @@ def _clean(listing: Listing, windows: Windows) -> Chain:
         dropped=cleaning.counts(rows),
         quotes=rows.select(listing.layout.table.lines.alias("line"), *_SHOWN, "vol", "dropped"),
         notes=[listing.describe(), *listing.notes],
-        american=early if listing.american else None,
+        american=american,
         underlying=listing.underlying,
         solved_spot=inferred.implied.curves.spot,
         dividends=listing.cash.as_dividends() if len(listing.cash.times) else None,
+        rate_errors=inferred.rate_errors,
+        as_quoted=as_quoted,
     )

@@ -70,7 +70,7 @@ def test_bad_dividends(run, files, book, dividends, message):
 def test_an_american_chain_with_cash_dividends():
     grid = np.meshgrid(np.r_[30, 120, 300] / 365, np.arange(85.0, 120, 5), [True, False])
     expiry, strike, is_call = (x.ravel() for x in grid)
-    days, paid = np.r_[20, 110, 200, 290], np.full(4, 1.5)
+    days, paid = np.r_[20, 110, 201, 291], np.full(4, 1.5)  # the weekdays before the ex-dates
     cash = jm.Dividends(*(np.tile(np.pad(x, (0, 4)), (42, 1)) for x in (days / 365, paid)))
     market = jm.Market(100.0, 0.05, 0.0, cash)
     price = prices(jm.American(strike, expiry, is_call), market, smile(strike, expiry), "fast")
@@ -80,7 +80,7 @@ def test_an_american_chain_with_cash_dividends():
         "type": np.where(is_call, "C", "P"),
         "price": price,
     }
-    dividends = {"ex_date": np.datetime64(TODAY) + days, "amount": paid}
+    dividends = {"ex_date": np.datetime64(TODAY) + days + 1, "amount": paid}
     chain = jm.read_chain(table, style="american", spot=100, date=TODAY, dividends=dividends)
     times = chain.curves.expiries
     worth = (paid * np.exp(-0.05 * days / 365) * (days / 365 <= times[:, None])).sum(axis=1)

@@ -12,7 +12,7 @@ from jaxmellin.chains.parse.listing import Listing
 from jaxmellin.contracts import American, European
 from jaxmellin.engines.settings import Accuracy
 from jaxmellin.files.errors import FileError
-from jaxmellin.market import AnyMarket
+from jaxmellin.market import AnyMarket, Market
 from jaxmellin.status import Status
 
 _ALLOWANCE = 0.005  # in vol: the spread that a single price is taken to have
@@ -36,13 +36,14 @@ def with_market(listing: Listing) -> tuple[pl.DataFrame, InferredMarket]:
 
 
 def quoted_vols(listing: Listing, accuracy: Accuracy) -> pl.DataFrame:
-    """Every quote's market, the vols of its bid, mid and ask in its own style, and a status."""
+    """Every quote's market, the vols of its bid, mid and ask in its own style, and a status.
+
+    The vols are solved at `spot`, `rate` and `dividend_yield`, with any cash dividends on top.
+    """
     rows, inferred = with_market(listing)
     options = _options(rows)
     style = American if listing.american else European
-    market: AnyMarket = inferred.curves.market(options.expiry)
-    if listing.american or len(listing.cash.times):
-        market = inferred.implied.market(options.expiry)
+    market = inferred.implied.market(options.expiry)
     bid, ask = (rows[side].to_numpy() for side in ("bid", "ask"))
     vols = {
         name: implied_vols(style(*options), market, price, accuracy)
@@ -55,6 +56,7 @@ def quoted_vols(listing: Listing, accuracy: Accuracy) -> pl.DataFrame:
     known = pl.col("dropped").is_in(["duplicate", "one-sided", "crossed"]).fill_null(True)
     return rows.select(
         years="expiry",
+        **_market_columns(market, rows),
         forward="forward",
         discount="discount",
         bid_vol=pl.when(known).then(_column(vols["bid_vol"][0])),
@@ -67,7 +69,10 @@ def quoted_vols(listing: Listing, accuracy: Accuracy) -> pl.DataFrame:
 def with_european_vols(
     rows: pl.DataFrame, listing: Listing, inferred: InferredMarket
 ) -> pl.DataFrame:
-    """Add `price`, `vol`, `bid_vol` and `ask_vol` to the kept quotes, as if they were European."""
+    """Add `price`, `vol`, `bid_vol` and `ask_vol` to the kept quotes, as if they were European.
+
+    American quotes also get their mids' own `american_vol`.
+    """
     kept = rows.select(KEPT).to_series().to_numpy()
     chosen = rows.filter(KEPT)
     options, curves = _options(chosen), inferred.curves
@@ -79,9 +84,12 @@ def with_european_vols(
     else:
         bid, ask = (chosen[side].to_numpy() for side in ("bid", "ask"))
         quotes = {"vol": (bid + ask) / 2, "bid_vol": bid, "ask_vol": ask}
+        found = {}
         if listing.american:
-            quotes = {n: as_european(options, x, inferred.implied) for n, x in quotes.items()}
-        found = {n: implied_vols(contract, market, x, "standard")[0] for n, x in quotes.items()}
+            solved = {n: as_european(options, x, inferred.implied) for n, x in quotes.items()}
+            found["american_vol"] = solved["vol"][0]
+            quotes = {n: price for n, (_, price) in solved.items()}
+        found |= {n: implied_vols(contract, market, x, "standard")[0] for n, x in quotes.items()}
         found["price"] = quotes["vol"]
 
     def spread_out(values: np.ndarray) -> pl.Series:
@@ -112,6 +120,15 @@ def drop_arbitrage(rows: pl.DataFrame, listing: Listing, curves: Curves) -> pl.D
         found = arbitrage.offenders(strike[group], bid[group], ask[group], forward)
         guilty[kept["index"].to_numpy()[group[found]]] = True
     return drop(rows, "arbitrage", pl.Series(guilty))
+
+
+def _market_columns(market: AnyMarket, rows: pl.DataFrame) -> dict[str, pl.Expr]:
+    """The `spot`, `rate` and `dividend_yield` of each quote that has a forward."""
+    spot, rate = [*vars(market).values()][:2]
+    dividend_yield = market.dividend_yield if isinstance(market, Market) else rate
+    found = {"spot": spot, "rate": rate, "dividend_yield": dividend_yield}
+    live = pl.col("forward").is_not_null()
+    return {n: pl.when(live).then(_column(np.broadcast_to(x, len(rows)))) for n, x in found.items()}
 
 
 def _options(rows: pl.DataFrame) -> OptionTerms:

@@ -71,11 +71,13 @@ def implied_vols(
     return np.asarray(vol), np.asarray(status)
 
 
-def as_european(options: OptionTerms, quote: np.ndarray, carry: Carry) -> np.ndarray:
-    """The European price at each quote's American vol; NaN where it has none."""
+def as_european(
+    options: OptionTerms, quote: np.ndarray, carry: Carry
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each quote's American vol, and the European price at that vol; NaN where it has none."""
     market = carry.market(options.expiry)
     vol = implied_vols(American(*options), market, quote, "fast")[0]
-    return prices(European(*options), market, vol, "fast")
+    return vol, prices(European(*options), market, vol, "fast")
 
 
 def premiums(

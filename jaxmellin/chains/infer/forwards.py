@@ -7,15 +7,15 @@ import numpy as np
 import polars as pl
 
 from jaxmellin.calibration.curves import Curves
-from jaxmellin.chains.infer import exercise, parity, sanity
+from jaxmellin.chains.infer import drops, exercise, parity, rates, sanity
 from jaxmellin.chains.parse.listing import MARKET, Listing
 from jaxmellin.files.errors import FileError
+from jaxmellin.files.markets.dividends import Cash
 from jaxmellin.spelling import setting
 
 _SOON = 15 / 365  # an expiry this near says more about the spot than a vendor's last price does
 _MOST_SWEEPS = 15
 _PAIRS_ON_GRID = 25
-_FIRST_RATE = 0.03
 
 
 class InferredMarket(NamedTuple):
@@ -23,6 +23,7 @@ class InferredMarket(NamedTuple):
 
     curves: Curves
     implied: exercise.Carry
+    rate_errors: np.ndarray  # by expiry
 
 
 class _Known(NamedTuple):
@@ -39,7 +40,8 @@ def infer_curves(listing: Listing, usable: pl.DataFrame) -> InferredMarket:
     """The curves of the `usable` quotes. What had to be inferred goes into the listing's notes."""
     by_expiry = usable.group_by("expiry").agg(pl.col(MARKET).median()).sort("expiry")
     known = _Known(*(column.to_numpy() for column in by_expiry))
-    expiry, strike, call, put, noise = _pairs(usable, listing)
+    expiry, strike, call, put, noise, imbalance = _pairs(usable, listing)
+    rounded = _is_rounded(usable)
     sanity.check_one_market(usable)
     sanity.check_slope(expiry, strike, call - put)
     place = np.searchsorted(known.expiry, expiry)
@@ -47,14 +49,16 @@ def infer_curves(listing: Listing, usable: pl.DataFrame) -> InferredMarket:
     def solve(known: _Known, premiums: np.ndarray, doubt: np.ndarray) -> InferredMarket:
         gap = call - put - premiums
         groups = [(place == k) & np.isfinite(gap) for k in range(len(known.expiry))]
-        pairs = [parity.Pairs(strike[rows], gap[rows], (noise + doubt)[rows]) for rows in groups]
+        columns = strike, gap, noise + doubt, imbalance
+        pairs = [parity.Pairs(*(column[rows] for column in columns)) for rows in groups]
         notes.clear()
-        return _solve(known, pairs, listing, notes)
+        return _solve(known, pairs, _rates(known, pairs, listing, rounded), listing, notes)
 
     notes: list[str] = []
     sweeps = _MOST_SWEEPS if listing.american and len(strike) else 0
     # Until early exercise is taken out, American pairs say nothing true of the rate.
-    first = known._replace(rate=np.nan_to_num(known.rate, nan=_FIRST_RATE)) if sweeps else known
+    guess = np.nan_to_num(known.rate, nan=rates.USUAL_RATE)
+    first = known._replace(rate=guess) if sweeps else known
     found = solve(first, np.zeros_like(strike), bool(sweeps) * 0.05 * abs(call - put))
     for _ in range(sweeps):
         of_calls, of_puts = exercise.premiums(strike, expiry, call, put, found.implied)
@@ -63,12 +67,14 @@ def infer_curves(listing: Listing, usable: pl.DataFrame) -> InferredMarket:
         moves = (found.curves.forwards / before.forwards, found.curves.discounts / before.discounts)
         if (abs(np.log(moves)) < 2e-5 * (1 + 4 * known.expiry)).all():
             break
+    if np.isnan(known.rate).any():
+        rates.report(known.expiry, found.rate_errors, listing.notes, american=listing.american)
     listing.notes.extend(notes)
     return found
 
 
 def _pairs(usable: pl.DataFrame, listing: Listing) -> list[np.ndarray]:
-    """The expiry, strike, call, put and noise of each strike that is quoted on both sides."""
+    """The expiry, strike, call, put, noise and imbalance of each strike quoted on both sides."""
     quotes = usable.filter(pl.col("bid").is_not_null()).select(
         "expiry",
         "strike",
@@ -82,17 +88,29 @@ def _pairs(usable: pl.DataFrame, listing: Listing) -> list[np.ndarray]:
     if listing.american and len(listing.cash.times):  # each pair costs several grids a sweep
         rank, count = pl.col("strike").rank("ordinal").over("expiry"), pl.len().over("expiry")
         both = both.filter(rank % (count // _PAIRS_ON_GRID).clip(1) == 0)
-    both = both.sort("expiry", "strike").select("expiry", "strike", "mid", "mid_right", noise)
+    both = both.sort("expiry", "strike").select(
+        "expiry",
+        "strike",
+        "mid",
+        "mid_right",
+        noise,
+        imbalance=pl.col("half") - pl.col("half_right"),
+    )
     return [column.to_numpy() for column in both]
 
 
+def _is_rounded(usable: pl.DataFrame) -> bool:
+    """Whether most prices have four decimals or fewer, as a market's do."""
+    ticks = 1e4 * usable["ask"].drop_nulls().to_numpy()
+    return bool(2 * np.isclose(ticks, ticks.round(), rtol=1e-7, atol=0).sum() >= len(ticks))
+
+
 def _solve(
-    known: _Known, pairs: list[parity.Pairs], listing: Listing, notes: list[str]
+    known: _Known, pairs: list[parity.Pairs], zero: rates.Rates, listing: Listing, notes: list[str]
 ) -> InferredMarket:
-    """One pass of put-call parity: the discount factors, then the forwards, then the spot."""
-    expiry, cash = known.expiry, listing.cash
+    """One pass of put-call parity at the `zero` rates: the forwards, and then the spot."""
+    expiry, cash, rate = known.expiry, listing.cash, zero.values
     spot = float(np.nanmedian(known.spot)) if np.isfinite(known.spot).any() else np.nan
-    rate = _rates(known, pairs, spot, listing.american, notes)
     discounts = np.exp(-rate * expiry)
 
     stated = np.where(np.isfinite(known.spot), known.spot, spot)
@@ -127,38 +145,47 @@ def _solve(
         spot, remedy = implied, setting("spot")
         notes.append(f"inferred a spot of {spot:.6g} from the nearest forwards (see {remedy})")
     if np.isfinite(known.dividend_yield).any() and np.isnan(stated).all():
-        return _solve(known._replace(spot=np.full_like(expiry, spot)), pairs, listing, notes)
+        return _solve(known._replace(spot=np.full_like(expiry, spot)), pairs, zero, listing, notes)
     if not has.all():
         gaps = Curves(implied, expiry[has], np.exp(worth), np.ones_like(worth)).market(expiry)
         filled = cash.net(implied * np.exp(-gaps.dividend_yield * expiry), expiry, rate) / discounts
         forwards = np.where(has, forwards, filled)
         notes.append(f"interpolated the forward of {(~has).sum()} expiries that lack pairs")
+    if listing.american and not listing.layout.on_futures:
+        drops.note_spot(spot, implied, notes)
+        _note_drop(Curves(implied, expiry, fitted, discounts), pairs, cash, notes)
     curves = Curves(spot, expiry, forwards, discounts)
     behind = dataclasses.replace(curves, spot=implied)
-    return InferredMarket(curves, exercise.Carry(behind, cash, listing.layout.on_futures))
+    implied_carry = exercise.Carry(behind, cash, listing.layout.on_futures)
+    return InferredMarket(curves, implied_carry, zero.errors)
 
 
 def _rates(
-    known: _Known, pairs: list[parity.Pairs], spot: float, american: bool, notes: list[str]
-) -> np.ndarray:
-    """Each expiry's rate: the one that is known, or else that of the smoothed parity fits."""
-    given = np.isfinite(known.rate)
-    fits = [(0.0, 0.0) if given[k] else parity.fit_discount(p) for k, p in enumerate(pairs)]
-    log_discounts, errors = np.array(fits).T
-    missing = [setting("rate")] * bool(np.isinf(errors).all())
-    if np.isnan(spot) and np.isnan(known.forward).all() and not any(len(p.gap) for p in pairs):
-        missing.insert(0, setting("spot"))
-    if missing:
+    known: _Known, pairs: list[parity.Pairs], listing: Listing, rounded: bool
+) -> rates.Rates:
+    """Each expiry's rate, or an error that names all that parity cannot give."""
+    american = listing.american
+    found = rates.infer_rates(known.expiry, known.rate, pairs, american=american, rounded=rounded)
+    has_level = np.isfinite([known.spot, known.forward]).any() or any(len(p.gap) for p in pairs)
+    if found is None or not has_level:
+        missing = [setting("spot")] * (not has_level) + [setting("rate")] * (found is None)
         raise FileError(
             "too few calls and puts share a strike for put-call parity to give the market; "
             f"pass {' and '.join(missing)}"
         )
-    if given.all():
-        return known.rate
-    notes.append(f"inferred the discount factors from put-call parity (see {setting('rate')})")
-    rates = np.where(given, known.rate, -log_discounts / known.expiry)
-    # Errors in the value of early exercise are alike across strikes, so no scatter shows them.
-    return parity.smooth_rates(known.expiry, rates, errors * (4 if american else 1))
+    return found
+
+
+def _note_drop(fitted: Curves, pairs: list[parity.Pairs], cash: Cash, notes: list[str]) -> None:
+    """Look for an unknown dividend in the forwards that parity `fitted`, some of which are NaN."""
+    expiry, discounts = fitted.expiries, fitted.discounts
+    rate, has = -np.log(discounts) / expiry, np.isfinite(fitted.forwards)
+    gross = cash.gross(fitted.forwards * discounts, expiry, rate) / discounts
+    # Each span grows at its own expiry's rate, since the discount factors' errors would be steps.
+    levels = gross * np.exp(-np.cumsum(rate * np.diff(expiry, prepend=0)))
+    errors = np.array([parity.forward_leeway(each) for each in pairs])
+    series = np.r_[0, expiry[has]], np.r_[fitted.spot, levels[has]], np.r_[0, errors[has]]
+    drops.note_drop(*series, notes, has_cash=bool(len(cash.times)))
 
 
 def _spot_behind(expiry: np.ndarray, worth: np.ndarray, dividend_yield: float) -> float:

@@ -33,7 +33,7 @@ class Layout:
     zone = times.NEW_YORK
     quoted_at = settles = clock.CLOSE  # unless the file or the root says otherwise
     assumes_hour = False  # whether `settles` is a guess
-    goes_ex = clock.OPEN  # when a dividend leaves the spot
+    opens = clock.OPEN  # on an ex-date, quotes from then on are without the dividend
     thousandths = False  # whether its column of strikes may be in them
     on_futures = False
     one_underlying = False  # whatever the roots

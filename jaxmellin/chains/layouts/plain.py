@@ -1,7 +1,6 @@
 """A table that its user made. Without times or roots, it counts whole days."""
 
 from jaxmellin.chains.layouts.base import Layout
-from jaxmellin.chains.parse import clock
 from jaxmellin.files.table import Table
 
 
@@ -11,7 +10,6 @@ class Plain(Layout):
     date_order = american = None
     listed = False
     assumes_hour = True
-    goes_ex = clock.CLOSE
     spot_is_certain = True
     book_columns = ()
 

@@ -6,7 +6,6 @@ from collections.abc import Collection
 import polars as pl
 
 from jaxmellin.chains.layouts.base import Layout
-from jaxmellin.chains.parse import clock
 from jaxmellin.files.cells import columns
 from jaxmellin.files.cells.dates import holds_dates, tenors
 from jaxmellin.files.cells.numbers import parse_numbers, tidy
@@ -27,7 +26,6 @@ class VolMatrix(Layout):
     vagueness = 2
     date_order = american = None
     listed = False
-    goes_ex = clock.CLOSE
     spot_is_certain = True
 
     @classmethod

@@ -113,9 +113,11 @@ def parse_listing(
         family = kept["owner"].replace(underlyings.EUROPEAN_ROOTS)
         own = [given.get("underlying"), *kept["name"].head(1), *family.head(1)]
         entries = calendar.of_one([name for name in own if name])
-        times = settlement.ex_times(entries, layout.goes_ex)
+        times = settlement.ex_times(entries, layout, kept["expiry"])
         cash = Cash.within(times, entries, rows["expiry"])
-        notes.append(f"{len(cash.times)} dividends fall before the last expiry")
+        when = ", ".join(f"{years:.7f}" for years in np.sort(cash.times))
+        when = when and f", at {when} years"
+        notes.append(f"{len(cash.times)} dividends fall before the last expiry{when}")
     flags = {*given, *(curves.pillars if curves else ())}
     underlying = underlyings.sole(kept["owner"], kept["name"], given.get("underlying"))
     return Listing(layout, rows, kind, american, day, underlying, cash, flags, notes)

@@ -3,8 +3,10 @@
 import re
 from collections.abc import Mapping
 from datetime import date, datetime, time, timedelta
+from functools import partial
 from typing import NamedTuple
 
+import numpy as np
 import polars as pl
 
 from jaxmellin.chains.layouts.base import Layout
@@ -17,6 +19,8 @@ from jaxmellin.files.cells.numbers import ParsedNumbers
 from jaxmellin.files.cells.reader import ColumnReader
 from jaxmellin.files.errors import FileError, quoted
 from jaxmellin.spelling import name_column, setting
+
+_MINUTE = 1 / (365 * 24 * 60)  # in years
 
 
 class Settlement(NamedTuple):
@@ -45,15 +49,26 @@ class Settlement(NamedTuple):
             return years
         return clock.years_until(self.moment, self.dates, self.hours).fill_null(years)
 
-    def ex_times(self, entries: pl.DataFrame, goes_ex: time) -> pl.Series:
-        """Years to each dividend, which leaves the spot at that hour."""
-        if self.moment is None and entries["date"].count():
+    def ex_times(self, entries: pl.DataFrame, layout: Layout, expiries: pl.Series) -> pl.Series:
+        """Years to each dividend, or 0 for one that is past. Those given in years stay as they are.
+
+        The last chance to exercise for a dividend is the close of the weekday before its ex-date,
+        so it leaves the spot a minute later. Options that expire before the ex-date never see it.
+        """
+        days = entries["date"]
+        if not days.count():
+            return entries["years"]
+        if self.moment is None:
             advice = f"pass {setting('date')}"
             raise FileError(f"the dividends have dates, but the quotes have none; {advice}")
-        if self.moment is None:
-            return entries["years"]
-        hour = clock.hour_of(goes_ex)
-        return clock.years_until(self.moment, entries["date"], hour).fill_null(entries["years"])
+        until = partial(clock.years_until, self.moment)
+        eves = days.dt.add_business_days(-1, roll="forward")
+        close = until(eves, clock.hour_of(layout.settles)).to_numpy()
+        # Quotes or expiries can be later than that close, as at 16:15.
+        moments = np.unique([0, *expiries.filter(expiries > 0)])
+        last = moments[(np.searchsorted(moments, until(days, 0.0)) - 1).clip(0)]
+        is_coming = until(days, clock.hour_of(layout.opens)).to_numpy() > 0
+        return pl.Series(np.where(is_coming, np.maximum(close, last) + _MINUTE, 0.0))
 
 
 def read_column(reader: ColumnReader, layout: Layout, name: str, known: pl.Series) -> pl.Series:

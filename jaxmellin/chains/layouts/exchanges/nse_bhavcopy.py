@@ -20,7 +20,7 @@ class Bhavcopy(Layout):
     listed = False
     zone = "Asia/Kolkata"
     quoted_at = settles = time(15, 30)
-    goes_ex = time(9, 15)
+    opens = time(9, 15)
 
     @classmethod
     def recognises(cls, table: Table) -> bool:

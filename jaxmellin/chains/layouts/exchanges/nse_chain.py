@@ -12,4 +12,4 @@ class NSEChain(Layout):
     american = listed = False
     zone = "Asia/Kolkata"
     quoted_at = settles = time(15, 30)
-    goes_ex = time(9, 15)
+    opens = time(9, 15)
