@@ -27,9 +27,8 @@ def of_fit(fit: Fit) -> list[str]:
 
 def of_underlyings(fit: Fit, symbols: Iterable[str | None]) -> list[str]:
     """A caution if some of `symbols` are not the fit's underlying."""
-    if fit.underlying is None:
+    if not (own := underlying_name(fit.underlying or "")):
         return []
-    own = underlying_name(fit.underlying)
     names = underlying_names(pl.Series(symbols, dtype=pl.String)).drop_nulls().unique().sort()
     names = names.filter((names != own) & names.str.contains(r"\p{L}"))  # a number names nothing
     roots = _roots(names)

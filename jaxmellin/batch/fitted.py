@@ -21,7 +21,7 @@ from jaxmellin.models.base import Model
 from jaxmellin.record import domains, fields
 from jaxmellin.spelling import setting, setting_name
 
-MARKET = tuple(domains(Market))
+_MARKET = tuple(domains(Market))
 _MINUTE = 1 / (365 * 24 * 60)  # in years
 
 
@@ -72,7 +72,7 @@ def with_fit(
 
     A row's own yield stands for all that it pays, unless the user has `given_dividends` too.
     """
-    lacking = {name: rows[name].is_null() for name in MARKET}
+    lacking = {name: rows[name].is_null() for name in _MARKET}
     pays = lacking["dividend_yield"] | given_dividends
     if "forward" in rows:  # which sets the carry, or is the underlying
         lacking |= {n: lacking[n] & rows["forward"].is_null() for n in ("spot", "dividend_yield")}
@@ -97,7 +97,7 @@ def with_fit(
     _note_taken(fit, flat, lacking, len(paid.times) * (pays.any() and not given_dividends), notes)
 
     curves = {}
-    for name in (name for name in MARKET if lacking[name].any()):
+    for name in (name for name in _MARKET if lacking[name].any()):
         filled = pl.when(lacking[name]).then(pl.lit(flat[name][()])).otherwise(name)
         rows = rows.with_columns(filled.alias(name))
         if name != "spot":  # the other rows need only the averages to their expiry
@@ -131,7 +131,7 @@ def _note_taken(
         "rate": f"a rate of {low}" if low == high else f"rates of {low} to {high} by expiry",
         "dividend_yield": "the forwards",
     }
-    taken = [words[name] for name in MARKET if lacking[name].any()]
+    taken = [words[name] for name in _MARKET if lacking[name].any()]
     taken += [f"{dividends} dividend{'s' * (dividends > 1)}"] * bool(dividends)
     if taken:
         notes.append(f"took from the fit: {', '.join(taken)}")

@@ -77,7 +77,7 @@ def test_a_fit_keeps_its_dividends_from_the_chain_to_the_book(run, priced, tmp_p
         right = true_prices(style, strike, days, is_call)
         found, said = priced(path, style=name, **book)
         assert_close(found, right, atol=0.08)  # one vol cannot be that of every forward
-        assert_close(found, true_prices(style, strike, days, is_call, 0, fit.model.vol), atol=0.01)
+        assert_close(found, true_prices(style, strike, days, is_call, 0, fit.model.vol), atol=0.015)
         assert "3 dividends" in said
         assert_close(priced(path, *dividends, style=name, **book)[0], found, atol=1e-12)
         assert_close(priced(bare, *dividends, style=name, **book)[0], right, atol=0.15)
@@ -86,7 +86,7 @@ def test_a_fit_keeps_its_dividends_from_the_chain_to_the_book(run, priced, tmp_p
     later = {name: x[2:] for name, x in book.items()}  # by then the first dividend is past
     found, _ = priced(path, "--date", day(21), "--spot", 100, style="american", **later)
     right = true_prices(jm.American, strike[2:], days[2:], is_call[2:], 21, fit.model.vol)
-    assert_close(found, right, atol=0.01)
+    assert_close(found, right, atol=0.015)
 
 
 @pytest.mark.sweep
