@@ -46,7 +46,8 @@ def of_rows(fit: Fit, rows: pl.DataFrame, underlying: str | None) -> list[str]:
     rows = rows.filter(pl.col("problem").is_null())
     names = rows["underlying"].unique().to_list() if "underlying" in rows else []
     found = of_underlyings(fit, [*names, underlying]) or _of_levels(fit, rows)
-    if (rows["expiry"] > _LATE * (last := fit.curves.expiries[-1]) + 1 / 365).any():
+    last = fit.last_expiry or fit.curves.expiries[-1]
+    if (rows["expiry"] > _LATE * last + 1 / 365).any():
         found.append(f"some rows expire well after the fit's last expiry, of {365 * last:.0f} days")
     found += of_age(fit, rows.filter("has_date")["quote_date"].unique(), "book")
     if fit.date and not rows["has_date"].all() and _is_old(fit.date, today := date.today()):

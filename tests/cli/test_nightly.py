@@ -93,6 +93,12 @@ def test_bad_flags(run, tmp_path, flags, message):
     assert result.code == 1 and message in result.err and not list(tmp_path.iterdir())
 
 
+def test_a_book_beyond_the_fitted_expiries_is_warned_of(run, tmp_path):
+    run("calibrate", DAX, "--max-days", 100, "-o", tmp_path / "fit.json")
+    result = run("price", DAX, "--fit", tmp_path / "fit.json", "--type", "C", "--style", "E")
+    assert "after the fit's last expiry, of 77 days" in result.err
+
+
 def test_python_keeps_an_origin_too(tmp_path):
     chain, settings = jm.read_chain(DAX), {"bounds": {"xi": (0.1, float("inf"))}, "feller": True}
     result = jm.calibrate(jm.Heston, chain.contract, chain.market, chain.vols, **settings)

@@ -59,13 +59,15 @@ class Fit:
         quotes_used: How many quotes were fitted.
         dropped: How many were not, by reason.
         determined: False if the quotes were too few, or had no effect.
+        last_expiry: That of the quotes that were fitted, in years. The curves can go further.
         underlying: Its symbol, or None if that is not known.
         solved_spot: For American quotes, the spot that they imply. Otherwise None.
         dividends: Those that the fit was given, which are part of its forwards; or None.
         ex_dates: Their dates, if the quotes had dates.
         on_futures: Whether the quotes were American options on each expiry's own future.
-        origin: `source` (its `name` and `sha256`), our `version` and the `settings`. It is None
-            for a file of format 1.
+        origin: `source` (its `name` and `sha256`), our `version` and the `settings`.
+
+    A file of format 1 leaves those from `determined` on at their defaults.
 
     >>> import tempfile
     >>> import jaxmellin as jm
@@ -88,6 +90,7 @@ class Fit:
     quotes_used: int
     dropped: dict[str, int]
     determined: bool = True
+    last_expiry: float | None = None
     underlying: str | None = None
     solved_spot: float | None = None
     dividends: Dividends | None = None
@@ -193,6 +196,7 @@ def summary(chain: "jm.Chain", calibration: Calibration) -> dict[str, Any]:
         "rmse": float(calibration.rmse),
         "unweighted_rmse": float(np.sqrt(np.nanmean(residuals**2))),
         "quotes_used": int(np.isfinite(residuals).sum()),
+        "last_expiry": float(np.asarray(chain.contract.expiry)[np.isfinite(residuals)].max()),
         "dropped": chain.dropped | ({LEFT_OUT: left_out} if left_out else {}),
         "underlying": chain.underlying,
         "quote_date": chain.date and str(chain.date),
@@ -270,6 +274,7 @@ def _parse(content: Section) -> Fit:
     return replace(
         fit,
         determined=content.flag("determined"),
+        last_expiry=content.number("last_expiry", _YEARS),
         underlying=None if content.is_null("underlying") else content.text("underlying"),
         solved_spot=None if content.is_null("solved_spot") else content.number("solved_spot", near),
         dividends=dividends,
