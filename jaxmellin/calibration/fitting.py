@@ -73,7 +73,9 @@ def fitted(
     fit = FlatFit._make(run_whole(bind(_fit, search), box, quotes, plan, facts))
 
     exists = (fit.status != int(Status.NO_QUOTES)) & (fit.status != int(Status.INVALID_MODEL))
-    is_short = exists & _has_fewer_options(surface, (box.low < box.high).sum(), len(known))
+    is_short = exists & _has_fewer_options(
+        surface, (box.low < box.high).sum(dtype=np.int32), len(known)
+    )
     status = xp.where(is_short, np.int32(Status.UNDETERMINED), fit.status)
     parameters, errors = (xp.where(exists, x, np.nan) for x in fit[:2])
     residuals = xp.where(exists & used, fit.residuals[:rows], np.nan)

@@ -14,35 +14,24 @@ import numpy as np
 import jaxmellin as jm
 from jaxmellin.calibration.curves import Curves
 from jaxmellin.calibration.result import Calibration
-from jaxmellin.files.errors import FileError, quoted
+from jaxmellin.files.errors import FileError
 from jaxmellin.files.markets import fit_market
-from jaxmellin.files.markets.dividends import Cash
 from jaxmellin.files.markets.fit_content import (
-    COUNT,
     FORMAT_VERSION,
-    NOT_NEGATIVE,
-    POSITIVE,
-    Range,
     Section,
-    is_number,
     read_content,
-    shown,
 )
+from jaxmellin.files.markets.fit_fields import fit_fields
 from jaxmellin.files.markets.fit_origin import origin
 from jaxmellin.files.writing.output import atomic_file
-from jaxmellin.kinds import MOST_DIVIDENDS
 from jaxmellin.market import Dividends, Futures, Market
 from jaxmellin.models.base import Model
-from jaxmellin.models.names import MODELS, model_named, name_of
-from jaxmellin.record import Numbers, domains, fields
+from jaxmellin.models.names import MODELS, name_of
+from jaxmellin.record import Numbers, fields
 from jaxmellin.runtime.kernel import namespace
 from jaxmellin.status import Status
 
 LEFT_OUT = "left out of the fit"  # among the reasons for which quotes were dropped
-_YEARS = Range("a number of years in (0, 200]", lambda x: 0 < x <= 200)
-_DISCOUNT = Range("a discount factor in (0, 2]", lambda x: 0 < x <= 2)
-_FRACTION = Range("a number from 0 to below 1", lambda x: 0 <= x < 1)
-_LONG_WEEKEND = 5  # days, by which a dividend's time may be before its ex-date
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,7 +150,7 @@ def as_json(
     """The text of a saved fit."""
     content = summary(chain, calibration) | {"origin": origin(source, settings)}
     try:
-        _parse(Section(content))
+        fit_fields(Section(content))
     except FileError as error:
         raise FileError(f"the fit could not be read back, and is not saved: {error}") from None
     return json.dumps(content, indent=2, allow_nan=False) + "\n"
@@ -248,105 +237,6 @@ def load_fit(path: str | os.PathLike[str]) -> Fit:
     0.2
     """
     try:
-        return _parse(read_content(Path(path)))
+        return Fit(**fit_fields(read_content(Path(path))))
     except FileError as error:
         raise FileError(f"{path}: {error}") from None
-
-
-def _parse(content: Section) -> Fit:
-    """A fit of any format that we read."""
-    model, errors = _model(content)
-    dropped = content.section("dropped")
-    fit = Fit(
-        model=model,
-        curves=_curves(content),
-        date=None if content.is_null("quote_date") else content.date("quote_date"),
-        rmse=content.number("rmse", NOT_NEGATIVE),
-        converged=content.flag("converged"),
-        standard_errors=errors,
-        quotes_used=int(content.number("quotes_used", COUNT)),
-        dropped={reason: int(dropped.number(reason, COUNT)) for reason in dropped.values},
-    )
-    if content.raw("format_version") == 1:
-        return fit
-    near = Range("a number within a factor of 2 of spot", lambda x: 0.5 <= x / fit.curves.spot <= 2)
-    dividends, ex_dates = _dividends(content, fit.date)
-    return replace(
-        fit,
-        determined=content.flag("determined"),
-        last_expiry=content.number("last_expiry", _YEARS),
-        underlying=None if content.is_null("underlying") else content.text("underlying"),
-        solved_spot=None if content.is_null("solved_spot") else content.number("solved_spot", near),
-        dividends=dividends,
-        ex_dates=ex_dates,
-        on_futures=content.flag("on_futures"),
-        origin=_origin(content.section("origin")),
-    )
-
-
-def _model(content: Section) -> tuple[Model, Model]:
-    """The model, and one of its standard errors."""
-    name = content.text("model")
-    try:
-        kind = model_named(name)
-    except ValueError as error:
-        raise FileError(str(error)) from None
-    known, values, errors = domains(kind), *map(content.section, ("parameters", "standard_errors"))
-    if unknown := values.values.keys() - known.keys():
-        raise FileError(f"{name} has no parameter {quoted(min(unknown))}")
-    for key, domain in known.items():
-        if not (is_number(x := values.raw(key)) and domain.low <= x <= domain.high):
-            raise FileError(f"{domain.rule(key)}, not {shown(x)}")
-    doubts = (math.inf if errors.is_null(x) else errors.number(x, NOT_NEGATIVE) for x in known)
-    return kind(*(float(values.raw(key)) for key in known)), kind(*doubts)
-
-
-def _curves(content: Section) -> Curves:
-    """The spot and the curves. A value in another unit, such as cents, is refused."""
-    spot, lists = content.number("spot", POSITIVE), content.section("curves")
-    expiries, forwards = lists.numbers("expiry", _YEARS), lists.numbers("forward", POSITIVE)
-    discounts = lists.numbers("discount", _DISCOUNT)
-    if not 0 < len(expiries) == len(forwards) == len(discounts):
-        raise FileError("the curves must be three lists of one length")
-    if (np.diff(expiries) <= 0).any():
-        raise FileError("the curves' expiries must rise")
-    for name, values, today in (("forward", forwards, spot), ("discount", discounts, 1)):
-        # Beyond a factor of e², and a rate of 100% on top of it.
-        if len(far := np.flatnonzero(abs(np.log(values / today)) > 2 + expiries)):
-            raise FileError(
-                f"curves.{name}[{far[0]}] is {values[far[0]]:g} at {expiries[far[0]]:.3g} years, "
-                f"which is too far from today's {today:g}"
-            )
-    return Curves(spot, expiries, forwards, discounts)
-
-
-def _dividends(
-    content: Section, day: datetime.date | None
-) -> tuple[Dividends | None, list[datetime.date] | None]:
-    """The dividends of a fit that was made on `day`, and their ex-dates."""
-    if content.is_null("dividends"):
-        return None, None
-    lists, spot = content.section("dividends"), content.number("spot", POSITIVE)
-    money = Range("a number from 0 to below the spot", lambda x: 0 <= x < spot)
-    ranges = {"time": _YEARS, "amount": money, "fraction": _FRACTION}
-    cash = Cash(*(lists.numbers(*each) for each in ranges.items()))
-    dates = None if lists.is_null("ex_date") else lists.dates("ex_date")
-    lengths = {len(x) for x in (*cash, dates) if x is not None}
-    if len(lengths) > 1 or not 0 < min(lengths) <= MOST_DIVIDENDS:
-        raise FileError(f"the dividends must be lists of one length, from 1 to {MOST_DIVIDENDS}")
-    for date, time in zip(dates or [], cash.times, strict=False):
-        if day is None or abs((date - day).days - 365 * time) > _LONG_WEEKEND:
-            raise FileError(f"the ex-date {date} is not {time:.4g} years after the quote_date")
-    return cash.as_dividends(), dates
-
-
-def _origin(content: Section) -> dict[str, Any]:
-    """The origin, once its parts are known to have their types."""
-    content.text("version")
-    content.section("settings")
-    if not content.is_null("source"):
-        source = content.section("source")
-        source.text("name")
-        if not source.is_null("sha256"):
-            source.text("sha256")
-    return content.values
