@@ -39,6 +39,7 @@ class Listing:
     kind: QuoteKind
     american: bool
     date: date | None
+    underlying: str | None
     cash: Cash
     flags: Collection[str]  # the names of those that were given
     notes: list[str]
@@ -112,11 +113,14 @@ def parse_listing(
         family = kept["owner"].replace(underlyings.EUROPEAN_ROOTS)
         own = [given.get("underlying"), *kept["name"].head(1), *family.head(1)]
         entries = calendar.of_one([name for name in own if name])
-        times = settlement.ex_times(entries, layout.goes_ex)
+        times = settlement.ex_times(entries, layout, kept["expiry"])
         cash = Cash.within(times, entries, rows["expiry"])
-        notes.append(f"{len(cash.times)} dividends fall before the last expiry")
+        when = ", ".join(f"{years:.7f}" for years in np.sort(cash.times))
+        when = when and f", at {when} years"
+        notes.append(f"{len(cash.times)} dividends fall before the last expiry{when}")
     flags = {*given, *(curves.pillars if curves else ())}
-    return Listing(layout, rows, kind, american, day, cash, flags, notes)
+    underlying = underlyings.sole(kept["owner"], kept["name"], given.get("underlying"))
+    return Listing(layout, rows, kind, american, day, underlying, cash, flags, notes)
 
 
 def _identified(rows: pl.DataFrame, found: ChainColumns, dates: pl.Series) -> pl.DataFrame:
