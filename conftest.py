@@ -26,7 +26,7 @@ def pytest_collection_modifyitems(config, items):
 
 
 def pytest_configure(config):
-    config.addinivalue_line("markers", "sweep: only widens the range of another test")
+    config.addinivalue_line("markers", "sweep: widens the range of another test, or runs for long")
     if not config.getoption("--all"):
         # A test runs a program for milliseconds, and optimising it would take seconds.
         os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = "1"

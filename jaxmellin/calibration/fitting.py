@@ -15,7 +15,7 @@ from jaxmellin.calibration.constraints import Box, Scalar, Vector
 from jaxmellin.calibration.loss import Loss
 from jaxmellin.calibration.objective import Evaluation, QuoteTable, VolQuotes
 from jaxmellin.calibration.search import Screen, Search, StartPlan, optimum
-from jaxmellin.models.base import Model, dynamics_of
+from jaxmellin.models.base import Model, dynamics_of, faults_of
 from jaxmellin.models.dynamics import Increments
 from jaxmellin.models.sum import parts_of
 from jaxmellin.numerics import linear
@@ -99,7 +99,7 @@ def _fit(search: Search, box: Box, quotes: QuoteTable, plan: StartPlan, facts: _
     found = optimum(search, box, quotes, jax.lax.stop_gradient(plan))
     best, (expiries, count, valid) = jax.lax.stop_gradient((found.evaluation, facts))
     model = search.objective.model(*best.parameters)
-    unsound = jnp.stack([~valid, *(fault.rows.any() for fault in model._faults(expiries))]).any()
+    unsound = jnp.stack([~valid, *(fault.rows.any() for fault in faults_of(model, expiries))]).any()
     stuck = ~best.is_converged(count, search.objective.slack) | jnp.isnan(found.residuals).any()
     faults = [Fault(count == 0, Status.NO_QUOTES), Fault(unsound, Status.INVALID_MODEL)]
     free = box.low < box.high

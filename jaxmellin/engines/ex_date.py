@@ -46,7 +46,7 @@ def region(
     def climb(state: _State) -> _State:
         step, spot, _, going = state
         value, slope = jax.jvp(lambda x: gain(x, *fixed), (spot,), (jnp.ones_like(spot),))
-        rise = ratio(-value, slope, slope > 0, jnp.where(value < 0, jnp.inf, 0))
+        rise = jnp.where(value < 0, ratio(-value, slope, slope > 0, jnp.inf), 0)
         spot = jnp.where(going, jnp.minimum(spot + rise, _FARTHEST * start), spot)
         going &= (rise > by_precision(spot, 1e-9, 1e-5) * spot) & (spot < _FARTHEST * start)
         return step + 1, spot, slope, going

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import jax
 import jax.numpy as jnp
@@ -11,7 +11,7 @@ from jaxmellin.contracts import Bermudan, CallOrPut, Option
 from jaxmellin.engines.closed_form.symmetry import as_put
 from jaxmellin.engines.engine import Engine
 from jaxmellin.engines.terms import DateList, StepFunction, average, schedule_of, seen_from, steps
-from jaxmellin.market import Market, discount
+from jaxmellin.market import Dividends, Market, discount
 from jaxmellin.models.base import Model
 from jaxmellin.numerics.shapes import Entries, RowMask, Rows
 from jaxmellin.record import domains
@@ -122,10 +122,12 @@ def as_of(
 
     def later(noun: _Noun) -> _Noun:
         curves = ((name, kind.curve) for name, kind in domains(type(noun)).items() if kind.curve)
-        return replace(noun, **{n: seen_from(getattr(noun, n), time, how) for n, how in curves})
+        rolled: dict[str, Any] = {n: seen_from(getattr(noun, n), time, how) for n, how in curves}
+        return replace(noun, **rolled)
 
     if paid := schedule_of(market):
-        market = replace(market, dividends=replace(paid, times=paid.times - time[None]))
+        to_come = cast(Dividends, replace(paid, times=paid.times - time[None]))
+        market = replace(market, dividends=to_come)
     return replace(contract, expiry=contract.expiry - time), later(market), later(model)
 
 

@@ -32,6 +32,7 @@ def test_heston_reaches_the_published_dax_optimum(start):
     assert_close(fit.rmse**2 * 104e4, squares(fit), rtol=1e-12)
 
 
+@pytest.mark.sweep
 def test_bates_reaches_the_published_dax_optimum():
     fit = jm.calibrate(jm.Bates, *dax())
     assert fit.converged and squares(fit) <= 39.1

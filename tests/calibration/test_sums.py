@@ -21,6 +21,7 @@ def surface(model):
     return contract, MARKET, called(jm.implied_vol, contract, MARKET, price).vol
 
 
+@pytest.mark.sweep
 def test_two_factors_are_recovered_with_the_faster_first():
     quotes = surface(SLOW + FAST)
     for start in (jm.Heston + jm.Heston, SLOW + FAST):
@@ -53,6 +54,7 @@ def test_what_the_quotes_cannot_identify_has_a_large_error():
     assert max(jax.tree.leaves(fit.standard_errors)) > 1
 
 
+@pytest.mark.sweep
 def test_a_real_surface():
     chain = jm.read_chain(vendor_file("chains", "cboe_modern_spx_2023-09-14.csv"))
     quotes = chain.contract, chain.market, chain.vols

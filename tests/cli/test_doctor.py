@@ -16,6 +16,7 @@ def one_case(monkeypatch):
     monkeypatch.setattr(checkup, "CASES", checkup.CASES[:1])
 
 
+@pytest.mark.sweep
 def test_every_engine_is_within_its_bound(run):
     done = run("doctor", "--json")
     found = json.loads(done.out)

@@ -105,6 +105,7 @@ def test_a_bad_row_on_a_device_is_named(resident):
     assert set(resident) <= {1}
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("book", [dividend_book(140), negative_book(64)], ids=["cash", "double"])
 def test_gamma_on_the_grid_in_float32(book):
     """It matters where it is over a tenth of a usual one at the money."""
@@ -125,6 +126,7 @@ def test_float32_on_the_standard_book():
     assert_finite(greeks)
 
 
+@pytest.mark.sweep
 def test_float32_with_dividends_and_implied_vols():
     book = dividend_book(140)
     expected = called(jm.price, *book)
@@ -136,6 +138,7 @@ def test_float32_with_dividends_and_implied_vols():
     assert_close((np.asarray(vol) - book.model.vol)[greeks.vega > 1], 0, atol=1e-3)
 
 
+@pytest.mark.sweep
 def test_float32_on_the_wide_heston_workload():
     book = wide_heston(1200, seed=11)
     kept = np.flatnonzero((book.contract.expiry < 5) & (book.model.xi < 1.5))[:512]
@@ -146,6 +149,7 @@ def test_float32_on_the_wide_heston_workload():
     assert_finite(greeks)
 
 
+@pytest.mark.sweep
 def test_float32_fits_the_dax_surface():
     with jax.enable_x64(False):
         fit = jm.calibrate(jm.Heston, *single(dax()))

@@ -35,6 +35,7 @@ def test_curves_against_quantlib():
     assert_close(jm.price(*book), extrapolated(book), atol=7e-4)
 
 
+@pytest.mark.sweep
 def test_curves_keep_their_accuracy():
     book = curve_book(64, seed=11)
     truth = called(jm.price, *book, method=FINE)
@@ -183,6 +184,7 @@ def test_a_fraction_just_after_today_scales_the_spot():
     assert_close(jm.price(*paid), jm.price(*scaled), atol=5e-4)
 
 
+@pytest.mark.sweep
 def test_fractions_keep_the_accuracy_of_cash():
     _, market, _ = book = dividend_book(32, seed=8)
     times, amounts = market.dividends.times, market.dividends.amounts
@@ -200,6 +202,7 @@ def test_a_fraction_comes_before_its_amount():
     assert list(jm.check(call, bad, VOL)) == [0, *[jm.Status.INVALID_FRACTION] * 2]
 
 
+@pytest.mark.sweep
 def test_bermudans_against_quantlib_and_a_finer_grid():
     few = bermudan_book(8, seed=2)
     # Without the first-order error of exercise at every step.
@@ -219,6 +222,7 @@ def test_a_bermudan_lies_between_the_european_and_the_american():
     assert_close(prices[-1] + (prices[-1] - prices[-2]) / 3, 8.8148, atol=1e-3)
 
 
+@pytest.mark.sweep
 def test_daily_exercise_for_years_is_all_but_american():
     nouns = jm.Market(110.0, 0.04, 0.03), jm.BlackScholes(0.65)
     daily = jm.price(jm.Bermudan(100.0, 2.8, False, np.arange(1, 1023) / 365), *nouns)

@@ -129,7 +129,7 @@ def _late_exercise(underlying: Underlying, time: Rows, step: Rows) -> Rows:
     drops += 0 if path.fractions is None else path.fractions
     drop = jnp.where(path.times == time[None], drops, 0).sum(axis=0)
     earned = step * jnp.maximum(abs(path.rate.before(time)), abs(path.dividend_yield.before(time)))
-    return jnp.where(time > 0, 1 - ratio(drop, earned, drop < earned, drop > 0), 0)
+    return jnp.where(time > 0, 1 - ratio(drop, earned, drop < earned, 1), 0)
 
 
 def segment_before(end: Rows, underlying: Underlying, nodes: int) -> Segment:

@@ -52,7 +52,7 @@ class Nest(NamedTuple):
 
     grids: Grid  # whose arrays have a first axis, of circles
     starts: Int[Array, " circle"]  # the node at which each one's window starts
-    count: Int[Array, ""]  # of the circles that this row needs
+    used: Int[Array, ""]  # how many of the circles this row needs
 
     def grid(self, k: int | Int[Array, ""]) -> Grid:
         """The grid of one circle."""
@@ -81,7 +81,7 @@ class Nest(NamedTuple):
 
         circles, starts, count = [(circle, trusted)], [], jnp.int32(1)
         # In float32, rounding would swamp gamma on a third circle.
-        for _ in range((2 if horizon.dtype == np.float64 else 1) if heston else 0):
+        while heston and len(circles) < (3 if horizon.dtype == np.float64 else 2):
             start, helps = _window(circle, fixed, finest_bend(heston))
             circle = circle.window(start, ZOOM)
             circles.append((circle, size.nodes * jnp.array([MARGIN, 1 - MARGIN], step.dtype)))

@@ -67,14 +67,16 @@ class Layer(NamedTuple):
 def step_back(early: bool, nest: Nest, frame: ForwardFrame, model: Model, layers: Layer) -> Layer:
     """One step towards today, of each circle's layer. The option is American if `early`."""
 
-    def on_circle(k: Int[Array, ""], layers: Layer, outside: Outside | None) -> tuple[Layer, Sums]:
+    def on_circle(
+        k: int | Int[Array, ""], layers: Layer, outside: Outside | None
+    ) -> tuple[Layer, Sums]:
         layer = jax.tree.map(lambda x: x[k], layers)
         layer, sums = _step(early, nest.grid(k), frame, model, layer, outside)
         return jax.tree.map(lambda old, new: old.at[k].set(new), layers, layer), sums
 
     if len(nest.starts) == 1:
         return on_circle(0, layers, None)[0]
-    return inwards(on_circle, layers, nest.starts, nest.count, layers.value[0])
+    return inwards(on_circle, layers, nest.starts, nest.used, layers.value[0])
 
 
 def _step(

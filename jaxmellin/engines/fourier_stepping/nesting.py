@@ -78,18 +78,20 @@ def inwards(
     step: Callable[[Int[Array, ""], _State, Outside], tuple[_State, Sums]],
     state: _State,
     starts: Int[Array, " circle"],
-    count: Int[Array, ""],
+    used: Int[Array, ""],
     like: _Values,
 ) -> _State:
-    """Take one step on each of the first `count` circles, from the widest."""
+    """Take one step on each of the first `used` circles, from the widest."""
     nodes, dtype = like.shape[-1], like.dtype
     share, nothing = own_share(nodes, dtype), jnp.zeros_like(like[:, ::ZOOM])
 
-    def one_circle(k: Int[Array, ""], carried: tuple[_State, _Quarter, _Quarter]) -> tuple:
+    def one_circle(
+        k: Int[Array, ""], carried: tuple[_State, _Quarter, _Quarter]
+    ) -> tuple[_State, _Quarter, _Quarter]:
         state, source, values = carried
         outside = Outside(refined(source), refined(values), jnp.where(k > 0, share, 1))
         state, sums = step(k, state, outside)
         source = others(sums.source, sums.own_source, starts[k], share[::ZOOM])
         return state, source, others(sums.values, sums.own_values, starts[k])
 
-    return jax.lax.fori_loop(jnp.int32(0), count, one_circle, (state, nothing, nothing))[0]
+    return jax.lax.fori_loop(jnp.int32(0), used, one_circle, (state, nothing, nothing))[0]

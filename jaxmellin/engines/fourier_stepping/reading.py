@@ -46,7 +46,7 @@ def _finest(nest: Nest, found: _Found, serves: Bool[Array, "circle rows"]) -> _F
     best = jax.tree.map(lambda x: x[0], found)
     for k in range(1, len(nest.starts)):
         finer = jax.tree.map(itemgetter(k), found)
-        best = jax.tree.map(partial(jnp.where, serves[k] & (k < nest.count)), finer, best)
+        best = jax.tree.map(partial(jnp.where, serves[k] & (k < nest.used)), finer, best)
     return best
 
 

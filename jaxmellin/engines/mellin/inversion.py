@@ -194,7 +194,7 @@ def _values(
     # its relative accuracy, and the dearer one its absolute accuracy.
     unit = jnp.minimum(forward, 1)
     allowed = by_precision(value, 1e3, 30) * jnp.minimum(call, put)
-    tame = found.mass <= jnp.clip(allowed, jnp.finfo(value.dtype).tiny, 3 * unit)
+    tame = found.mass <= jnp.clip(allowed, float(np.finfo(value.dtype).tiny), 3 * unit)
     # Through an abscissa that the user chose, they can cancel beyond repair.
     lost = found.mass > by_precision(value, 1e9, 1e3) * jnp.maximum(forward, 1)
     value = jnp.where(lost, jnp.inf, jnp.where(is_call, call, put))

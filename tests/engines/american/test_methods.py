@@ -41,6 +41,7 @@ def boundary_table(name):
     return t, from_table(t, jm.BlackScholes, jm.American, spot=100, strike=100, is_call=False)
 
 
+@pytest.mark.sweep
 def test_contour_on_the_standard_book():
     book = standard_book(512, seed=80)
     assert_close(price(*book, method=methods.MellinContour()), price(*book, accuracy="high"), 1e-4)
@@ -75,12 +76,14 @@ def test_recursion_and_its_order():
     assert 1.3 < np.log(coarse[1].sum() / fine[1].sum()) / np.log(4) < 1.7
 
 
+@pytest.mark.sweep
 def test_gauss_laguerre():
     assert methods.GaussLaguerre() == methods.GaussLaguerre(points=16, abscissa=4, steps=300)
     gaps = [gap_to_true(methods.GaussLaguerre(points=n)) for n in (16, 32, 64)]
     assert np.abs(TABLE["gl"] - TABLE["true"]).max() > gaps[0] > gaps[1] > gaps[2]
 
 
+@pytest.mark.sweep
 def test_binomial():
     assert gap_to_true(methods.Binomial(steps=10_000)) < 1e-4
 
@@ -212,6 +215,7 @@ def test_bunch_johnson_tables():
         assert np.isnan(boundary(*option(jm.American, q=0.01), method=methods.BunchJohnson()))
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("name", sorted(set(methods.__all__) - {"Collocation"}))
 def test_calls_and_puts_under_jit_vmap_and_grad(name):
     """The second row is the first one's mirror image, and the last three are limits."""

@@ -74,6 +74,7 @@ def test_a_dividend_that_can_take_the_whole_spot():
     assert_close(price(*nouns, accuracy="high"), expected, atol=1e-3)
 
 
+@pytest.mark.sweep
 def test_american_prices_meet_their_bounds():
     book = dividend_book(160, seed=7)
     fine = price(*book, method=jm.methods.FiniteDifference(nodes=1001))

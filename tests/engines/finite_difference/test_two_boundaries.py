@@ -25,6 +25,7 @@ def test_published_values_mixed_with_ordinary_rows():
     assert_close(called(jm.price, *nouns), t["value"], atol=2e-4)
 
 
+@pytest.mark.sweep
 def test_the_range_against_finer_grids():
     book = negative_book(60, seed=3)
     prices = called(jm.price, *book)
@@ -56,6 +57,7 @@ def test_greeks_agree_with_differences():
         )
 
 
+@pytest.mark.sweep
 def test_the_region_is_where_the_price_is_the_payoff():
     nouns = option(jm.American, expiry=[0, 0.25, 1, 1, 5, 1], rate=-0.01, q=-0.03, vol=0.2)
     nouns = changed(nouns, vol=np.r_[0.2, 0.2, 0.2, 0.1, 0.4, 0.2], rate=np.r_[[-0.01] * 5, 0.05])

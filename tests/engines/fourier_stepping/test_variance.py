@@ -62,6 +62,7 @@ def test_against_quantlib():
     assert_close(price(*book), extrapolated(book), atol=1e-3)
 
 
+@pytest.mark.sweep
 def test_the_workload_is_within_its_bounds():
     contract, market, model = book = american_heston(5, seed=11, strikes=9)
     prices = price(*book)
@@ -98,6 +99,7 @@ def test_cash_dividends():
     assert_close(price(*book), extrapolated(book), atol=2e-3)
 
 
+@pytest.mark.sweep
 def test_curves_with_both_kinds_of_dividend():
     (contract, market, _), vol = curve_book(5, seed=3), np.linspace(0.15, 0.4, 5)
     paid = jm.Dividends([0.04, 0.3, 0.8], [1.0, 0.0, 1.5], [0.0, 0.03, 0.01])
@@ -115,6 +117,7 @@ def test_a_row_is_the_same_alone_and_in_a_chain():
     assert not seen
 
 
+@pytest.mark.sweep
 def test_greeks_match_bumped_prices_and_are_smooth_across_strikes():
     nouns = changed(PUT, strike=np.linspace(85, 112, 109), expiry=0.4)  # exercised from 113
     g = called(jm.greeks, *nouns)
@@ -141,6 +144,7 @@ def test_the_boundary_is_where_the_price_leaves_the_payoff():
     assert_close(called(jm.exercise_boundary, contract, market, calm(0.25)), expected, rtol=5e-3)
 
 
+@pytest.mark.sweep
 def test_limits_are_values():
     spot, strike, expiry = np.array([[0, 100, 1], [100, 0, 1], [90, 100, 0], [1e-3, 100, 1]]).T
     nouns = changed(PUT, spot=spot, strike=strike, expiry=expiry)

@@ -16,6 +16,7 @@ price = partial(called, jm.price)
 CALLS, MARKET = jm.European(np.array([80.0, 100, 125]), 1.0, True), jm.Market(100.0, 0.05, 0.02)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("kind", [jm.Kou, jm.NIG, jm.CGMY])
 @pytest.mark.parametrize(("rows", "strikes"), [(160, 1), (10, 12)])
 def test_wide_ranges_against_another_integration(kind, rows, strikes):
@@ -39,6 +40,7 @@ def test_nig_against_its_density():
     assert_close(value, [math.exp(-0.05) * truth, 9.0078271], atol=1e-7)
 
 
+@pytest.mark.sweep
 def test_cgmy_is_smooth_through_its_poles():
     y = np.array([0.0, 0.5, 1.0])[:, None]
     nouns = CALLS, MARKET, jm.CGMY(0.3, 6.0, 11.0, y)
