@@ -1,7 +1,7 @@
 """The base of contracts, markets and models: a frozen pytree whose fields declare their kinds."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import (
     TYPE_CHECKING,
     Annotated,
@@ -57,7 +57,7 @@ class Record:
 
     def __init_subclass__(cls) -> None:
         dataclasses.dataclass(frozen=True, eq=False)(cls)
-        jax.tree_util.register_dataclass(cls)
+        _register(cls)
 
     @classmethod
     def _kinds(cls) -> dict[str, Kind]:
@@ -68,6 +68,30 @@ class Record:
                 inherited = found.get(field.name, Number(typical=0.1))
                 found[field.name] = field.metadata.get("kind", inherited)
         return {field.name: found[field.name] for field in dataclasses.fields(cast(Any, cls))}
+
+
+def _register(cls: Any) -> None:
+    """Make a dataclass a pytree whose structure differs from that of every other class.
+
+    With `jax.tree_util.register_dataclass`, two classes with as many fields have structures that
+    compare equal. Now and then `jit` would then run one model's program for another.
+    """
+    every = dataclasses.fields(cls)
+    static = [field.name for field in every if field.metadata.get("static")]
+    names = [field.name for field in every if field.name not in static]
+    keys, order = list(map(jax.tree_util.GetAttrKey, names)), [*static, *names]
+
+    def flatten(record: Record) -> tuple[list[object], tuple[object, ...]]:
+        return [getattr(record, x) for x in names], (cls, *[getattr(record, x) for x in static])
+
+    def flatten_with_keys(record: Record) -> tuple[list[tuple[object, object]], tuple[object, ...]]:
+        children, fixed = flatten(record)
+        return list(zip(keys, children, strict=True)), fixed
+
+    def unflatten(fixed: tuple[object, ...], children: Iterable[object]) -> Record:
+        return cls(**dict(zip(order, (*fixed[1:], *children), strict=True)))
+
+    jax.tree_util.register_pytree_with_keys(cls, flatten_with_keys, unflatten, flatten)
 
 
 @cached

@@ -259,3 +259,10 @@ def test_a_subclass_may_pin_a_field():
         jump_vol: ClassVar[float] = 0.1
 
     assert list(kinds_of(Pinned)) == ["vol", "jump_rate", "jump_mean"]
+
+
+def test_jit_cannot_take_one_noun_for_another_with_as_many_fields():
+    pairs = [(jm.Heston, jm.Kou, 5), (jm.European, jm.American, 3), (jm.NIG, jm.VarianceGamma, 3)]
+    for one, other, count in pairs:
+        assert jax.tree.structure(one(*[1.0] * count)) != jax.tree.structure(other(*[1.0] * count))
+    assert jax.tree_util.keystr(jax.tree.leaves_with_path(PUT)[1][0]) == ".expiry"

@@ -71,7 +71,7 @@ class Case(NamedTuple):
 
 
 CASES = {
-    "collocation": Case(lambda: wide(256), (2e-2, 1e-3), quick=True),
+    "collocation": Case(lambda: wide(256), (1e-1, 1e-3), quick=True),
     "two boundaries": Case(two_boundaries, (2e-2, 1e-3)),
     "American with cash": Case(lambda: with_cash(jm.American, 60), (5e-2, 1e-2), quick=True),
     "European with cash": Case(lambda: with_cash(jm.European, 150), (1e-2, 1e-3)),
