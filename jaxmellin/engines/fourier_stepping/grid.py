@@ -68,10 +68,10 @@ class Nest(NamedTuple):
         if heston:  # a variance that is pulled up fast moves the boundary fast
             effort *= jnp.sqrt(jnp.clip(heston.kappa * heston.theta, 1, 9))
         step = horizon / jnp.ceil(size.steps * effort)
-        last_step = step / 5
+        last_step = step / (5 if heston else 20)
         if heston:  # whose holder may wait only to see if the variance dies out
             dying = heston.v0 / jnp.maximum(heston.xi, 1e-6) ** 2
-            last_step = jnp.clip(8 * dying / size.steps, step / 500, last_step)
+            last_step = jnp.clip(2 * dying / size.steps, step / 1000, last_step)
 
         def on(circle: Circle, trusted: Float[Array, "2"]) -> Grid:
             heston, z = factors.variance_of(model), circle.z
