@@ -3,6 +3,7 @@
 from importlib import import_module
 
 from jaxmellin._exports import PUBLIC
+from jaxmellin.runtime import forks as _forks  # noqa: F401 (it must see a fork before any call)
 
 __all__ = sorted(PUBLIC)
 

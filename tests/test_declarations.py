@@ -168,7 +168,7 @@ def test_a_shared_field_goes_whole_and_is_differentiated_in_reverse(add_row):
 
     with pytest.warns(RuntimeWarning, match="weights must be finite and at least 0"):
         assert np.isnan(price(-weights)).all()
-    with pytest.raises(TypeError, match="priced under BlackScholes or"):
+    with pytest.raises(TypeError, match="priced under BlackScholes, or"):
         jm.price(jm.Digital(100.0, 1.0, True), MARKET, Mixture(1.0, weights))
 
 
@@ -248,7 +248,9 @@ def test_a_contract_with_its_own_row_is_never_priced_as_its_parent(add_row):
 def test_an_override_that_loses_the_forward_is_invalid():
     class Drifting(jm.Heston):
         def log_moment(self, z, expiry):
-            return super().log_moment(z, expiry) + 0.3 * expiry * (jnp.exp(-0.1 * z) - 1)
+            return super().log_moment(z, expiry) + (0.3 * expiry).astype(z.dtype) * (
+                jnp.exp(-0.1 * z) - 1
+            )
 
     status = jm.check(jm.European(100.0, 1.0, True), MARKET, Drifting(*HESTON))
     assert status == jm.Status.INVALID_MODEL

@@ -38,7 +38,7 @@ def rfft_by_products(values: Reals) -> Complexes:
 def irfft_by_products(spectrum: Complexes) -> Reals:
     """`irfft`, with no FFT of the device's. Each inner frequency stands for its mirror too."""
     inner = spectrum.shape[-1] - 2
-    weights = np.array([1, *[2] * inner, 1]) / (2 * inner + 2)
+    weights = np.array([1, *[2] * inner, 1], ndmin=spectrum.ndim) / (2 * inner + 2)
     padding = [(0, 0)] * (spectrum.ndim - 1) + [(0, inner)]
     real, imaginary = (jnp.pad(x * weights, padding) for x in (spectrum.real, -spectrum.imag))
     return _transform((real, imaginary))[0]

@@ -86,7 +86,7 @@ def exercise_boundary(
     >>> market = jm.Market(spot=100.0, rate=0.05, dividends=jm.Dividends([1 / 365], [3.0]))
     >>> spot = jm.exercise_boundary(call, market, jm.BlackScholes(0.3), before_ex_date=True)
     >>> print(f"{spot:.1f}")
-    117.0
+    114.9
     """
     engine, call = prepare_boundary(contract, market, model, accuracy, method)
     if before_ex_date:

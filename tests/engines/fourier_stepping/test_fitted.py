@@ -7,7 +7,7 @@ import jaxmellin as jm
 from benchmarks.workloads import fitted_heston
 from tests.support import assert_close, called, difference
 
-# The strikes are next to the boundary, and the values are bumped prices on far finer grids.
+# The strikes are next to the boundary.
 MODELS = (
     [0.005, 3, 0.05, 1.5, -0.9],
     [0.015, 3, 0.05, 1, -0.8],
@@ -21,13 +21,15 @@ NEAR = (
 
 
 def test_a_price_next_to_a_boundary_that_is_all_but_a_kink():
-    assert_close(called(jm.price, *NEAR)[2], 2.0871, atol=3e-3)
+    """The value is that of a single circle of 30,720 nodes. One of 1,280 gives 2.05."""
+    assert_close(called(jm.price, *NEAR)[2], 2.0766, atol=1e-3)
 
 
 @pytest.mark.sweep
 def test_rho_next_to_the_boundary():
+    """Within 1% of the largest rho, of those from more than twice the nodes and steps."""
     found = called(jm.greeks, *NEAR)
-    assert_close(found.rho[:2], [-9.32, -1.19], atol=1.0)  # 0.02% of the spot moves it as much
+    assert_close(found.rho[:2], [-8.27, -1.15], atol=0.2)
     assert (found.dividend_rho > 0).all()
 
 
