@@ -22,6 +22,7 @@ _ZOOM = 40  # the last time step is about this many times shorter than the other
 # Nodes a step. An exercise boundary that kept its place between two nodes would gather an error
 # there, which averages out if the nodes slide past it.
 SLIDE = 0.15
+_JUMPY = 4  # a curve that changes by one part in this many moves the boundary by about a spacing
 _STEEP = 4  # standard deviations
 _SLOWEST = 0.5  # of the clock, since exercise needs its steps even where the vol is low
 
@@ -119,17 +120,25 @@ def _longest_step(underlying: Underlying, time: Rows, until: Rows, nodes: int) -
     return until * ((2 * deviations(nodes) * stretch + spread) / nodes) ** 2, (above - below) / 2
 
 
-def _late_exercise(underlying: Underlying, time: Rows, step: Rows) -> Rows:
-    """The share of a step's loss from late exercise that falls at `time`.
+def _late_exercise(underlying: Underlying, start: Rows, end: Rows, step: Rows) -> Rows:
+    """The share of a step's loss from late exercise that falls at the `start` of a segment.
 
-    There is none today, nor on an ex-date whose dividend is worth waiting a step for.
+    There is none today. Nor is there where the boundary jumps, since holders wait for that moment:
+    on an ex-date whose dividend outweighs a step's interest, or at a pillar that changes much.
     """
     path = underlying.path
+    curves = path.rate, path.dividend_yield, underlying.variance
+    old, new = (jnp.stack([curve.before(time) for curve in curves]) for time in (start, end))
+    sizes, changes = jnp.maximum(abs(old), abs(new)), abs(new - old)
+    carry = sizes[:2].max(axis=0)
     drops = path.amounts / jnp.maximum(underlying.strike, 1e-30)[None]
     drops += 0 if path.fractions is None else path.fractions
-    drop = jnp.where(path.times == time[None], drops, 0).sum(axis=0)
-    earned = step * jnp.maximum(abs(path.rate.before(time)), abs(path.dividend_yield.before(time)))
-    return jnp.where(time > 0, 1 - ratio(drop, earned, drop < earned, 1), 0)
+    drop = jnp.where(path.times == start[None], drops, 0).sum(axis=0)
+    jump = ratio(
+        drop / jnp.maximum(step, 1e-30) + _JUMPY * changes[:2].sum(axis=0), carry, carry > 0, 1
+    )
+    jump += _JUMPY * ratio(changes[2], sizes[2], sizes[2] > 0, 0)
+    return jnp.where((start > 0) & (jump < 1), 1 - jump, 0)
 
 
 def segment_before(end: Rows, underlying: Underlying, nodes: int) -> Segment:
@@ -166,7 +175,7 @@ def segment_before(end: Rows, underlying: Underlying, nodes: int) -> Segment:
         centre=jnp.where(at_event & (earlier == 0), centre, lattice),
         spacing=spacing,
         slide=SLIDE * jax.lax.stop_gradient(variance) / spacing,
-        loses=_late_exercise(fixed, begins, step),
+        loses=_late_exercise(fixed, begins, later, step),
         rate=rate,
         dividend_yield=dividend_yield,
         variance=variance,
