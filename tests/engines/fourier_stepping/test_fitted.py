@@ -51,6 +51,6 @@ def test_greeks_have_their_signs_and_agree_with_bumps_through_the_boundary():
         slack += 5e-3 * (name == "theta")  # the price's own error, over a year
         assert (sign * greek >= -slack).all(), name
     for name, field in {"delta": "spot", "rho": "rate", "dividend_rho": "dividend_yield"}.items():
-        bumped = difference(lambda *x: called(jm.price, *x), book, field, 2e-4)
+        bumped = difference(lambda *x: called(jm.price, *x), book, field, 1e-3)
         error = abs(getattr(found, name) - bumped) / abs(bumped).max(axis=1, keepdims=True)
         assert error.max() < 0.04, name
