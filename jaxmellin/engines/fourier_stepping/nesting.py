@@ -8,6 +8,7 @@ and takes their values away after it. Nothing is handed back up.
 """
 
 from collections.abc import Callable
+from functools import reduce
 from typing import NamedTuple, TypeVar
 
 import jax
@@ -70,8 +71,9 @@ def refined(values: _Quarter) -> _Values:
     """Periodic values at the nodes of the window."""
     weights, width = _weights().astype(values.dtype), values.shape[-1]
     around = jnp.concatenate([values[:, -5:], values, values[:, :6]], axis=1)
-    terms = (around[:, k : k + width, None] * row for k, row in enumerate(weights))
-    return sum(terms, jnp.zeros((), values.dtype)).reshape(len(values), -1)
+    near = [around[:, k : k + width] for k in range(len(weights))]
+    phases = [reduce(jnp.add, map(jnp.multiply, near, phase)) for phase in weights.T]
+    return jnp.stack(phases, axis=-1).reshape(len(values), -1)
 
 
 def inwards(
@@ -89,7 +91,11 @@ def inwards(
         k: Int[Array, ""], carried: tuple[_State, _Quarter, _Quarter]
     ) -> tuple[_State, _Quarter, _Quarter]:
         state, source, values = carried
-        outside = Outside(refined(source), refined(values), jnp.where(k > 0, share, 1))
+        outside = jax.lax.cond(
+            k > 0,
+            lambda: Outside(refined(source), refined(values), jnp.asarray(share)),
+            lambda: Outside(jnp.zeros_like(like), jnp.zeros_like(like), jnp.ones(nodes, dtype)),
+        )
         state, sums = step(k, state, outside)
         source = others(sums.source, sums.own_source, starts[k], share[::ZOOM])
         return state, source, others(sums.values, sums.own_values, starts[k])
