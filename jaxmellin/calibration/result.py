@@ -28,6 +28,8 @@ class Calibration(Record):
             and large or infinite for one that the quotes don't identify.
         feller: Whether 2κθ ≥ ξ², in each part that is Heston or Bates; None if there is none.
         weights: Each quote's share of the weight. It is 0 for one that was not used.
+        inside: The share of the used quotes whose model vol is from their bid's to their ask's,
+            among those that have either. It is None without `bid_vols` and `ask_vols`.
 
     >>> import jaxmellin as jm
     >>> calls = jm.European(strike=[90.0, 100.0, 110.0], expiry=1.0, is_call=True)
@@ -44,6 +46,7 @@ class Calibration(Record):
     standard_errors: Model
     feller: Bool[Array, ""] | None
     weights: Reals | None = None
+    inside: Float[Array, ""] | None = None
 
     @property
     def converged(self) -> Bool[Array, ""]:

@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxmellin.calibration import doubts, wings
+from jaxmellin.calibration.band import read_band
 from jaxmellin.calibration.constraints import Bounds, Box, Vector, by_field, make_box
 from jaxmellin.calibration.early import EarlyQuotes, settle
 from jaxmellin.calibration.fitting import fitted
@@ -72,6 +73,8 @@ def calibrate(
     robust: bool = False,
     robust_scale: Numbers = ROBUST_SCALE,
     pull: Numbers = 0.0,
+    bid_vols: Numbers | None = None,
+    ask_vols: Numbers | None = None,
 ) -> Calibration:
     """Minimise the weighted squares of a model's errors in implied vol.
 
@@ -99,6 +102,9 @@ def calibrate(
         robust_scale: That c, in vol: the error at which a quote has half its weight.
         pull: Holds the parameters near those of `start`, such as yesterday's fit. Moving one by a
             factor of e, or a signed one by its usual size, costs as much as this error in vol.
+        bid_vols: The vols of the bids, where NaN or 0 is no bid. With `ask_vols`, they give the
+            fit's share `inside` the spread.
+        ask_vols: The vols of the asks, where NaN or infinity is no ask.
 
     Returns:
         A `Calibration`: the fitted model, its residuals and standard errors, and a status.
@@ -125,6 +131,7 @@ def calibrate(
     quotes = _Quotes(vols, 1.0 if weights is None else weights)
     require("contract", contract, Vanilla)
     call = read(contract, market, quotes, accuracy)
+    band = read_band(bid_vols, vols, ask_vols, quotes.weight, call.shape, call.dtype)
     is_early = not isinstance(contract, European)
     request = call.request(model, accuracy, MellinContour())
     if request.cash and not is_early:
@@ -151,6 +158,8 @@ def calibrate(
         numpy = namespace(found)
         columns = (numpy.asarray(x, call.dtype) for x in (quotes.vol, quotes.weight))
         found = settle(EarlyQuotes(contract, market, *columns, accuracy, fit), found)
+    if band:
+        found = replace(found, inside=band.share_inside(found.residuals))
     if not is_traced(jax.tree.leaves(found)):
         quoted = np.broadcast_to(np.asarray(vols, float), call.shape)
         describe = partial(_describe_row, contract, quoted)

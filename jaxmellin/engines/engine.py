@@ -51,6 +51,7 @@ class Engine(NamedTuple):
         block_size: How many rows it takes at once on a CPU.
         region: Gives the two edges of the exercise region, if the contract has one.
         may_fail: Whether `price` can also give NaN, for want of convergence.
+        vol: Gives each row's Black-Scholes vol, if the engine knows it better than from `price`.
     """
 
     price: Callable[..., Rows]
@@ -58,6 +59,7 @@ class Engine(NamedTuple):
     block_size: BlockSize
     region: Callable[..., tuple[Rows, Rows]] | None = None
     may_fail: bool = False
+    vol: Callable[..., Rows] | None = None
 
     def with_slopes(self, slopes: Slopes) -> "Engine":
         """This engine, differentiated by its own means, such as an adjoint solve.

@@ -144,13 +144,14 @@ def pays_cash(contract: Option, market: Market) -> RowMask:
 
 def with_averaged_market(engine: Engine) -> Engine:
     """An engine for European exercise, taking curves and proportional dividends too."""
-    price, faults = bind(_price, engine.price), bind(_faults, engine.faults)
+    price, faults = bind(_flatly, engine.price), bind(_faults, engine.faults)
+    vol = engine.vol and bind(_flatly, engine.vol)
     block_size = engine.block_size._replace(single=False)
-    return engine._replace(price=price, faults=faults, block_size=block_size)
+    return engine._replace(price=price, faults=faults, block_size=block_size, vol=vol)
 
 
-def _price(price: Callable[..., Rows], contract: Option, market: Market, model: Model) -> Rows:
-    return price(*flattened(contract, market, model))
+def _flatly(value: Callable[..., Rows], contract: Option, market: Market, model: Model) -> Rows:
+    return value(*flattened(contract, market, model))
 
 
 def _faults(faults: _Faults, contract: Option, market: Market, model: Model) -> list[Fault]:
