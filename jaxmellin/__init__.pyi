@@ -19,6 +19,7 @@ from jaxmellin.models.kou import Kou as Kou
 from jaxmellin.models.merton import Merton as Merton
 from jaxmellin.models.nig import NIG as NIG
 from jaxmellin.models.sum import Sum as Sum
+from jaxmellin.models.surface import Surface as Surface
 from jaxmellin.models.variance_gamma import VarianceGamma as VarianceGamma
 from jaxmellin.status import Status as Status
 from jaxmellin.verbs.check import check as check

@@ -17,7 +17,7 @@ import jax
 import numpy as np
 from jax import Array
 
-from jaxmellin.kinds import Flag, Kind, Number
+from jaxmellin.kinds import Flag, Kind, Number, Shared
 from jaxmellin.runtime.kernel import cached
 
 _Given = TypeVar("_Given")
@@ -113,3 +113,8 @@ def column_names(noun: type[Record]) -> list[str]:
 def domains(noun: type[Record]) -> dict[str, Number]:
     """The fields of a class of record that have one number a row, with their domains."""
     return {name: kind for name, kind in kinds_of(noun).items() if isinstance(kind, Number)}
+
+
+def has_shared_fields(noun: type[Record]) -> bool:
+    """Whether a class of record holds an array for all rows, as a surface does."""
+    return any(isinstance(kind, Shared) for kind in kinds_of(noun).values())

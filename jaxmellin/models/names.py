@@ -20,6 +20,8 @@ def tidy_name(text: str) -> str:
     if len(names) > _MOST_PARTS or not set(names) <= MODELS.keys():
         sums = f"a sum of up to {_MOST_PARTS} such as heston+kou"
         raise ValueError(f"model must be one of {', '.join(MODELS)}, or {sums}; not {text[:80]!r}")
+    if len(names) > 1 and "surface" in names:
+        raise ValueError("a surface is the whole law at each expiry, so no model adds to it")
     return "+".join(names)
 
 

@@ -15,7 +15,7 @@ from jaxmellin.models.dynamics import Dynamics, Increments, VarianceFields
 from jaxmellin.models.hints import Interval
 from jaxmellin.numerics.pairs import Pair
 from jaxmellin.numerics.shapes import Complexes, Reals
-from jaxmellin.record import Numbers, declare, fields, kinds_of
+from jaxmellin.record import Numbers, declare, fields, has_shared_fields, kinds_of
 from jaxmellin.runtime import store
 from jaxmellin.status import Fault
 
@@ -103,6 +103,10 @@ def split(model: Model) -> list[Model]:
 
 def added(*models: type[Model]) -> type[Model]:
     """The class of the sums of such models."""
+    for model in models:
+        if has_shared_fields(model):
+            name = model.__name__
+            raise TypeError(f"{name} is the whole law at each expiry, so no model adds to it")
     return _subclass(tuple(part.model for model in models for part in parts_of(model)))
 
 
