@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import jax
 import numpy as np
 from jax import Array
 from jaxtyping import Float
@@ -54,7 +55,7 @@ def read_band(
     xp = namespace(bid, ask)
     band = Band(xp.where(bid > 0, bid, 0), mid, xp.where(xp.isnan(ask), np.inf, ask))
     if not is_traced([*band, weight]):
-        _check(Band(*map(np.asarray, band)), np.asarray((weight > 0) & (mid > 0)))
+        _check(jax.device_get(band), np.asarray((weight > 0) & (mid > 0)))
     return band
 
 
