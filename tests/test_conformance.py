@@ -19,6 +19,7 @@ from jaxmellin.engines.table import TABLE
 from jaxmellin.kinds import Dates, Time
 from jaxmellin.record import domains, fields, kinds_of
 from jaxmellin.verbs.inputs import read
+from tests.mixtures import SURFACE
 from tests.support import assert_close, assert_finite, called, changed, single
 
 TERMS = {
@@ -29,6 +30,7 @@ TERMS = {
     "power": 1.02,
 }
 MODELS = jm.BlackScholes(0.4), jm.Heston(0.12, 2.0, 0.1, 0.6, -0.6), jm.Merton(0.35, 0.5, -0.1, 0.1)
+MODELS += (SURFACE,)
 METHODS = None, *(getattr(jm.methods, name)() for name in jm.methods.__all__)
 CURVE = jm.Curve([0.12, 1.0], [0.03, 0.05])
 MARKETS = {
@@ -122,8 +124,9 @@ def limits_are_values(entry):
     """With a field or all the variance at 0, the Greeks are finite and the price is continuous."""
     contract, market, model = entry.nouns
     limits = [{name: 1} for name, kind, _ in numbers([contract, market]) if kind.unit]
-    for powers in [*limits, type(model)._fit.variance_powers]:
-        values = {n: x for n, _, x in numbers(entry.nouns) if n in powers}
+    variance = {"variances": 1} if model is SURFACE else type(model)._fit.variance_powers
+    for powers in [*limits, variance]:
+        values = {n: x for noun in entry.nouns for n, x in fields(noun).items() if n in powers}
         at, beside = (
             changed(entry.nouns, **{n: x * scale ** powers[n] for n, x in values.items()})
             for scale in (0.0, 1e-12)
@@ -158,7 +161,8 @@ def gradients_agree_with_bumps(entry, good):
             return changed(entry.nouns, **{name: jm.Curve(value.times, np.add(value.values, step))})
         return changed(entry.nouns, **{name: value + step})
 
-    slopes = {"spot": good.delta, "rate": good.rho, "time": good.theta, **fields(good.model)}
+    slopes = {"spot": good.delta, "rate": good.rho, "time": good.theta}
+    slopes |= {name: getattr(good.model, name) for name in domains(type(good.model))}
     if entry.nouns[1].dividend_yield:  # at 0 a call has a kink
         slopes["dividend_yield"] = good.dividend_rho
     for name, slope in slopes.items():

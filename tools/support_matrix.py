@@ -12,6 +12,7 @@ MODELS: dict[str, type[jm.Model]] = {
     "`BlackScholes`": jm.BlackScholes,
     "Jumps, one stochastic variance, or both": jm.Bates,
     "Several stochastic variances": jm.Heston + jm.Heston,
+    "`Surface`": jm.Surface,
 }
 # From the most that an engine can serve to the least.
 MARKETS = {"Any market": {"cash": True}, "No cash dividends": {"curves": True}, "Flat": {}}

@@ -7,10 +7,9 @@ from typing import NamedTuple
 
 from jaxmellin.contracts import Contract
 from jaxmellin.engines.engine import Engine, Request
-from jaxmellin.kinds import Shared
-from jaxmellin.models.base import Model, dynamics_of
+from jaxmellin.models.base import Model, dynamics_of, is_overridden
 from jaxmellin.models.dynamics import Dynamics, Increments
-from jaxmellin.record import kinds_of
+from jaxmellin.record import has_shared_fields
 
 
 class Need(NamedTuple):
@@ -21,7 +20,12 @@ class Need(NamedTuple):
 
 
 def _is_by_row(model: type[Model]) -> bool:
-    return not any(isinstance(kind, Shared) for kind in kinds_of(model).values())
+    return not has_shared_fields(model)
+
+
+def _is_mixture(model: type[Model]) -> bool:
+    """Another `log_moment` voids an inherited mixture."""
+    return hasattr(model, "_mixture") and not is_overridden(model, "_mixture")
 
 
 def _is_markov(model: type[Model]) -> bool:
@@ -32,6 +36,7 @@ def _is_markov(model: type[Model]) -> bool:
 
 LOGNORMAL = Need(lambda model: dynamics_of(model) == Dynamics(Increments.NORMAL), "BlackScholes")
 ANY_LAW = Need(_is_by_row, "any model whose parameters are numbers")
+MIXTURE = Need(_is_mixture, "Surface")
 MARKOV = Need(
     _is_markov,
     "a model with independent increments beside at most one stochastic variance, "

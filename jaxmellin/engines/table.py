@@ -15,7 +15,9 @@ from jaxmellin.engines.finite_difference.routing import FiniteDifference
 from jaxmellin.engines.fourier_stepping import engine as fourier_stepping
 from jaxmellin.engines.mellin import engine as mellin
 from jaxmellin.engines.mellin.engine import MellinContour
-from jaxmellin.engines.scope import ANY_LAW, LOGNORMAL, MARKOV, Markets, Row
+from jaxmellin.engines.scope import ANY_LAW, LOGNORMAL, MARKOV, MIXTURE, Markets, Row
+from jaxmellin.engines.surface import early
+from jaxmellin.engines.surface import european as surface
 
 FLAT, AVERAGED, ANY_MARKET = Markets.FLAT, Markets.AVERAGED, Markets.ANY
 DEFAULT: type = type(None)  # the class of `method=None`
@@ -37,4 +39,7 @@ TABLE = [
     Row([American], LOGNORMAL, FiniteDifference | DEFAULT, ANY_MARKET, routing.american_engine),
     Row([Bermudan], LOGNORMAL, FiniteDifference | DEFAULT, ANY_MARKET, routing.bermudan_engine),
     Row([American, Bermudan, European], MARKOV, DEFAULT, ANY_MARKET, fourier_stepping.engine),
+    Row([European, Digital, Power], MIXTURE, DEFAULT, AVERAGED, surface.engine),
+    Row([European, Digital, Power], MIXTURE, DEFAULT, ANY_MARKET, surface.cash_engine),
+    Row([American, Bermudan], MIXTURE, DEFAULT, ANY_MARKET, early.engine),
 ]

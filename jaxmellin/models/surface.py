@@ -19,7 +19,7 @@ from jaxtyping import Float
 from jaxmellin.kinds import Number, Shared
 from jaxmellin.models.base import Model
 from jaxmellin.models.dynamics import Dynamics, Increments
-from jaxmellin.numerics import normal
+from jaxmellin.numerics import elementary, normal
 from jaxmellin.numerics.guards import by_precision, clip_value, ratio
 from jaxmellin.numerics.shapes import Complexes, Reals
 from jaxmellin.record import Field, Numbers, declare
@@ -97,7 +97,8 @@ class Surface(Model):
 
         early = ratio(expiry, times[0], (passed == 0) & (expiry > 0), 1)
         width, early = (jnp.where(expiry > 0, x, 0)[None] for x in (jnp.sqrt(early), early))
-        overtime = ratio(expiry - times[-1], times[-1], passed == len(times), 0)
+        is_beyond = (passed == len(times)) & (times[-1] > 0)
+        overtime = ratio(expiry - times[-1], times[-1], is_beyond, 0)
 
         def both(table: Reals) -> Components:
             return jnp.concatenate([table.T[:, before], table.T[:, after]])
@@ -172,4 +173,4 @@ def _later_share(elapsed: Reals, first: Reals, last: Reals) -> Reals:
 
 def _log(nodes: Reals) -> Reals:
     """The log, kept finite at a node of 0."""
-    return jnp.log(jnp.maximum(nodes, by_precision(nodes, 1e-100, 1e-15)))
+    return elementary.log(jnp.maximum(nodes, by_precision(nodes, 1e-100, 1e-15)))

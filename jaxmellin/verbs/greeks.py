@@ -154,10 +154,12 @@ def greeks_verb(engine: Engine, inputs: Inputs[Contract, Model]) -> list[Array]:
         jax.tree.structure(origin), np.eye(3 + len(names), dtype=zero.dtype)
     )
     rho, dividend_rho, by_time, *by_model = stored(jax.vmap(partial(linear, zero))(directions))
-    if len(names) < len(fields(model)):  # a shared field may move with the vol too
+    bumped = fields(model.shift_vol(zero))
+    if any(bumped[name] is not x for name, x in fields(model).items() if name not in names):
+        # A shared field moves with the vol.
         vega = _slope(lambda shift: engine.price(contract, market, model.shift_vol(shift)))(zero)
     else:
-        moves = fields(_slope(model.shift_vol)(zero)).values()
+        moves = map(fields(_slope(model.shift_vol)(zero)).__getitem__, names)
         per_vol = (x.shift if isinstance(x, Pillars) else x for x in moves)
         vega = sum(map(jnp.multiply, by_model, per_vol), zero)
     return [value, delta, gamma, -by_time, vega, rho, dividend_rho, *by_model]

@@ -132,7 +132,7 @@ def _refined(
     for stage in stages:
         rough = stage != engine
         tolerance = by_precision(floor, 1e-6, 1e-4) if rough else by_precision(floor, 1e-9, 1e-5)
-        price = partial(_price, stage, inputs)
+        price = partial(secant.price_of_rows, stage.price, inputs[:2])
         guess, settled = secant.refine(price, guess, floor, quote.price, wanted, tolerance)
     settled &= wanted & jnp.isfinite(guess.vol)
     return jnp.where(settled, guess.vol, 0.2), [*limits, Fault(~settled, Status.NOT_CONVERGED)]
@@ -156,11 +156,3 @@ def _european_guess(inputs: _Inputs, floor: Array, wanted: Array) -> secant.Gues
     vega = room * normal.pdf(0.5 * s - k / s) * jnp.sqrt(expiry)
     slope = jax.jvp(partial(secant.level, floor=floor), (quote.price + 0 * vega,), (vega,))[1]
     return secant.Guess(s / jnp.sqrt(expiry), slope)
-
-
-def _price(engine: Engine, inputs: _Inputs, rows: Array, real: Array, vol: Array) -> Array:
-    def chosen(x: Array) -> Array:
-        """Padding is all zeros, on which the grid spends nothing."""
-        return jnp.where(jnp.expand_dims(real, range(x.ndim - 1)), x[..., rows], x.dtype.type(0))
-
-    return engine.price(*jax.tree.map(chosen, inputs[:2]), BlackScholes(vol))

@@ -109,7 +109,9 @@ def prepare_boundary(
     """`prepare`, refusing the rows whose exercise region has two edges."""
     call = prepare(contract, market, model, accuracy, method)[1]
     engine = select(call.request(type(model), accuracy, method)._replace(two_boundaries=False))
-    return _with_region(engine)._replace(faults=bind(_refusing_two_edges, engine.faults)), call
+    return _with_region(engine, model)._replace(
+        faults=bind(_refusing_two_edges, engine.faults)
+    ), call
 
 
 def _refusing_two_edges(
@@ -165,10 +167,15 @@ def exercise_region(
     33.33 50.00
     """
     engine, call = prepare(contract, market, model, accuracy, method)
-    return ExerciseRegion(*run(_region_verb, 2, _with_region(engine), call))
+    return ExerciseRegion(*run(_region_verb, 2, _with_region(engine, model), call))
 
 
-def _with_region(engine: Engine) -> Engine:
+def _with_region(engine: Engine, model: Model) -> Engine:
+    if engine.region is None and dynamics_of(type(model)).increments == Increments.DEPENDENT:
+        raise TypeError(
+            f"{type(model).__name__} gives only the law at each expiry, so it has no exercise "
+            "boundary; for that at an option's own vol, pass BlackScholes(model_vol(…))"
+        )
     if engine.region is None:
         raise TypeError(
             "only American, Bermudan and Perpetual contracts have an exercise boundary, "

@@ -174,8 +174,8 @@ def _first_bad_row(codes: Column, outcome: str, call: Call, names: Container[str
     }
     *values, place, count = jax.device_get(where_stored(_at_first, codes, *named.values()))
     index = tuple(map(int, np.unravel_index(place, np.shape(codes))))
-    shown = (f"{name} = {call.dtype(x)}" for name, x in zip(named, values, strict=True))
+    shown = ", ".join(f"{name} = {call.dtype(x)}" for name, x in zip(named, values, strict=True))
     return (
         f"{count} of {np.size(codes)} rows {outcome}. The first is row "
-        f"{index if len(index) > 1 else place}, with {', '.join(shown)}"
+        f"{index if len(index) > 1 else place}{shown and ', with '}{shown}"
     )

@@ -13,6 +13,9 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float
 
+from jaxmellin.contracts import Contract
+from jaxmellin.market import Market
+from jaxmellin.models.black_scholes import BlackScholes
 from jaxmellin.numerics.shapes import Index, Mask, Reals, RowIndices, RowMask, Rows
 from jaxmellin.runtime.blocks import fill, width
 
@@ -47,6 +50,22 @@ def level(price: Reals, floor: Reals) -> Reals:
     Next to the exercise region, the time value grows as the square of the vol's excess.
     """
     return jnp.where(floor > 0, jnp.sqrt(jnp.maximum(price - floor, 0)), jnp.log(price))
+
+
+def price_of_rows(
+    price: Callable[..., Rows],
+    nouns: tuple[Contract, Market],
+    rows: RowIndices,
+    real: RowMask,
+    vol: Rows,
+) -> Rows:
+    """An engine's Black-Scholes `price` of some rows of a contract and a market, for `refine`."""
+
+    def chosen(x: Array) -> Array:
+        """Padding is all zeros, on which the grid spends nothing."""
+        return jnp.where(jnp.expand_dims(real, range(x.ndim - 1)), x[..., rows], x.dtype.type(0))
+
+    return price(*jax.tree.map(chosen, nouns), BlackScholes(vol))
 
 
 def refine(
