@@ -29,3 +29,5 @@ from jaxmellin.verbs.portfolio import portfolio as portfolio
 from jaxmellin.verbs.price import ExerciseRegion as ExerciseRegion, price as price
 from jaxmellin.verbs.price import exercise_boundary as exercise_boundary
 from jaxmellin.verbs.price import exercise_region as exercise_region
+from jaxmellin.verbs.density import density as density
+from jaxmellin.verbs.model_vol import model_vol as model_vol
