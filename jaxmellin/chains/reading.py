@@ -3,22 +3,28 @@
 import datetime
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import polars as pl
 
+import jaxmellin as jm
 from jaxmellin.calibration.curves import Curves
+from jaxmellin.calibration.result import Calibration
 from jaxmellin.chains.clean import cleaning, valuing
 from jaxmellin.chains.clean.cleaning import KEPT, Windows
 from jaxmellin.chains.layouts import header_score
 from jaxmellin.chains.parse.listing import MOST_QUOTES, Listing, parse_listing
 from jaxmellin.contracts import American, European
+from jaxmellin.engines.engine import Request
+from jaxmellin.engines.selection import row_for
 from jaxmellin.files.dialect import DateOrder, DecimalMark, Dialect, Unit, given
 from jaxmellin.files.formats.source import Origin, as_origins, read_whole
 from jaxmellin.files.markets.curves import read_curves
 from jaxmellin.files.markets.dividends import read_dividends
 from jaxmellin.market import AnyMarket, Dividends, Market
+from jaxmellin.models.base import Model, dynamics_of
+from jaxmellin.models.dynamics import Increments
 
 # In vol. No model fits closer, so a tighter spread than this earns little more weight.
 _MODEL_ERROR = 0.005
@@ -88,6 +94,46 @@ class Chain:
             f"Chain({len(self.vols)} of {len(self.quotes)} {self.style} quotes, "
             f"date={self.date}, spot={self.curves.spot:g}, dropped={self.dropped})"
         )
+
+    def calibrate(self, start: Model | type[Model], **keywords: Any) -> Calibration:
+        """Fit a model to these quotes, as `jaxmellin calibrate` does.
+
+        The fit has the chain's `weights`, and the band of its bids and asks if there are any.
+        American quotes are fitted with the model's own premiums, if it can value early exercise.
+
+        Args:
+            start: A model, or a class of model such as `Heston` or `Surface`.
+            **keywords: Those of `calibrate`, which replace the chain's, as in `weights=None`.
+
+        Returns:
+            A `Calibration`, whose rows are those of `contract`.
+
+        >>> import jaxmellin as jm
+        >>> table = {"strike": [90, 100, 110], "expiry": [0.5] * 3, "vol": [0.22, 0.2, 0.18]}
+        >>> chain = jm.read_chain(table, spot=100, rate=0.03)
+        >>> print(f"{chain.calibrate(jm.BlackScholes).model.vol:.4f}")
+        0.2000
+        """
+        kind = start if isinstance(start, type) else type(start)
+        american = self.american if has_own_premiums(kind) else None
+        contract, market = american or (self.contract, self.market)
+        own: dict[str, Any] = {"contract": contract, "market": market}
+        own |= {"vols": self.vols, "weights": self.weights}
+        if has_spreads(self):
+            own |= {"bid_vols": self.bid_vols, "ask_vols": self.ask_vols}
+        return jm.calibrate(start, **own | keywords)
+
+
+def has_spreads(chain: Chain) -> bool:
+    """Whether a chain has bids and asks, where a plain table has one price or vol a quote."""
+    return bool((chain.ask_vols > chain.bid_vols).any())
+
+
+def has_own_premiums(kind: type) -> bool:
+    """Whether a class of model values early exercise by its own dynamics."""
+    if not issubclass(kind, Model) or dynamics_of(kind).increments == Increments.DEPENDENT:
+        return False
+    return row_for(Request(American, kind)) is not None
 
 
 def read_chain(

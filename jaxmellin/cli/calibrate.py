@@ -20,7 +20,6 @@ from jaxmellin.files.errors import FileError, about_setting, reading
 if TYPE_CHECKING:
     from jaxmellin.cli.parameters import FitPlan
     from jaxmellin.market import AnyMarket
-    from jaxmellin.record import Numbers
     from jaxmellin.reports.comparison import TimedFit
 
 _nightly = partial(option, panel="For a nightly job")
@@ -41,6 +40,9 @@ def calibrate(
     equal_weights: Annotated[
         bool, option("Let wide spreads count as much as tight ones.", "--equal-weights")
     ] = False,
+    smoothness: Annotated[
+        float | None, option("For a surface: higher is smoother, lower closer.", show_default="1")
+    ] = None,
     robust: Annotated[bool, option("Keep wild quotes from bending the fit.", "--robust")] = False,
     robust_scale: Annotated[
         str | None, option("The error at which --robust halves a weight.", show_default="1%")
@@ -88,7 +90,7 @@ def calibrate(
     from jaxmellin.reports import comparison
 
     limit = None if max_rmse is None else vol_error("max_rmse", max_rmse)
-    loss: dict[str, Any] = {"robust": robust}
+    loss: dict[str, Any] = {"robust": True} if robust else {}
     if robust_scale is not None:
         loss = {"robust": True, "robust_scale": vol_error("robust_scale", robust_scale, 1e-6)}
     with about_setting("start"):
@@ -96,7 +98,8 @@ def calibrate(
     models = [*dict.fromkeys(model or [(earlier and name_of(type(earlier.model))) or "heston"])]
     flags, dialect = (settings or [], fix or [], bound or []), Dialect(vol_unit=vol_unit)
     strength = 0.0 if pull is None else vol_error("pull", pull)
-    plans = plan_fits(models, flags, feller, dialect, earlier.model if earlier else None, strength)
+    last = earlier.model if earlier else None
+    plans = plan_fits(models, flags, feller, dialect, last, strength, smoothness)
     output.check_destination(out, (".json",))
     output.check_destination(report, (".html", ".htm"))
     for path in (out, report):
@@ -109,8 +112,8 @@ def calibrate(
     fit_text.describe(quotes)
     for caution in _cautions(earlier, quotes) if earlier else ():
         tell(f"warning: --start: {caution}")
-    weights = None if equal_weights else quotes.weights
-    entries = comparison.ranked([_fit(quotes, plan, weights, loss) for plan in plans])
+    loss |= {"weights": None} if equal_weights else {}
+    entries = comparison.ranked([_fit(quotes, plan, loss) for plan in plans])
     result = entries[0].calibration
     summaries = [fits.summary(quotes, entry.calibration) for entry in entries]
     passes = limit is None or (summaries[0]["converged"] and summaries[0]["rmse"] <= limit)
@@ -129,8 +132,8 @@ def calibrate(
             stream.write(text.encode(errors="replace"))
             stream.flush()
     tell(f"note: {note}")
-    for summary in summaries:
-        fit_text.show(summary)
+    for summary, entry in zip(summaries, entries, strict=True):
+        fit_text.show(summary, entry.calibration)
     if len(entries) > 1:
         fit_text.tabulate([comparison.HEADINGS, *comparison.table(quotes, entries)])
         print(f"{summaries[0]['model']} fits best" + f", and is saved in {out}" * (out in texts))
@@ -143,40 +146,36 @@ def calibrate(
         raise typer.Exit(options.BAD_ROWS)
 
 
-def _fit(
-    chain: "jm.Chain", plan: "FitPlan", weights: "Numbers | None", loss: dict[str, Any]
-) -> "TimedFit":
+def _fit(chain: "jm.Chain", plan: "FitPlan", keywords: dict[str, Any]) -> "TimedFit":
     """Fit one model. It values early exercise itself if it can, and a note says if it cannot."""
+    from jaxmellin.chains.reading import has_own_premiums
     from jaxmellin.engines.engine import Request
     from jaxmellin.engines.selection import refusal
     from jaxmellin.models.names import name_of
+    from jaxmellin.record import has_shared_fields
     from jaxmellin.reports import worst
     from jaxmellin.reports.comparison import TimedFit
     from jaxmellin.verbs.warning import quietly
 
-    began, start = time.perf_counter(), plan.start
-    fit_to = partial(jm.calibrate, fixed=plan.fixed, bounds=plan.bounds, feller=plan.feller)
+    began, start, why = time.perf_counter(), plan.start, None
     kind = start if isinstance(start, type) else type(start)
-    why = refusal(Request(jm.American, kind))
-    american = None if why else chain.american
-    contract, market = american or (chain.contract, chain.market)
     with quietly():  # the quotes are clean, and the note tells of float32
         try:
-            fit = fit_to(
-                start, contract, market, chain.vols, weights=weights, pull=plan.pull, **loss
-            )
+            fit = chain.calibrate(start, **plan.keywords, **keywords)
         except ValueError as error:
-            raise FileError(f"{error} (see --vol-unit)") from None
-        doubts = worst.doubts(chain, fit, robust=loss["robust"])
+            raise FileError(f"{error}" + " (see --vol-unit)" * ("percent" in str(error))) from None
+        doubts = worst.doubts(chain, fit, robust=keywords.get("robust", False))
         if math.isnan(fit.rmse) and doubts:
             raise FileError(doubts[0])
-        if american:
-            why = _unpriced(*american, fit.model)
-    if chain.american and why:
+        if chain.american and has_own_premiums(kind):
+            why = _unpriced(*chain.american, fit.model)
+        elif chain.american and not has_shared_fields(kind):  # for which that is the definition
+            why = refusal(Request(jm.American, kind))
+    if why:
         tell(f"note: {name_of(kind)} takes the value of early exercise from Black-Scholes: {why}")
     for doubt in doubts:
         tell(f"warning: {name_of(kind)}: {doubt}")
-    return TimedFit(fit, time.perf_counter() - began)
+    return TimedFit(fit, time.perf_counter() - began, doubts)
 
 
 def _unpriced(contract: "jm.American", market: "AnyMarket", model: "jm.Model") -> str | None:
@@ -189,6 +188,8 @@ def _unpriced(contract: "jm.American", market: "AnyMarket", model: "jm.Model") -
 
 def _settings(context: typer.Context, earlier: "jm.Fit | None") -> dict[str, object]:
     """The flags that were passed and that bear on the fit, and any parameters of --start."""
+    from jaxmellin.record import has_shared_fields
+
     found: dict[str, object] = {}
     for flag in context.command.params:
         value = context.params[str(flag.name)]
@@ -197,7 +198,9 @@ def _settings(context: typer.Context, earlier: "jm.Fit | None") -> dict[str, obj
             if flag.name in ("dividends", "curve", "start"):
                 value = [*map(Path, value)] if flag.multiple else Path(value)
             found[flag.opts[0].removeprefix("--").replace("-", "_")] = value
-    return found | ({"start_parameters": earlier.model} if earlier else {})
+    if earlier and not has_shared_fields(type(earlier.model)):
+        found["start_parameters"] = earlier.model
+    return found
 
 
 def _cautions(earlier: "jm.Fit", chain: "jm.Chain") -> list[str]:

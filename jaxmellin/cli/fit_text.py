@@ -5,7 +5,8 @@ from typing import Any
 
 import jaxmellin as jm
 from jaxmellin.cli.remarks import tell
-from jaxmellin.reports import worst
+from jaxmellin.record import has_shared_fields
+from jaxmellin.reports import comparison, worst
 
 _SHOWN_EXPIRIES = 6
 
@@ -29,14 +30,17 @@ def describe(chain: jm.Chain) -> None:
         tell("dropped " + ", ".join(f"{n:,} {reason}" for reason, n in chain.dropped.items()))
 
 
-def show(fit: dict[str, Any]) -> None:
-    """Print a fit's error, and its parameters with their standard errors."""
+def show(fit: dict[str, Any], calibration: jm.Calibration) -> None:
+    """Print a fit's error and share inside the spread, and its parameters with their errors."""
+    inside = comparison.share_inside(calibration)
     ending = "converged" if fit["converged"] else "DID NOT CONVERGE"
     ending = ending if fit["determined"] else "NOT DETERMINED BY THE QUOTES"
     print(
         f"{fit['model']} on {fit['quotes_used']:,} quotes: {ending}, "
-        f"RMSE {100 * fit['rmse']:.3f} vol points"
+        f"RMSE {100 * fit['rmse']:.3f} vol points" + f", {inside} inside the spread" * bool(inside)
     )
+    if has_shared_fields(type(calibration.model)):
+        return
     width = max(10, *(len(name) + 1 for name in fit["parameters"]))
     for name, value in fit["parameters"].items():
         error = fit["standard_errors"][name]
@@ -48,9 +52,9 @@ def show(fit: dict[str, Any]) -> None:
 
 
 def show_worst(chain: jm.Chain, calibration: jm.Calibration) -> None:
-    """Print the quotes that add most to a fit's error."""
+    """Print a fit's worst quotes."""
     if rows := worst.table(chain, calibration):
-        tabulate([worst.HEADINGS, *rows])
+        tabulate(rows)
 
 
 def tabulate(rows: list[tuple[str, ...]]) -> None:

@@ -13,20 +13,17 @@ from jaxmellin.files.errors import FileError, quoted
 from jaxmellin.models.base import Model, dynamics_of
 from jaxmellin.models.names import model_named, name_of
 from jaxmellin.models.sum import field_named
-from jaxmellin.record import domains, fields
+from jaxmellin.record import domains, fields, has_shared_fields
 from jaxmellin.spelling import setting
 
 _LARGE_ERROR = 0.1  # in vol
 
 
 class FitPlan(NamedTuple):
-    """Where one model's calibration starts, and its constraints."""
+    """Where one model's calibration starts, and the keywords of `calibrate` that are its own."""
 
     start: Model | type[Model]
-    fixed: Mapping[str, float]
-    bounds: Mapping[str, tuple[float | None, float | None]]
-    feller: bool
-    pull: float
+    keywords: Mapping[str, object]
 
 
 def parse_parameters(
@@ -69,23 +66,28 @@ def plan_fits(
     dialect: Dialect,
     earlier: Model | None = None,
     pull: float = 0.0,
+    smoothness: float | None = None,
 ) -> list[FitPlan]:
     """Each model's start and constraints, from the `texts` of --set, --fix and --bound.
 
     A flag goes to the models that it has a meaning for. If there are none, it is an error. So it
-    is with the `earlier` fit of --start, and the `pull` towards it.
+    is with the `earlier` fit of --start, the `pull` towards it, and a surface's `smoothness`.
     """
     kinds, found = [*map(model_named, models)], []
     if earlier and type(earlier) not in kinds:
         raise FileError(f"--start is a fit of {name_of(type(earlier))}, and no --model is")
     if pull and not earlier:
         raise FileError("--pull needs --start, the fit to stay near")
+    _check_surfaces(kinds, texts, feller, earlier if pull else None, smoothness)
 
     def share(kind: type[Model], flags: list[str]) -> list[str]:
         return [t for t in flags if _has(kind, t) or not any(_has(k, t) for k in kinds)]
 
     stochastic = [kind for kind in kinds if dynamics_of(kind).variances]
     for model, kind in zip(models, kinds, strict=True):
+        if has_shared_fields(kind):  # which needs no start
+            found.append(FitPlan(kind, {} if smoothness is None else {"smoothness": smoothness}))
+            continue
         imposed = feller and (kind in stochastic or not stochastic)
         try:
             settings, fix, bound = (share(kind, flags) for flags in texts)
@@ -95,8 +97,28 @@ def plan_fits(
             raise FileError(str(error)) from None
         own = earlier if type(earlier) is kind else None
         start = _start(model, own, settings, fixed, dialect) if settings or own else kind
-        found.append(FitPlan(start, fixed, bounds, imposed, pull if own else 0.0))
+        held = {"fixed": fixed, "bounds": bounds, "feller": imposed, "pull": pull if own else 0.0}
+        found.append(FitPlan(start, held))
     return found
+
+
+def _check_surfaces(
+    kinds: Sequence[type[Model]],
+    texts: Sequence[list[str]],
+    feller: bool,
+    anchor: Model | None,
+    smoothness: float | None,
+) -> None:
+    """Refuse the flags for parameters if only a surface could take them, and its own without it."""
+    flags = zip(("--set", "--fix", "--bound", "--feller"), (*texts, feller), strict=True)
+    refused = [flag for flag, given in flags if given and all(map(has_shared_fields, kinds))]
+    refused += ["--pull"] if anchor and has_shared_fields(type(anchor)) else []
+    if refused:
+        raise FileError(f"a surface has no parameters, so takes no {refused[0]}; see --smoothness")
+    if smoothness is not None and not any(map(has_shared_fields, kinds)):
+        raise FileError("--smoothness is for --model surface")
+    if smoothness is not None and not 0 < smoothness < math.inf:
+        raise FileError(f"--smoothness must be a positive number, not {smoothness:g}")
 
 
 def vol_error(name: str, text: str, least: float = 0.0) -> float:
@@ -112,7 +134,7 @@ def vol_error(name: str, text: str, least: float = 0.0) -> float:
 
 def _has(kind: type[Model], text: str) -> bool:
     """Whether NAME=VALUE names a parameter of this model."""
-    return field_named(kind, assignment(text)[0]) in domains(kind)
+    return not has_shared_fields(kind) and field_named(kind, assignment(text)[0]) in domains(kind)
 
 
 def _fixed(text: str) -> tuple[str, float]:

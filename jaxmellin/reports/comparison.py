@@ -1,24 +1,24 @@
 """Several models' fits to one chain, side by side."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
-
 from jaxmellin.calibration.result import Calibration
 from jaxmellin.chains.reading import Chain
-from jaxmellin.files.markets.fits import residuals_of, summary
-from jaxmellin.record import fields
+from jaxmellin.files.markets.fits import summary
+from jaxmellin.record import fields, has_shared_fields
 from jaxmellin.status import Status
 
 HEADINGS = ("Model", "RMSE, vol points", "Inside the spread", "Free parameters", "Seconds")
 
 
 class TimedFit(NamedTuple):
-    """A fit, and how long it took."""
+    """A fit, how long it took, and the reasons to doubt it."""
 
     calibration: Calibration
     seconds: float
+    doubts: Sequence[str] = ()
 
 
 def ranked(entries: Sequence[TimedFit]) -> list[TimedFit]:
@@ -27,7 +27,7 @@ def ranked(entries: Sequence[TimedFit]) -> list[TimedFit]:
     One that the quotes do not determine comes last, since it can be exact and mean nothing.
     """
 
-    def rank(entry: TimedFit) -> tuple[bool, float, int]:
+    def rank(entry: TimedFit) -> tuple[bool, float, float]:
         fit = entry.calibration
         return int(fit.status) == Status.UNDETERMINED, round(float(fit.rmse), 5), _free(entry)
 
@@ -41,21 +41,23 @@ def table(chain: Chain, entries: Sequence[TimedFit]) -> list[tuple[str, ...]]:
         fit = summary(chain, entry.calibration)
         flaw = " (did not converge)" if fit["determined"] else " (not determined)"
         name = fit["model"] + ("" if fit["converged"] else flaw)
-        figures = f"{100 * fit['rmse']:.3f}", _inside(chain, entry.calibration)
-        rows.append((name, *figures, str(_free(entry)), f"{entry.seconds:.1f}"))
+        figures = f"{100 * fit['rmse']:.3f}", share_inside(entry.calibration) or "no spreads"
+        free = "free form" if math.isinf(count := _free(entry)) else str(count)
+        rows.append((name, *figures, free, f"{entry.seconds:.1f}"))
     return rows
 
 
-def _free(entry: TimedFit) -> int:
-    """How many of a fit's parameters were not fixed."""
-    errors = fields(entry.calibration.standard_errors)
-    return sum(float(error) != 0 for error in errors.values())
+def _free(entry: TimedFit) -> float:
+    """How many of a fit's parameters were not fixed. A surface's are beyond counting."""
+    errors = entry.calibration.standard_errors
+    if has_shared_fields(type(errors)):
+        return math.inf
+    return sum(float(error) != 0 for error in fields(errors).values())
 
 
-def _inside(chain: Chain, calibration: Calibration) -> str:
-    """The share of the model's vols that lie between bid and ask, as text."""
-    if not (chain.ask_vols > chain.bid_vols).any():
-        return "no spreads"
-    vols = chain.vols + residuals_of(chain, calibration)
-    outside = np.isnan(vols) | (vols < chain.bid_vols) | (vols > chain.ask_vols)
-    return f"{1 - outside.mean():.1%}"
+def share_inside(calibration: Calibration) -> str | None:
+    """The share of a fit that is inside the spread, if there is one. Only all of it is 100%."""
+    if calibration.inside is None:
+        return None
+    share = float(calibration.inside)
+    return f"{share if share == 1 else min(share, 0.999):.1%}"

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import matplotlib.figure
 import numpy as np
-import polars as pl
+from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 
@@ -13,6 +13,7 @@ from jaxmellin.calibration.result import Calibration
 from jaxmellin.chains.clean.cleaning import KEPT
 from jaxmellin.chains.reading import Chain
 from jaxmellin.files.markets.fits import residuals_of
+from jaxmellin.reports.worst import half_spreads
 
 QUOTE_COLOUR, BAND_COLOUR, MODEL_COLOUR = "#1f5fa8", "#b9d3ee", "#d1401f"
 
@@ -30,25 +31,41 @@ class Slice(NamedTuple):
 
     expiry: float
     label: str
-    moneyness: np.ndarray  # strike over forward
+    forward: float
+    strike: np.ndarray
     bid: np.ndarray
     mid: np.ndarray
     ask: np.ndarray
     model: np.ndarray
+
+    @property
+    def moneyness(self) -> np.ndarray:
+        """Strike over forward."""
+        return self.strike / self.forward
+
+    @property
+    def total_vol(self) -> float:
+        """The standard deviation σ√T of the log spot, at the mids' vol at the money."""
+        return float(np.interp(1, self.moneyness, self.mid) / 100 * self.expiry**0.5)
+
+    @property
+    def is_inside(self) -> np.ndarray:
+        """Whether each of the model's vols is from the bid's to the ask's."""
+        return (self.bid <= self.model) & (self.model <= self.ask)
 
 
 def slices(chain: Chain, calibration: Calibration) -> list[Slice]:
     """The expiries that were fitted, the nearest first."""
     residuals = residuals_of(chain, calibration)
     kept = chain.quotes.filter(KEPT).sort("expiry", "strike")
-    moneyness = kept.select(pl.col("strike") / pl.col("forward")).to_series().to_numpy()
     vols = 100 * np.array([chain.bid_vols, chain.vols, chain.ask_vols, chain.vols + residuals])
     expiries, starts = np.unique(chain.contract.expiry, return_index=True)
     found = []
     for expiry, start, end in zip(expiries, starts, [*starts[1:], None], strict=True):
         day, days = kept["expiry_date"][int(start)], f"{round(365 * expiry, 1):g} days"
         label = f"{day}, {days}" if day else days
-        found.append(Slice(expiry, label, moneyness[start:end], *vols[:, start:end]))
+        forward, strikes = kept["forward"][int(start)], kept["strike"].to_numpy()[start:end]
+        found.append(Slice(expiry, label, forward, strikes, *vols[:, start:end]))
     return found
 
 
@@ -73,25 +90,48 @@ def residuals(chain: Chain, calibration: Calibration) -> Figure:
     'Model less quote, vol points'
     """
     expiries = slices(chain, calibration)
+    errors = [s.model - s.mid for s in expiries]
+    return _errors_plot(expiries, errors, "Model less quote, vol points")
+
+
+def spread_residuals(chain: Chain, calibration: Calibration) -> Figure:
+    """Plot the residuals in half-spreads, on a scale that is logarithmic beyond the band."""
+    expiries = slices(chain, calibration)
+    errors = [half_spreads(s.bid, s.mid, s.ask, s.model) for s in expiries]
+    figure = _errors_plot(expiries, errors, "Model less mid, half-spreads")
+    axes = figure.axes[0]
+    axes.axhspan(-1, 1, color=BAND_COLOUR, alpha=0.5, linewidth=0, zorder=0)
+    most = 1.3 * np.nanmax(abs(np.concatenate([[1.5], *errors])))
+    ticks = [t for n in range(7) for t in (10**n, 3 * 10**n)[: 1 + (most < 100)] if t < most]
+    ticks = [*(-t for t in ticks), 0, *ticks]
+    axes.set_yscale("symlog", linthresh=1, linscale=0.7)
+    axes.set_yticks(ticks, labels=[f"{t:,}".replace("-", "−") for t in ticks])
+    axes.set_ylim(-most, most)
+    return figure
+
+
+def _errors_plot(expiries: list[Slice], errors: list[np.ndarray], label: str) -> Figure:
     figure = Figure(figsize=(11, 3.6))
     axes = figure.add_axes((0.065, 0.14, 0.83, 0.82))
-    lines = [
-        np.c_[np.log(s.moneyness) / (np.interp(1, s.moneyness, s.mid) / 100 * s.expiry**0.5), error]
-        for s in expiries
-        for error in [s.model - s.mid]
-    ]
+    pairs = zip(expiries, errors, strict=True)
+    draw_by_expiry(axes, expiries, [np.c_[np.log(s.moneyness) / s.total_vol, y] for s, y in pairs])
+    axes.axhline(0, color="0.3", linewidth=0.8)
+    axes.set(xlabel="Standard deviations from the forward", ylabel=label)
+    return figure
+
+
+def draw_by_expiry(axes: Axes, expiries: list[Slice], lines: list[np.ndarray]) -> LineCollection:
+    """Draw a line for each expiry, with the key to their colours at the figure's right."""
     # Colours follow the root of time, or most of a chain would share one.
     roots = np.sqrt([365 * s.expiry for s in expiries])
     drawn = LineCollection(lines, array=roots, norm=Normalize(0, roots[-1]), linewidth=0.9)
     axes.add_collection(drawn)
-    axes.axhline(0, color="0.3", linewidth=0.8)
     axes.autoscale()
-    axes.set(xlabel="Standard deviations from the forward", ylabel="Model less quote, vol points")
-    bar = figure.colorbar(drawn, cax=figure.add_axes((0.91, 0.14, 0.015, 0.82)))
+    bar = axes.figure.colorbar(drawn, cax=axes.figure.add_axes((0.91, 0.14, 0.015, 0.82)))
     days = np.linspace(roots[0], roots[-1], 5) ** 2
     bar.set_ticks(np.sqrt(days).tolist(), labels=[f"{day:.0f}" for day in days])
     bar.set_label("Days to expiry")
-    return figure
+    return drawn
 
 
 def term_structure(chain: Chain, calibration: Calibration) -> Figure:

@@ -7,14 +7,15 @@ from importlib.resources import files
 
 import jinja2
 import matplotlib
-import numpy as np
 from matplotlib.figure import Figure
 
 from jaxmellin.chains.clean.cleaning import window_settings
-from jaxmellin.chains.reading import Chain
+from jaxmellin.chains.reading import Chain, has_spreads
 from jaxmellin.files.markets.fits import LEFT_OUT, summary
-from jaxmellin.reports import comparison, worst
-from jaxmellin.reports.fit_plots import residuals, slices, term_structure
+from jaxmellin.record import has_shared_fields
+from jaxmellin.reports import by_expiry, comparison, worst
+from jaxmellin.reports.densities import densities
+from jaxmellin.reports.fit_plots import residuals, spread_residuals, term_structure
 from jaxmellin.reports.smiles import smiles
 
 _MEANINGS = {
@@ -42,26 +43,22 @@ def render(source: str, chain: Chain, entries: Sequence[comparison.TimedFit]) ->
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     windows = {"outside the expiry window": "days", "outside the moneyness window": "moneyness"}
     meanings = _MEANINGS | {why: f"See {window_settings(x)}." for why, x in windows.items()}
-    expiries = []
-    for smile in slices(chain, calibration):
-        place = np.searchsorted(chain.curves.expiries, smile.expiry)
-        errors = (smile.model - smile.mid)[~np.isnan(smile.model)]
-        rmse = np.sqrt(np.mean(errors**2)) if len(errors) else np.nan
-        curves = chain.curves.forwards[place], chain.curves.discounts[place]
-        expiries.append((smile.label, len(errors), *curves, rmse))
-    figures = {plot.__name__: plot(chain, calibration) for plot in (residuals, term_structure)}
+    plots = [residuals, term_structure, densities] + [spread_residuals] * has_spreads(chain)
+    figures = {plot.__name__: plot(chain, calibration) for plot in plots}
+    fits = [summary(chain, entry.calibration) | {"doubts": entry.doubts} for entry in entries]
+    for fit, entry in zip(fits, entries, strict=True):
+        fit["has_parameters"] = not has_shared_fields(type(entry.calibration.model))
     figures["smiles"] = smiles(chain, calibration, others=others)
     return environment.from_string(template).render(
         source=source,
-        fit=summary(chain, calibration),
-        others=[summary(chain, other) for other in others],
-        headings=comparison.HEADINGS,
-        comparison=comparison.table(chain, entries),
-        worst_headings=worst.HEADINGS,
+        fit=fits[0],
+        others=fits[1:],
+        inside=comparison.share_inside(calibration),
+        comparison=[comparison.HEADINGS, *comparison.table(chain, entries)],
         worst=worst.table(chain, calibration),
         chain=chain,
         meanings=meanings,
-        expiries=expiries,
+        expiries=by_expiry.table(chain, calibration),
         plots={name: _image(figure) for name, figure in figures.items()},
     )
 

@@ -20,10 +20,10 @@ _COLOURS = (MODEL_COLOUR, "#1b8a4b", "#8a4bb8", "#c98a00", "#444444", "#0f9bab")
 
 
 def smiles(chain: Chain, calibration: Calibration, *, others: Sequence[Calibration] = ()) -> Figure:
-    """Plot implied vol against strike over forward, one panel an expiry.
+    """Plot implied vol against strike, one panel an expiry.
 
-    Each panel has the mid quotes, the band from bid to ask, and the model. All are drawn on one
-    set of axes, since matplotlib takes seconds over fifty.
+    Each panel has the mid quotes, the band from bid to ask, the model, and a line at the forward.
+    All are drawn on one set of axes, since matplotlib takes seconds over fifty.
 
     Args:
         chain: What `read_chain` gave.
@@ -48,17 +48,22 @@ def smiles(chain: Chain, calibration: Calibration, *, others: Sequence[Calibrati
     figure = Figure(figsize=(width, height))
     axes = figure.add_axes((0, 0, 1, 1), xlim=(0, width), ylim=(0, height))
     axes.set_axis_off()
-    bands, mids, models, grid = [], [], [], []
+    bands, mids, models, grid, forwards = [], [], [], [], []
     numbers: dict[str, list[tuple[float, float]]] = defaultdict(list)
     for k, smile in enumerate(expiries):
         corner = _CELL * (k % _COLUMNS, rows - 1 - k // _COLUMNS) + _MARGIN
         (left, bottom), (right, top) = corner, corner + _PANEL
-        x, x_ticks = _scale(smile.moneyness, left, right, least=0.01)
-        vols = np.array([*smile[3:], *(rival[k].model for rival in rivals)])
+        x, x_ticks = _scale(smile.strike, left, right, least=0.01 * smile.forward)
+        vols = np.array(
+            [smile.bid, smile.mid, smile.ask, smile.model, *(rival[k].model for rival in rivals)]
+        )
         (bid, mid, ask, *fitted), y_ticks = _scale(vols, bottom, top, least=1)
         bands.append(np.c_[np.r_[x, x[::-1]], np.r_[bid, ask[::-1]]])
         mids.append(np.c_[x, mid])
         models.append([np.c_[x, model] for model in fitted])
+        if smile.strike[0] <= smile.forward <= smile.strike[-1]:
+            place = np.interp(smile.forward, smile.strike, x)
+            forwards.append([(place, bottom), (place, top)])
         axes.text(left, top + 0.06, smile.label, size=9)
         for label, place in x_ticks.items():
             grid.append([(place, bottom), (place, top)])
@@ -78,6 +83,7 @@ def smiles(chain: Chain, calibration: Calibration, *, others: Sequence[Calibrati
         )
         axes.add_collection(shapes, autolim=False)
     axes.add_collection(LineCollection(grid, color="0.88", linewidth=0.6, zorder=0))
+    axes.add_collection(LineCollection(forwards, color="0.5", linewidth=0.7, linestyle=":"))
     axes.add_collection(PolyCollection(bands, color=BAND_COLOUR, linewidth=1, label="bid to ask"))
     # Dots as one broken line, since an SVG file spends a line of text on each marker.
     dots = np.concatenate(mids)[:, None] + [[0, 0], [0.002, 0], [np.nan, np.nan]]
@@ -88,7 +94,8 @@ def smiles(chain: Chain, calibration: Calibration, *, others: Sequence[Calibrati
         label = name_of(type(fit.model)) or type(fit.model).__name__ if others else "model"
         colour, layer = _COLOURS[k % len(_COLOURS)], 4 - k / len(fits)
         axes.add_collection(LineCollection(lines, color=colour, lw=1, zorder=layer, label=label))
-    axes.text(_MARGIN[0], height - 0.24, "Implied vol in %, against strike over forward", size=10)
+    title = "Implied vol in %, against strike. The dotted line is the forward."
+    axes.text(_MARGIN[0], height - 0.24, title, size=10)
     axes.legend(loc="upper right", ncols=3, frameon=False, borderaxespad=0.2)
     return figure
 
@@ -100,6 +107,7 @@ def _scale(
     low, high = np.nanmin(values), np.nanmax(values)
     margin = 0.04 * max(high - low, least)
     ends = (low - margin, high + margin)
-    ticks = MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(*ends)
-    inside = {f"{t:g}": np.interp(t, ends, (start, end)) for t in ticks if ends[0] <= t <= ends[1]}
+    every = MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(*ends)
+    ticks = [t for t in every if ends[0] <= t <= ends[1]]
+    inside = {f"{t:.9g}": np.interp(t, ends, (start, end)) for t in ticks}
     return np.interp(values, ends, (start, end)), inside

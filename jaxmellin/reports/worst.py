@@ -1,31 +1,60 @@
 """A fit's worst quotes, and the reasons to doubt it, in the terms of its chain."""
 
+import math
+
 import numpy as np
 
 from jaxmellin.calibration import doubts as words
 from jaxmellin.calibration.result import Calibration
 from jaxmellin.chains.clean.cleaning import KEPT
-from jaxmellin.chains.reading import Chain
+from jaxmellin.chains.reading import Chain, has_spreads
 from jaxmellin.files.markets.fits import residuals_of
+from jaxmellin.models.black_scholes import BlackScholes
+from jaxmellin.verbs.price import price
+from jaxmellin.verbs.warning import quietly
 
-HEADINGS = ("Worst quotes", "Line", "Quoted vol", "Model", "Share of squared error")
+_SHOWN = 5
 _EXACT = 5e-5  # an error in vol that the table would show as none
 
 
 def table(chain: Chain, calibration: Calibration) -> list[tuple[str, ...]]:
-    """A row of texts under `HEADINGS` for each of the few quotes that add most to the error."""
+    """The headings and a row of texts for each of the few worst quotes; nothing for an exact fit.
+
+    They are those that add most to the error, with any that are outside their spread first.
+    """
     residuals = residuals_of(chain, calibration)
-    shares = np.asarray(calibration.weights) * residuals**2
-    rows = [k for k in np.asarray(calibration.worst()).tolist() if abs(residuals[k]) > _EXACT]
-    return [
-        (
-            *_named(chain, k),
-            f"{chain.vols[k]:.2%}",
-            f"{chain.vols[k] + residuals[k]:.2%}",
-            f"{shares[k] / np.nansum(shares):.1%}",
-        )
-        for k in rows
-    ]
+    vols, shares = chain.vols + residuals, np.asarray(calibration.weights) * residuals**2
+    halves = half_spreads(chain.bid_vols, chain.vols, chain.ask_vols, vols)
+    order = np.lexsort((-shares, abs(halves) <= 1))
+    if not len(rows := order[abs(residuals[order]) > _EXACT][:_SHOWN]):
+        return []
+    with quietly():
+        errors = np.asarray(price(chain.contract, chain.market, BlackScholes(vols))) - chain.prices
+    kept = chain.quotes.filter(KEPT).sort("expiry", "strike")
+    mids = ((kept["bid"] + kept["ask"]) / 2).to_numpy() if chain.american else chain.prices
+    mids = np.where(np.isnan(mids), chain.prices, mids)  # a table of vols has no prices
+    decimals = max(2, 4 - math.floor(math.log10(chain.curves.spot)))
+    names, lines = zip(*(_named(chain, int(k)) for k in rows), strict=True)
+    columns = {
+        "Worst quotes": names,
+        "Line": lines,
+        "Quoted vol": [f"{x:.2%}" for x in chain.vols[rows]],
+        "Model": [f"{x:.2%}" for x in vols[rows]],
+        "Share of squared error": [f"{x:.1%}" for x in shares[rows] / np.nansum(shares)],
+        "Mid price": [f"{x:.{decimals}f}" for x in mids[rows]],
+        "Error in money": [f"{x:+.{decimals}f}" for x in errors[rows]],
+    }
+    if has_spreads(chain):
+        columns["Half-spreads"] = ["none" if np.isnan(x) else f"{x:+.1f}" for x in halves[rows]]
+    return [tuple(columns), *zip(*columns.values(), strict=True)]
+
+
+def half_spreads(
+    bid: np.ndarray, mid: np.ndarray, ask: np.ndarray, model: np.ndarray
+) -> np.ndarray:
+    """The model's vols on a scale where the bid's is -1 and the ask's 1; NaN without a spread."""
+    half = np.where(model > mid, ask - mid, mid - bid)
+    return (model - mid) / np.where(half > 0, half, np.nan)
 
 
 def doubts(chain: Chain, calibration: Calibration, *, robust: bool) -> list[str]:

@@ -38,7 +38,7 @@ def test_a_bad_band_is_named():
         fit(bid_vols=VOLS, ask_vols=[0.3, 0.3])
     with pytest.raises(TypeError, match="bid_vols must be numbers"):
         fit(bid_vols="low", ask_vols=VOLS)
-    crossed = {"bid_vols": VOLS + [0, 0.02, 0, 0, 0], "ask_vols": VOLS + 0.01}
+    crossed = {"bid_vols": VOLS + np.array([0, 0.02, 0, 0, 0]), "ask_vols": VOLS + 0.01}
     with pytest.raises(ValueError, match=r"in 1 of 5 quotes, first in row 1: 0\.24 and 0\.23"):
         fit(**crossed)
     assert fit(**crossed, weights=[1, 0, 1, 0, 1]).inside == pytest.approx(1 / 3)

@@ -27,7 +27,7 @@ def test_calibrate_save_report_and_price(run, tmp_path):
     assert_close(saved["rmse"], (177.233 / 104) ** 0.5 / 100, rtol=1e-5)
     page = report.read_text()
     assert "<script" not in page and "&lt;script&gt;" in page and "&lt;b&gt;dax.csv" in page
-    assert re.findall(r'(?:src|href)="(\w+)', page) == ["data"] * 3
+    assert re.findall(r'(?:src|href)="(\w+)', page) == ["data"] * 4
 
     book = tmp_path / "book.csv"
     pl.read_csv(DAX).select("strike", "expiry", rho=9).write_csv(book)
