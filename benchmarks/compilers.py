@@ -9,7 +9,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import jax
 import numpy as np
@@ -76,6 +76,12 @@ def programs(column: Callable[..., Any]) -> Iterator[Program]:
     yield from each("Bermudan", on_grid, jm.Bermudan(x, x, flags, column(4)), plain, flat)
     yield from each("Heston", f"{usual} calibrate", european, plain, heston)
     yield from each("American Heston", "price portfolio calibrate", american, plain, heston)
+    times, table = (
+        jax.ShapeDtypeStruct(shape, x.dtype, sharding=x.sharding) for shape in [(40,), (40, 64)]
+    )
+    surface = jm.Surface(*cast(Any, (times, table, table, table, x)))
+    yield from each("Surface", "price portfolio", european, plain, surface)
+    yield from each("American surface", "price", american, plain, surface)
     for name in jm.methods.__all__:
         if name != "Collocation":
             method = getattr(jm.methods, name)()

@@ -6,10 +6,12 @@ nothing is random, or that is never exercised early, takes its limit instead.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import cast
 
 import jax
 import jax.numpy as jnp
+from jaxtyping import PyTree
 
 from jaxmellin.contracts import American
 from jaxmellin.engines.american import limits
@@ -136,11 +138,20 @@ def _solve(
         return unit, is_call, method._boundary(unit, is_call)
 
     boundaries, premiums = (width(batch, _WIDE_BATCH) for batch in method._batches)
-    stages = Stages(solve, evaluate, (boundaries, premiums))
-    # The methods put their nodes on leading axes, against which the rows broadcast.
-    with jax.numpy_rank_promotion("allow"):
-        values = map_shared(stages, [*parameters, call.astype(log_spot.dtype)], log_spot, needed)
+    stages = Stages(
+        partial(_broadcasting, solve), partial(_broadcasting, evaluate), (boundaries, premiums)
+    )
+    values = map_shared(stages, [*parameters, call.astype(log_spot.dtype)], log_spot, needed)
     return tuple(jnp.where(needed, value, 0) for value in values)
+
+
+def _broadcasting(stage: Callable[..., PyTree], *arguments: PyTree) -> PyTree:
+    """Run a stage, whose method has nodes on leading axes against which the rows broadcast.
+
+    Reverse mode can trace a stage again after the engine has returned.
+    """
+    with jax.numpy_rank_promotion("allow"):
+        return stage(*arguments)
 
 
 def engine(request: Request) -> Engine:

@@ -12,7 +12,7 @@ from functools import partial
 import jax
 import jax.numpy as jnp
 
-from jaxmellin.contracts import American, Bermudan, European, Vanilla
+from jaxmellin.contracts import Bermudan, European, Vanilla
 from jaxmellin.engines.closed_form import european
 from jaxmellin.engines.engine import Engine, Request
 from jaxmellin.engines.finite_difference import routing
@@ -42,7 +42,7 @@ def engine(request: Request) -> Engine:
         inner = (routing.flat_american_engine if plain.is_flat else routing.american_engine)(plain)
     vol: Callable[..., Rows] = _smile_vol
     if request.cash:
-        vol = bind(_vol_with_cash, routing.european_engine(plain), inner)
+        vol = bind(vol_with_cash, routing.european_engine(plain), inner)
     price, faults = bind(_price, inner, vol), bind(_faults, inner)
     block_size = inner.block_size._replace(single=False)
     return Engine(price, faults, block_size, may_fail=request.cash or inner.may_fail, vol=vol)
@@ -67,10 +67,13 @@ def _smile_vol(contract: Vanilla, market: Market, model: Surface) -> Rows:
     return smile.vol(contract, flat_market(contract, market, escrowed=True), model)
 
 
-def _vol_with_cash(
-    grid: Engine, inner: Engine, contract: American | Bermudan, market: Market, model: Surface
+def vol_with_cash(
+    grid: Engine, inner: Engine, contract: Vanilla, market: Market, model: Surface
 ) -> Rows:
-    """The vol at which the `grid` gives the European option the surface's price, or NaN."""
+    """The vol at which the `grid` gives the European option the surface's price.
+
+    It is NaN if there is none, or if it is beyond the range of the `inner` engine that will use it.
+    """
     flat = flat_market(contract, market, escrowed=True)
     vol, k = smile.vol(contract, flat, model), smile.log_moneyness(contract, flat)
     spread, random = european.total_vol(vol, contract.expiry)

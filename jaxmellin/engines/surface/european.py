@@ -15,8 +15,9 @@ from jaxmellin.contracts import Digital, European, Option, Power
 from jaxmellin.engines.closed_form import european, reduction
 from jaxmellin.engines.closed_form import power as formula
 from jaxmellin.engines.engine import Engine, Request
+from jaxmellin.engines.finite_difference import routing
 from jaxmellin.engines.forward import flat_market
-from jaxmellin.engines.surface import power, smile
+from jaxmellin.engines.surface import early, power, smile
 from jaxmellin.market import Market
 from jaxmellin.models.black_scholes import BlackScholes
 from jaxmellin.models.surface import Surface
@@ -66,7 +67,11 @@ def cash_engine(request: Request) -> Engine:
     Black-Scholes takes cash from the spot, and not from the forward, so its vol is not the smile's.
     """
     flat = engine(request)
-    return Engine(bind(_at_forward, flat.price), bind(_at_forward, flat.faults), _BLOCK)
+    found = Engine(bind(_at_forward, flat.price), bind(_at_forward, flat.faults), _BLOCK)
+    if flat.vol is None:
+        return found
+    grid = routing.european_engine(request._replace(model=BlackScholes))
+    return found._replace(vol=bind(early.vol_with_cash, grid, grid), may_fail=True)
 
 
 def _at_forward(value: Callable[..., _T], contract: Option, market: Market, model: Surface) -> _T:
