@@ -115,6 +115,12 @@ def domains(noun: type[Record]) -> dict[str, Number]:
     return {name: kind for name, kind in kinds_of(noun).items() if isinstance(kind, Number)}
 
 
+def shared_fields(record: Record) -> dict[str, Any]:
+    """A record's arrays that serve all rows, by name."""
+    kinds = kinds_of(type(record)).items()
+    return {name: getattr(record, name) for name, kind in kinds if isinstance(kind, Shared)}
+
+
 def has_shared_fields(noun: type[Record]) -> bool:
     """Whether a class of record holds an array for all rows, as a surface does."""
     return any(isinstance(kind, Shared) for kind in kinds_of(noun).values())

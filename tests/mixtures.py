@@ -1,9 +1,10 @@
-"""A skewed `Surface` made by hand, and its prices by the textbook's sums."""
+"""A skewed `Surface` made by hand, its prices by the textbook's sums, and a test of arbitrage."""
 
 import numpy as np
 from scipy import optimize, special, stats
 
 import jaxmellin as jm
+from tests.support import called
 
 EXPIRIES = np.array([0.1, 0.5, 1.5])
 _WEIGHTS = np.array([0.02, 0.08, 0.2, 0.399, 0.3, 0.001])
@@ -57,3 +58,18 @@ def smile(forward, strike, expiry):
         return black(forward, strike, vol**2 * expiry, is_call) - aim
 
     return optimize.brentq(miss, 0.01, 5, xtol=1e-15)
+
+
+def assert_no_arbitrage(surface):
+    """On a dense grid of strikes and times: before, between, on and beyond the expiries."""
+    times = np.asarray(surface.expiries)
+    times = np.unique(np.r_[0, times, np.geomspace(times[0] / 1000, 5 * times[-1], 150)])
+    strikes = np.r_[0, np.exp(np.sinh(np.linspace(-6, 6, 301)) / 60)]
+    calls = called(
+        jm.price, jm.European(strikes, times[:, None], True), jm.Market(1.0, 0.0), surface
+    )
+    assert (calls[:, 0] == 1).all() and (calls[0] == np.maximum(1 - strikes, 0)).all()
+    assert np.diff(calls, axis=0).min() > -1e-14
+    slopes = np.diff(calls) / np.diff(strikes)
+    assert slopes.min() > -1 - 1e-10 and slopes.max() < 1e-10
+    assert np.diff(slopes).min() > -1e-10

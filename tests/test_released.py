@@ -1,6 +1,7 @@
 """What has been released keeps working: names, signatures, flags and pickles.
 
-`formats/api-N.json` is `describe()` at release N, and `formats/nouns-N.pickle` is `NOUNS[N]`.
+`formats/api-N.json` is `describe()` at release N, and `formats/nouns-N.pickle` is `NOUNS[N]`. The
+nouns of the next release are pickled as they are added.
 """
 
 import dataclasses
@@ -43,6 +44,7 @@ NOUNS[2] = [
     jm.CGMY(1.0, 5.0, 10.0, 0.5),
     jm.Heston(0.04, 1.5, 0.05, 0.7, -0.7) + jm.Merton(0.2, 0.3, -0.1, 0.15),
 ]
+NOUNS[3] = [jm.Surface([0.5, 1.0], [[0.8, 1.05]] * 2, [[0.2, 0.8]] * 2, [[0.02] * 2, [0.04] * 2])]
 
 
 def parameters(function):
@@ -80,7 +82,7 @@ def describe():
     return {"calls": calls, "statuses": {s.name: s.value for s in jm.Status}, "flags": flags}
 
 
-@pytest.fixture(scope="module", params=NOUNS)
+@pytest.fixture(scope="module", params=[n for n in NOUNS if (FORMATS / f"api-{n}.json").exists()])
 def both(request):
     return json.loads((FORMATS / f"api-{request.param}.json").read_text()), describe()
 

@@ -13,12 +13,12 @@ from jaxmellin.engines.scope import Markets
 from jaxmellin.engines.selection import row_for, styles
 from jaxmellin.files.errors import FileError, about_setting, bad_setting
 from jaxmellin.files.markets.dividends import Calendar, Cash
-from jaxmellin.files.markets.fit_market import as_fractions, before_dividends, cash_of
+from jaxmellin.files.markets.fit_market import as_paid, before_dividends, cash_of, prices_as_quoted
 from jaxmellin.files.markets.fits import Fit
 from jaxmellin.kinds import MOST_DIVIDENDS
 from jaxmellin.market import Curve, Market
 from jaxmellin.models.base import Model
-from jaxmellin.record import domains, fields
+from jaxmellin.record import domains
 from jaxmellin.spelling import setting, setting_name
 
 _MARKET = tuple(domains(Market))
@@ -85,7 +85,7 @@ def with_fit(
     pays &= takes > Markets.FLAT
 
     whole = fit.market()
-    paid = as_fractions(cash_of(fit.dividends), float(whole.spot))
+    paid = as_paid(fit.dividends, float(whole.spot), fit.model)
     # A spot of the book's own stands for the one that the chain's file had, not the solved one.
     carries = [replace(fit.curves, spot=spot) for spot in (float(whole.spot), fit.curves.spot)]
     solved, quoted = (
@@ -100,14 +100,15 @@ def with_fit(
     for name in (name for name in _MARKET if lacking[name].any()):
         filled = pl.when(lacking[name]).then(pl.lit(flat[name][()])).otherwise(name)
         rows = rows.with_columns(filled.alias(name))
-        if name != "spot":  # the other rows need only the averages to their expiry
+        # The other rows need only the averages to their expiry.
+        if name != "spot" and not prices_as_quoted(fit.model):
             curves[name] = getattr(whole, name)
             rows = rows.with_columns((lacking[name] & (takes == Markets.ANY)).alias(f"on_{name}"))
     if fit.on_futures:
         rows = _on_futures(rows, lacking["dividend_yield"])
     elif len(paid.times):
         rows = _with_dividends(rows, paid, fit, pays.to_numpy())
-    return rows.with_columns(**fields(fit.model)), curves
+    return rows.with_columns(**{name: getattr(fit.model, name) for name in domains(model)}), curves
 
 
 def _most_market(contract: type[Contract], model: type[Model]) -> int:

@@ -23,7 +23,7 @@ from jaxmellin.market import Market
 from jaxmellin.models.base import Model
 from jaxmellin.models.names import model_named, name_of
 from jaxmellin.models.sum import field_named
-from jaxmellin.record import domains, fields
+from jaxmellin.record import domains, fields, shared_fields
 from jaxmellin.runtime.machine import usual_precision
 from jaxmellin.spelling import setting
 from jaxmellin.verbs.warning import warn
@@ -110,7 +110,7 @@ def price_book(
     origin = Path(table) if isinstance(table, str | os.PathLike) else table
     flags, curves = given(**values, quote_date=date), as_origins(curve)
     job = Job(origin, None, flags, dialect, accuracy, False, dividends, underlying, curves)
-    pricer = Pricer(job, kind, greeks, saved, method)
+    pricer = Pricer(job, model if isinstance(model, Model) else kind, greeks, saved, method)
     sheets = []
     x64 = (precision or usual_precision()) == "float64"
     with jax.enable_x64(x64), job.opened(pricer.spec.header_score) as source:
@@ -140,7 +140,9 @@ def _model(
     kind = model if model is None or isinstance(model, type) else type(model)
     if kind and not issubclass(kind, Model):
         raise TypeError(f"model must be a model, its class or its name, not {model!r}")
-    values: dict[str, object] = fields(model) if isinstance(model, Model) else {}
+    values: dict[str, object] = {}
+    if isinstance(model, Model):
+        values = {name: x for name, x in fields(model).items() if name not in shared_fields(model)}
     values |= {field_named(kind, name) if kind else name: x for name, x in stand_ins.items()}
     of_book = {"style", *domains(Market), *contract_columns()}
     if fit or not kind:

@@ -24,7 +24,7 @@ from jaxmellin.files.writing.parts import Parts, stamp
 from jaxmellin.market import Curve, Market
 from jaxmellin.models.base import Model
 from jaxmellin.models.names import name_of
-from jaxmellin.record import domains
+from jaxmellin.record import domains, has_shared_fields, shared_fields
 from jaxmellin.runtime.contexts import has_x64
 from jaxmellin.spelling import setting
 
@@ -49,12 +49,20 @@ class Pricer:
     """Prices the batches of a job's book, under a model or a saved fit."""
 
     def __init__(
-        self, job: Job, model: type[Model], greeks: bool, fit: "Fit | None", method: _Method
+        self, job: Job, model: Model | type[Model], greeks: bool, fit: "Fit | None", method: _Method
     ) -> None:
+        given = fit.model if fit else model
+        shared = shared_fields(given) if isinstance(given, Model) else {}
+        model = model if isinstance(model, type) else type(model)
+        if has_shared_fields(model) and not shared:
+            name = name_of(model) or model.__name__
+            raise SettingError(
+                f"a {name} comes from a fit, not from columns; pass {setting('fit')}"
+            )
         self.job, self.fit, self.method = job, fit, method
         self.cautions: list[str] = []  # why the fit may not suit the book
         chosen = parse_method(method) if isinstance(method, str) else method
-        self.valuation = Valuation(model, job.accuracy, greeks, chosen)
+        self.valuation = Valuation(model, job.accuracy, greeks, chosen, shared=shared)
         self.spec = job.spec(() if fit else list(domains(model)))
         if fit:
             self.spec = replace(

@@ -1,7 +1,7 @@
 """Value a table of options, whose rows may be of any style."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
@@ -14,10 +14,10 @@ from jaxmellin.engines.settings import Accuracy, Method
 from jaxmellin.files.cells.nouns import column_for
 from jaxmellin.files.markets.curves import average
 from jaxmellin.files.markets.dividends import Cash
-from jaxmellin.kinds import Flag, Kind, Number
+from jaxmellin.kinds import Flag, Kind, Number, Shared
 from jaxmellin.market import AnyMarket, Curve, Futures, Market
 from jaxmellin.models.base import Model
-from jaxmellin.record import Record, column_names, domains, kinds_of
+from jaxmellin.record import Numbers, Record, column_names, domains, kinds_of
 from jaxmellin.runtime.contexts import has_x64
 from jaxmellin.status import Status
 from jaxmellin.verbs.check import reasons
@@ -41,6 +41,8 @@ class Valuation:
     greeks: bool = False
     method: Method | None = None
     implied: bool = False  # the vol from the price, in place of the price from the model
+    # The model's arrays that serve all rows, and so are no columns.
+    shared: Mapping[str, Numbers] = field(default_factory=dict, repr=False)
 
     def refusal(self, contract: type[Contract], **market: bool) -> str | None:
         """Why a class of contract cannot be valued at all, in some kind of market."""
@@ -106,9 +108,14 @@ class _Group(NamedTuple):
     has_dividends: bool
 
     def noun(self, noun: type[_Noun], rows: pl.DataFrame) -> _Noun:
-        """A contract or a model, whose fields are the rows' columns."""
-        kinds = kinds_of(noun)
-        return noun(**{name: self._field(name, kind, rows) for name, kind in kinds.items()})
+        """A contract or a model, whose fields are the rows' columns, or else shared by them."""
+        values = {
+            name: self.valuation.shared[name]
+            if isinstance(kind, Shared)
+            else self._field(name, kind, rows)
+            for name, kind in kinds_of(noun).items()
+        }
+        return noun(**values)
 
     def market(self, rows: pl.DataFrame) -> AnyMarket:
         """The rows' market, with any curves and dividends."""

@@ -38,11 +38,7 @@ class Carry(NamedTuple):
             return Futures(spot * np.exp((rate - dividend_yield) * expiry), rate)
         if not len(self.cash.times):
             return Market(spot, rate, dividend_yield)
-        total = rate - dividend_yield
-        carry, time = total, np.where(expiry > 0, expiry, 1)
-        for _ in range(8):
-            left = self.cash.net(spot, expiry, carry) / spot
-            carry = total - np.log(np.maximum(left, 1e-3)) / time
+        carry = self.cash.carry(spot, expiry, rate - dividend_yield)
         return Market(spot, rate, rate - carry, self.cash.as_dividends())
 
     def with_fractions(self, expiry: np.ndarray) -> AnyMarket:

@@ -67,6 +67,14 @@ class Cash(NamedTuple):
         """The spot that is worth `net` once the dividends up to each expiry are taken from it."""
         return net / self.share_left(expiry) + self.present_value(expiry, rate)
 
+    def carry(self, spot: np.ndarray | float, expiry: np.ndarray, total: np.ndarray) -> np.ndarray:
+        """The rate less the yield at which, after the dividends, the spot grows at `total`."""
+        carry, time = total, np.where(expiry > 0, expiry, 1)
+        for _ in range(8):
+            left = self.net(spot, expiry, carry) / spot
+            carry = total - np.log(np.maximum(left, 1e-3)) / time
+        return carry
+
     def as_dividends(self) -> Dividends:
         """The `Dividends` that a `Market` takes."""
         return Dividends(self.times, self.amounts, self.fractions if self.fractions.any() else None)

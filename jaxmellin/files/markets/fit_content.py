@@ -75,6 +75,14 @@ class Section(NamedTuple):
         entries = self._entries(key)
         return np.array([entries.number(place, allowed) for place in entries.values], float)
 
+    def table(self, key: str, allowed: Range) -> np.ndarray:
+        """Some lists of one length, of finite numbers in a range."""
+        entries = self._entries(key)
+        rows = [entries.numbers(place, allowed) for place in entries.values]
+        if len({len(row) for row in rows}) != 1 or not len(rows[0]):
+            raise self._wrong(key, "lists of one length")
+        return np.array(rows)
+
     def dates(self, key: str) -> list[datetime.date]:
         """A list of dates in ISO form."""
         entries = self._entries(key)

@@ -18,15 +18,18 @@ from jaxmellin.files.markets.fit_content import (
     is_number,
     shown,
 )
+from jaxmellin.files.markets.fit_surface import read_surface
 from jaxmellin.kinds import MOST_DIVIDENDS
 from jaxmellin.market import Dividends
 from jaxmellin.models.base import Model
 from jaxmellin.models.names import model_named
-from jaxmellin.record import domains
+from jaxmellin.models.surface import Surface
+from jaxmellin.record import domains, kinds_of
 
 _YEARS = Range("a number of years in (0, 200]", lambda x: 0 < x <= 200)
 _DISCOUNT = Range("a discount factor in (0, 2]", lambda x: 0 < x <= 2)
 _FRACTION = Range("a number from 0 to below 1", lambda x: 0 <= x < 1)
+_SHARE = Range("a share from 0 to 1", lambda x: 0 <= x <= 1)
 _LONG_WEEKEND = 5  # days, by which a dividend's time may be before its ex-date
 
 
@@ -50,6 +53,7 @@ def fit_fields(content: Section) -> dict[str, Any]:
     near = Range("a number within a factor of 2 of spot", lambda x: 0.5 <= x / curves.spot <= 2)
     solved = None if content.is_null("solved_spot") else content.number("solved_spot", near)
     dividends, ex_dates = _dividends(content, day)
+    has_band = content.values.get("inside") is not None
     return found | {
         "determined": content.flag("determined"),
         "last_expiry": content.number("last_expiry", _YEARS),
@@ -59,6 +63,7 @@ def fit_fields(content: Section) -> dict[str, Any]:
         "ex_dates": ex_dates,
         "on_futures": content.flag("on_futures"),
         "origin": _origin(content.section("origin")),
+        "inside": content.number("inside", _SHARE) if has_band else None,
     }
 
 
@@ -70,13 +75,15 @@ def _model(content: Section) -> tuple[Model, Model]:
     except ValueError as error:
         raise FileError(str(error)) from None
     known, values, errors = domains(kind), *map(content.section, ("parameters", "standard_errors"))
-    if unknown := values.values.keys() - known.keys():
+    if unknown := values.values.keys() - kinds_of(kind).keys():
         raise FileError(f"{name} has no parameter {quoted(min(unknown))}")
     for key, domain in known.items():
         if not (is_number(x := values.raw(key)) and domain.low <= x <= domain.high):
             raise FileError(f"{domain.rule(key)}, not {shown(x)}")
-    doubts = (math.inf if errors.is_null(x) else errors.number(x, NOT_NEGATIVE) for x in known)
-    return kind(*(float(values.raw(key)) for key in known)), kind(*doubts)
+    numbers = {key: float(values.raw(key)) for key in known}
+    doubts = {x: math.inf if errors.is_null(x) else errors.number(x, NOT_NEGATIVE) for x in known}
+    arrays = read_surface(values, _YEARS) if kind is Surface else {}
+    return kind(**numbers | arrays), kind(**doubts | dict.fromkeys(arrays))
 
 
 def _curves(content: Section) -> Curves:

@@ -1,7 +1,8 @@
 """A saved fit's market: its forwards, split into the dividends and the yield that they leave.
 
 A fit's vols are those of the forward, so each dividend is a fraction of the spot, as it was when
-the fit was made. An amount of cash would raise the forward's vol above the fitted one.
+the fit was made. An amount of cash would raise the forward's vol above the fitted one. But a
+surface gives the law about the forward in any market, so it keeps the cash that its quotes had.
 """
 
 import datetime
@@ -13,6 +14,8 @@ import polars as pl
 from jaxmellin.calibration.curves import Curves
 from jaxmellin.files.markets.dividends import NO_CASH, Cash
 from jaxmellin.market import Dividends
+from jaxmellin.models.base import Model, dynamics_of
+from jaxmellin.models.dynamics import Increments
 
 _MOST_FRACTION = 0.5  # of the spot, that one dividend takes in a chain's market
 _HORIZON = 30  # years beyond the last expiry
@@ -27,18 +30,32 @@ def cash_of(dividends: Dividends | None) -> Cash:
     return Cash(*np.broadcast_arrays(*sides))
 
 
-def as_fractions(cash: Cash, spot: float) -> Cash:
-    """The dividends with each amount restated as a fraction of `spot`."""
+def prices_as_quoted(model: Model) -> bool:
+    """Whether a model has no paths, so that its American prices undo the reading of the quotes.
+
+    They do so only in the market in which those were read: flat to each expiry, and with cash.
+    """
+    return dynamics_of(type(model)).increments == Increments.DEPENDENT
+
+
+def as_paid(dividends: Dividends | None, spot: float, model: Model) -> Cash:
+    """A fit's dividends as its model takes them: as they are, or as fractions of `spot`."""
+    cash = cash_of(dividends)
+    if prices_as_quoted(model):
+        return cash
     fractions = np.minimum(cash.fractions + cash.amounts / spot, _MOST_FRACTION)
     return Cash(cash.times, 0 * cash.amounts, fractions)
 
 
 def before_dividends(curves: Curves, paid: Cash) -> Curves:
-    """The curves that have these curves' forwards once the fractions `paid` are taken off."""
+    """The curves that have these curves' forwards once the dividends `paid` are taken off."""
     if not len(paid.times):
         return curves
     expiries, discounts = curves.expiries, curves.discounts
     forwards = curves.forwards / paid.share_left(expiries)
+    if paid.amounts.any():
+        carry = paid.carry(curves.spot, expiries, np.log(curves.forwards / curves.spot) / expiries)
+        forwards = curves.spot * np.exp(carry * expiries)
     if paid.times.max() <= expiries[-1]:  # later ones are unknown, so their yield must go on
         last = expiries[-1]
         growth = (curves.forwards[-1] / curves.spot) ** (_HORIZON / last)

@@ -4,6 +4,7 @@ import datetime
 import json
 import math
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -27,11 +28,12 @@ from jaxmellin.files.writing.output import atomic_file
 from jaxmellin.market import Dividends, Futures, Market
 from jaxmellin.models.base import Model
 from jaxmellin.models.names import MODELS, name_of
-from jaxmellin.record import Numbers, fields
+from jaxmellin.record import Numbers, domains, fields
 from jaxmellin.runtime.kernel import namespace
 from jaxmellin.status import Status
 
 LEFT_OUT = "left out of the fit"  # among the reasons for which quotes were dropped
+_INNER_LIST = re.compile(r"^( +)\[$([-+.,\de\s]+)\]", re.MULTILINE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +57,7 @@ class Fit:
         ex_dates: Their dates, if the quotes had dates.
         on_futures: Whether the quotes were American options on each expiry's own future.
         origin: `source` (its `name` and `sha256`), our `version` and the `settings`.
+        inside: The share of the quotes that are inside their spread, or None if they had none.
 
     A file of format 1 leaves those from `determined` on at their defaults.
 
@@ -86,15 +89,16 @@ class Fit:
     ex_dates: list[datetime.date] | None = None
     on_futures: bool = False
     origin: dict[str, Any] | None = None
+    inside: float | None = None
 
     def market(self, expiry: Numbers | None = None) -> Market:
         """The fit's market: with whole curves, or flat for options of `expiry` years.
 
-        It has the fit's forwards, its solved spot, and its dividends as fractions of that spot. On
-        futures, the spot for an `expiry` is that future's price.
+        It has the fit's forwards, its solved spot, and its dividends as fractions of that spot,
+        or under a `Surface` as cash. On futures, the spot for an `expiry` is that future's price.
         """
         curves = replace(self.curves, spot=self.solved_spot or self.curves.spot)
-        paid = fit_market.as_fractions(fit_market.cash_of(self.dividends), curves.spot)
+        paid = fit_market.as_paid(self.dividends, curves.spot, self.model)
         market = fit_market.before_dividends(curves, paid).market(expiry)
         if self.on_futures and expiry is not None:
             xp = namespace(expiry)
@@ -153,7 +157,9 @@ def as_json(
         fit_fields(Section(content))
     except FileError as error:
         raise FileError(f"the fit could not be read back, and is not saved: {error}") from None
-    return json.dumps(content, indent=2, allow_nan=False) + "\n"
+    text = json.dumps(content, indent=2, allow_nan=False)
+    # A surface has thousands of numbers, which read best with an expiry on each line.
+    return _INNER_LIST.sub(lambda found: f"{found[1]}[{' '.join(found[2].split())}]", text) + "\n"
 
 
 def residuals_of(chain: "jm.Chain", calibration: Calibration) -> np.ndarray:
@@ -172,18 +178,21 @@ def summary(chain: "jm.Chain", calibration: Calibration) -> dict[str, Any]:
         raise TypeError(f"only {', '.join(MODELS)} and sums can be saved, not {kind.__name__}")
     if not math.isfinite(calibration.rmse):
         raise FileError(f"there is no fit: {Status(int(calibration.status)).message}")
-    errors = {name: float(x) for name, x in fields(calibration.standard_errors).items()}
+    errors = {name: float(getattr(calibration.standard_errors, name)) for name in domains(kind)}
+    values = {name: np.asarray(x, float).tolist() for name, x in fields(calibration.model).items()}
+    inside = math.nan if calibration.inside is None else float(calibration.inside)
     curves, left_out = chain.curves, int(np.isnan(residuals).sum())
     return {
         "format_version": FORMAT_VERSION,
         "model": name,
-        "parameters": {name: float(x) for name, x in fields(calibration.model).items()},
+        "parameters": values,
         "standard_errors": {name: x if math.isfinite(x) else None for name, x in errors.items()},
         "converged": bool(np.asarray(calibration.status) == 0),
         "determined": int(calibration.status) != Status.UNDETERMINED,
         "feller": None if calibration.feller is None else bool(calibration.feller),
         "rmse": float(calibration.rmse),
         "unweighted_rmse": float(np.sqrt(np.nanmean(residuals**2))),
+        "inside": inside if math.isfinite(inside) else None,
         "quotes_used": int(np.isfinite(residuals).sum()),
         "last_expiry": float(np.asarray(chain.contract.expiry)[np.isfinite(residuals)].max()),
         "dropped": chain.dropped | ({LEFT_OUT: left_out} if left_out else {}),

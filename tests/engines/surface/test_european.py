@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import jaxmellin as jm
-from tests.mixtures import EXPIRIES, SURFACE, black, law, smile, summed
+from tests.mixtures import EXPIRIES, SURFACE, assert_no_arbitrage, black, law, smile, summed
 from tests.support import assert_close, assert_finite, called, single
 
 MARKET = jm.Market(100.0, 0.04, 0.01)
@@ -35,19 +35,6 @@ def test_the_log_moment_is_that_of_the_law():
         w, x, v = (each[:, None] for each in law(expiry))
         expected = (w * x**z * np.exp(z * (z - 1) * v / 2)).sum(axis=0)
         assert_close(np.exp(jax.jit(SURFACE.log_moment)(z, expiry)), expected, rtol=1e-12)
-
-
-def assert_no_arbitrage(surface):
-    """On a dense grid of strikes and times: before, between, on and beyond the expiries."""
-    times = np.asarray(surface.expiries)
-    times = np.unique(np.r_[0, times, np.geomspace(times[0] / 1000, 5 * times[-1], 150)])
-    strikes = np.r_[0, np.exp(np.sinh(np.linspace(-6, 6, 301)) / 60)]
-    calls = price(jm.European(strikes, times[:, None], True), surface, jm.Market(1.0, 0.0))
-    assert (calls[:, 0] == 1).all() and (calls[0] == np.maximum(1 - strikes, 0)).all()
-    assert np.diff(calls, axis=0).min() > -1e-14
-    slopes = np.diff(calls) / np.diff(strikes)
-    assert slopes.min() > -1 - 1e-10 and slopes.max() < 1e-10
-    assert np.diff(slopes).min() > -1e-10
 
 
 def test_there_is_no_static_arbitrage():
