@@ -1,5 +1,7 @@
 """A model's implied vols and its density."""
 
+import dataclasses
+
 import jax
 import numpy as np
 import pytest
@@ -7,6 +9,7 @@ import QuantLib as ql
 from scipy import integrate, stats
 
 import jaxmellin as jm
+from tests import mixtures
 from tests.support import assert_close, called, single
 
 MARKET = jm.Market(100.0, 0.05, 0.02)
@@ -161,6 +164,37 @@ def test_a_cash_dividend_shifts_the_law_half_way(model):
     with pytest.warns(RuntimeWarning, match="1 of 3 rows") as caught:
         values = called(jm.density, [-1.0, 0.0, 90.0], [1.0, 1.0, 0.0], market, model)
     assert len(caught) == 1 and np.isnan(values[0]) and values[1:].tolist() == [0, 0]
+
+
+def test_a_surface_gives_vols_where_its_prices_underflow():
+    market = jm.Market(100.0, jm.Curve([0.5, 1.0], [0.01, 0.05]), 0.02)
+    vols = called(jm.model_vol, jm.European([*LEVELS, 1e-20], 1.0, True), market, mixtures.SURFACE)
+    assert_close(vols[:-1], mixtures.smile(FORWARD, LEVELS, 1.0), rtol=1e-9)
+    assert 0.2 < vols[-1] < 1
+
+
+def test_a_surfaces_density_is_its_mixture_of_lognormals():
+    weights, nodes, variances = mixtures.law(1.0)
+    expected = lognormal(FORWARD * nodes, np.sqrt(variances)).pdf(LEVELS[:, None]) @ weights
+    assert_close(jm.density(LEVELS, 1.0, MARKET, mixtures.SURFACE), expected, rtol=1e-8)
+
+
+@pytest.mark.sweep
+def test_a_surface_has_gradients_and_takes_cash():
+    def both(shift):
+        model = dataclasses.replace(mixtures.SURFACE, vol_shift=shift)
+        vol = jm.model_vol(jm.European(90.0, 1.0, True), MARKET, model)
+        return jax.numpy.stack([vol, jm.density(90.0, 1.0, MARKET, model)])
+
+    slopes = jax.jit(jax.jacrev(both))(0.01)
+    assert_close(slopes, [1, (both(0.01001) - both(0.00999))[1] / 2e-5], rtol=1e-6)
+    market = jm.Market(100.0, 0.0, dividends=jm.Dividends([0.5], [5.0]))
+    expected = jm.density(LEVELS, 1.0, jm.Market(95.0, 0.0), mixtures.SURFACE)
+    assert_close(jm.density(LEVELS, 1.0, market, mixtures.SURFACE), expected, 1e-3 * expected.max())
+    for put in (jm.European(100.0, 1.0, False), jm.American(100.0, 1.0, False)):
+        vol = jm.model_vol(put, market, mixtures.SURFACE)
+        again = jm.price(put, market, jm.BlackScholes(vol))
+        assert_close(again, jm.price(put, market, mixtures.SURFACE), atol=1e-6)
 
 
 def test_a_density_at_its_limits_and_with_bad_input():
