@@ -7,7 +7,6 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from jaxmellin.calibration import doubts, wings
@@ -16,34 +15,25 @@ from jaxmellin.calibration.constraints import Bounds, Box, Vector, by_field, mak
 from jaxmellin.calibration.early import EarlyQuotes, settle
 from jaxmellin.calibration.fitting import fitted
 from jaxmellin.calibration.loss import ROBUST_SCALE, Loss, make_loss
-from jaxmellin.calibration.objective import Objective, VolQuotes, total_vol
+from jaxmellin.calibration.objective import Objective
+from jaxmellin.calibration.quotes import NO_CASH, Quotes, in_forward_units
 from jaxmellin.calibration.result import Calibration
 from jaxmellin.calibration.search import Search, StartPlan
+from jaxmellin.calibration.surface.verb import calibrate_surface
 from jaxmellin.contracts import European, Vanilla
-from jaxmellin.engines.closed_form import reduction
-from jaxmellin.engines.closed_form.european import unit_put_price
 from jaxmellin.engines.engine import Request
-from jaxmellin.engines.forward import flat_market, pays_cash
 from jaxmellin.engines.mellin.engine import MellinContour
 from jaxmellin.engines.selection import select
 from jaxmellin.engines.settings import Accuracy
-from jaxmellin.kinds import Number
 from jaxmellin.market import AnyMarket
-from jaxmellin.models.base import VOL, Model, dynamics_of
-from jaxmellin.numerics.fusion import stored
-from jaxmellin.numerics.shapes import RowMask, Rows
-from jaxmellin.record import Field, Numbers, Record, declare, domains, fields, kinds_of
-from jaxmellin.runtime.kernel import BlockSize, Kernel, bind, is_traced, namespace
-from jaxmellin.runtime.rows import over_rows
-from jaxmellin.status import Fault, Status
-from jaxmellin.verbs.inputs import Call, Form, read, require
-from jaxmellin.verbs.screening import screen_fields, status_codes, warn_of_statuses
+from jaxmellin.models.base import Model, dynamics_of
+from jaxmellin.models.surface import Surface
+from jaxmellin.record import Numbers, domains, fields, kinds_of
+from jaxmellin.runtime.kernel import is_traced, namespace
+from jaxmellin.spelling import setting_name
+from jaxmellin.status import Status
+from jaxmellin.verbs.inputs import Call, read, require
 from jaxmellin.verbs.warning import warn
-
-
-class _Quotes(Record):
-    vol: Field[Numbers] = declare(VOL)
-    weight: Field[Numbers] = declare(Number(Status.INVALID_WEIGHT, low=0))
 
 
 class _Task(NamedTuple):
@@ -75,12 +65,16 @@ def calibrate(
     pull: Numbers = 0.0,
     bid_vols: Numbers | None = None,
     ask_vols: Numbers | None = None,
+    smoothness: Numbers | None = None,
 ) -> Calibration:
     """Minimise the weighted squares of a model's errors in implied vol.
 
     The loss is Σ w (σ_model - σ_quote)² / Σ w, over the quotes' vols σ and weights w. All the
     broadcast rows form one surface. To fit many surfaces or starts, use `jax.vmap`. The optimum is
     differentiated implicitly. See docs/calibration.md.
+
+    A `Surface` aims inside the band of bids and asks instead, and stale quotes never bend it. Its
+    fit needs float64, and expiries that are not traced. See docs/surfaces.md.
 
     Args:
         start: A model, or a class of model to have a few starts chosen from the quotes.
@@ -105,6 +99,8 @@ def calibrate(
         bid_vols: The vols of the bids, where NaN or 0 is no bid. With `ask_vols`, they give the
             fit's share `inside` the spread.
         ask_vols: The vols of the asks, where NaN or infinity is no ask.
+        smoothness: For a `Surface`, and 1 by default. Higher gives smoother densities, and lower
+            follows the quotes more closely; 0.01 to 100 is the useful range.
 
     Returns:
         A `Calibration`: the fitted model, its residuals and standard errors, and a status.
@@ -120,7 +116,7 @@ def calibrate(
     model = start if isinstance(start, type) else type(start)
     if not issubclass(model, Model) or not domains(model):
         raise TypeError(f"start must be a model or a class of model such as Heston, not {start!r}")
-    if domains(model).keys() != kinds_of(model).keys():
+    if model is not Surface and domains(model).keys() != kinds_of(model).keys():
         raise TypeError(f"calibrate fits models whose parameters are numbers, not {model.__name__}")
     if optimizer is not None and not (hasattr(optimizer, "init") and hasattr(optimizer, "update")):
         raise TypeError(f"optimizer must be None or such as optax.adam(0.05), not {optimizer!r}")
@@ -128,14 +124,23 @@ def calibrate(
         max_steps = 200 if optimizer is None else 5000
     if not isinstance(max_steps, numbers.Integral) or max_steps < 0:
         raise ValueError(f"max_steps must be a whole number from 0 up, not {max_steps!r}")
-    quotes = _Quotes(vols, 1.0 if weights is None else weights)
+    steps = np.int32(min(int(max_steps), 10**9))
+    quotes = Quotes(vols, 1.0 if weights is None else weights)
     require("contract", contract, Vanilla)
     call = read(contract, market, quotes, accuracy)
     band = read_band(bid_vols, vols, ask_vols, quotes.weight, call.shape, call.dtype)
+    if model is Surface:
+        others = {"optimizer": optimizer, "fixed": fixed, "bounds": bounds, "feller": feller}
+        for name, value in (others | {"pull": is_traced([pull]) or pull}).items():
+            if value:
+                raise ValueError(f"{setting_name(name)} is for a model's parameters, not a Surface")
+        return calibrate_surface(contract, call, band, smoothness, steps)
+    if smoothness is not None:
+        raise ValueError(f"{setting_name('smoothness')} is for a Surface, not {model.__name__}")
     is_early = not isinstance(contract, European)
     request = call.request(model, accuracy, MellinContour())
     if request.cash and not is_early:
-        raise TypeError("a fit needs only forwards: put the cash dividends into dividend_yield")
+        raise TypeError(NO_CASH)
     if is_early:
         select(call.request(model, accuracy, None))  # which refuses before any work is done
     given = {} if isinstance(start, type) else fields(start)
@@ -147,7 +152,7 @@ def calibrate(
     box = make_box(model, _fixed_values(model, fixed, given), bounds or {}, feller, call.dtype)
     engine = select(Request(European, model, None, request.accuracy))
     search = Search(Objective(engine, model), optimizer)
-    task = _Task(search, box, np.int32(min(int(max_steps), 10**9)), loss, robust, accuracy)
+    task = _Task(search, box, steps, loss, robust, accuracy)
 
     def fit(start: Model | type[Model], vols: Numbers) -> Calibration:
         again = read(contract, market, replace(quotes, vol=vols), accuracy)
@@ -193,7 +198,7 @@ def _fit(task: _Task, start: Model | type[Model], call: Call) -> Calibration:
     model, given = task.search.objective.model, {} if isinstance(start, type) else fields(start)
     first = _first_parameters(model, given, call)
     plan = StartPlan._make([first[None], np.bool_(bool(given)), task.steps, None])
-    surface, is_far = _surface(call)
+    surface, is_far = in_forward_units(call)
     fit = fitted(task.search, task.box, surface, plan, task.loss, task.robust)
 
     found, xp = model(*fit.parameters), namespace(surface, fit)
@@ -213,33 +218,6 @@ def _fit(task: _Task, start: Model | type[Model], call: Call) -> Calibration:
     )
 
 
-def _surface(call: Call) -> tuple[VolQuotes, RowMask]:
-    """A call's quotes in units of the forward, and which lost their weight for being too far."""
-    kernel = Kernel(bind(_quoted, call.form), 1, len(VolQuotes._fields), BlockSize(512, 8), ())
-    codes, *columns = over_rows(kernel, call.columns, call.dtype)
-    warn_of_statuses(codes, call, "are left out of the fit")
-    if not is_traced(columns):  # the starts are read off the quotes on the host
-        columns = jax.device_get(columns)
-        _check_unit(VolQuotes(*columns))
-    surface, xp = VolQuotes(*(x.ravel() for x in columns)), namespace(columns)
-    is_far = wings.has_no_effect(surface)
-    if xp is np:
-        far = np.asarray(surface.log_strike[is_far])
-        _warn(doubts.of_far_quotes(far, int((surface.weight > 0).sum())))
-    weight = xp.where(is_far, 0, surface.weight)
-    return surface._replace(weight=weight / xp.where(weight.any(), weight.sum(), 1)), is_far
-
-
-def _check_unit(surface: VolQuotes) -> None:
-    """Object to vols in percent: one quote can be at several hundred, but hardly a surface."""
-    used = np.asarray(surface.vol)[np.asarray(surface.weight) > 0]
-    if len(used) and (usual := np.median(used)) > 3:
-        text = f"the vols look like percentages, with a median of {usual:g}; 20% is 0.2 here"
-        if usual > 5:
-            raise ValueError(f"{text}, so divide them by 100")
-        warn(text)
-
-
 def _fixed_values(
     model: type[Model], fixed: Mapping[str, Numbers] | Collection[str], given: Mapping[str, Numbers]
 ) -> Mapping[str, Numbers]:
@@ -250,21 +228,3 @@ def _fixed_values(
         raise ValueError('with a class as the start, fixed needs values, as in {"kappa": 2.0}')
     names = by_field(model, dict.fromkeys([fixed] if isinstance(fixed, str) else fixed))
     return {name: given.get(name, np.nan) for name in names}
-
-
-def _quoted(form: Form, *columns: Rows) -> list[Rows]:
-    """Each quote's status, and its part of a `VolQuotes`."""
-    (contract, market, quotes), faults = screen_fields(form.nouns(*columns))
-    if isinstance(contract, European):
-        faults.append(Fault(pays_cash(contract, market), Status.OUTSIDE_METHOD))
-    market = flat_market(contract, market, escrowed=True)
-    contract = European(contract.strike, contract.expiry, contract.is_call)
-    reduced = reduction.reduce(contract, market)
-    faults += reduction.faults(contract, market)
-    faults.append(Fault(~reduced.exists | (quotes.vol == 0), Status.NO_UNIQUE_VOL))
-    codes = jnp.where(quotes.weight == 0, 0, status_codes(faults, reduced.k.shape))
-    weight = jnp.where(codes == 0, quotes.weight, 0)
-    pairs = (reduced.k, 0), (contract.expiry, 1), (quotes.vol, 0.2)
-    k, expiry, vol = (jnp.where(weight > 0, x, harmless) for x, harmless in pairs)
-    target = total_vol(abs(k), unit_put_price(abs(k), 0 * k, 0 * k, vol * jnp.sqrt(expiry)))
-    return [codes.astype(k.dtype), *VolQuotes(k, expiry, stored(target), weight, vol)]

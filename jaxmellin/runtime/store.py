@@ -66,6 +66,8 @@ def load(path: Path, where: Where) -> Compiled | None:
             if not _is_private(os.fstat(stream.fileno())) or digest != _digest(path, content):
                 return None
         code, inputs, outputs = pickle.loads(content)
+        if b"lapack_" in code:
+            _link_lapack()
         flat = jax.tree.structure(((0,) * inputs, {})), jax.tree.structure((0,) * outputs)
         program = deserialize_and_load(code, *flat, where[0].client, where)
     except Exception:  # whatever is wrong with the file, compiling again mends it
@@ -73,6 +75,12 @@ def load(path: Path, where: Where) -> Compiled | None:
     with suppress(OSError):
         path.touch()  # marks it as used
     return program
+
+
+@cache
+def _link_lapack() -> None:
+    """JAX finds LAPACK's routines when it first lowers one. Until then, calling one would crash."""
+    jax.jit(jax.lax.linalg.cholesky).lower(np.eye(2, dtype=np.float32))
 
 
 def save(path: Path, program: Compiled) -> None:

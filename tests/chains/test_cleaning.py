@@ -4,7 +4,7 @@ import pytest
 
 import jaxmellin as jm
 from benchmarks.chains import TODAY, quotes, smile
-from jaxmellin.chains.clean.arbitrage import offenders
+from jaxmellin.calibration.butterflies import offenders
 from tests.support import assert_close, vendor_file
 
 DAYS, STRIKES = [2, 14, 30, 90, 180, 365, 730], np.arange(70, 135, 2.5)

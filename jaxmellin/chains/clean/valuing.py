@@ -3,8 +3,8 @@
 import numpy as np
 import polars as pl
 
+from jaxmellin.calibration.butterflies import offenders
 from jaxmellin.calibration.curves import Curves
-from jaxmellin.chains.clean import arbitrage
 from jaxmellin.chains.clean.cleaning import KEPT, drop, drop_unusable, require_some
 from jaxmellin.chains.infer.exercise import OptionTerms, as_european, implied_vols, prices
 from jaxmellin.chains.infer.forwards import InferredMarket, infer_curves
@@ -117,7 +117,7 @@ def drop_arbitrage(rows: pl.DataFrame, listing: Listing, curves: Curves) -> pl.D
     guilty = np.zeros(len(rows), bool)
     for group in (np.flatnonzero(expiry == time) for time in np.unique(expiry)):
         forward = kept["forward"][int(group[0])]
-        found = arbitrage.offenders(strike[group], bid[group], ask[group], forward)
+        found = offenders(strike[group], bid[group], ask[group], forward)
         guilty[kept["index"].to_numpy()[group[found]]] = True
     return drop(rows, "arbitrage", pl.Series(guilty))
 
