@@ -14,6 +14,7 @@ from jaxmellin.models.base import Model, dynamics_of
 from jaxmellin.models.names import model_named, name_of
 from jaxmellin.models.sum import field_named
 from jaxmellin.record import domains, fields, has_shared_fields
+from jaxmellin.runtime.contexts import has_x64
 from jaxmellin.spelling import setting
 
 _LARGE_ERROR = 0.1  # in vol
@@ -109,12 +110,14 @@ def _check_surfaces(
     anchor: Model | None,
     smoothness: float | None,
 ) -> None:
-    """Refuse the flags for parameters if only a surface could take them, and its own without it."""
+    """Refuse the flags that a surface cannot follow, and its own flag if there is no surface."""
     flags = zip(("--set", "--fix", "--bound", "--feller"), (*texts, feller), strict=True)
     refused = [flag for flag, given in flags if given and all(map(has_shared_fields, kinds))]
     refused += ["--pull"] if anchor and has_shared_fields(type(anchor)) else []
     if refused:
         raise FileError(f"a surface has no parameters, so takes no {refused[0]}; see --smoothness")
+    if any(map(has_shared_fields, kinds)) and not has_x64():
+        raise FileError("float32 is too coarse to fit a surface; pass --precision float64")
     if smoothness is not None and not any(map(has_shared_fields, kinds)):
         raise FileError("--smoothness is for --model surface")
     if smoothness is not None and not 0 < smoothness < math.inf:

@@ -56,6 +56,7 @@ def render(source: str, chain: Chain, entries: Sequence[comparison.TimedFit]) ->
         inside=comparison.share_inside(calibration),
         comparison=[comparison.HEADINGS, *comparison.table(chain, entries)],
         worst=worst.table(chain, calibration),
+        arbitrages=[text for x in entries for text in worst.arbitrages(chain, x.calibration)],
         chain=chain,
         meanings=meanings,
         expiries=by_expiry.table(chain, calibration),

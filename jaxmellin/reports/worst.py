@@ -5,11 +5,14 @@ import math
 import numpy as np
 
 from jaxmellin.calibration import doubts as words
+from jaxmellin.calibration.band import Band
 from jaxmellin.calibration.result import Calibration
+from jaxmellin.calibration.surface import arbitrage
 from jaxmellin.chains.clean.cleaning import KEPT
 from jaxmellin.chains.reading import Chain, has_spreads
 from jaxmellin.files.markets.fits import residuals_of
 from jaxmellin.models.black_scholes import BlackScholes
+from jaxmellin.record import has_shared_fields
 from jaxmellin.verbs.price import price
 from jaxmellin.verbs.warning import quietly
 
@@ -59,19 +62,36 @@ def half_spreads(
 
 def doubts(chain: Chain, calibration: Calibration, *, robust: bool) -> list[str]:
     """What `calibrate` warns of, with the quotes named by their lines."""
-    kept = chain.quotes.filter(KEPT).sort("expiry", "strike")
-    log_strikes = np.log(kept["strike"] / kept["forward"])
     is_far = np.asarray(calibration.weights) == 0
     found = [
-        words.of_far_quotes(np.asarray(log_strikes)[is_far], len(is_far)),
+        words.of_far_quotes(_log_strikes(chain)[is_far], len(is_far)),
         words.of_determination(calibration),
     ]
 
     def describe(row: int) -> str:
         return "the {} at line {}".format(*_named(chain, row))
 
-    found += [] if robust else [words.of_outliers(calibration, chain.vols, describe)]
+    if has_shared_fields(type(calibration.model)):  # a surface, which no wild quote bends
+        found.append(arbitrage.summary(arbitrages(chain, calibration)))
+    elif not robust:
+        found.append(words.of_outliers(calibration, chain.vols, describe))
     return [text for text in found if text]
+
+
+def arbitrages(chain: Chain, calibration: Calibration) -> list[str]:
+    """Each case of arbitrage in the quotes that a surface's fit shows; none for another model."""
+    if not has_shared_fields(type(calibration.model)):
+        return []
+    expiry, strike = np.asarray(chain.contract.expiry), np.asarray(chain.contract.strike)
+    band = Band._make([chain.bid_vols, chain.vols, chain.ask_vols])
+    errors = residuals_of(chain, calibration)
+    return arbitrage.findings(expiry, strike, _log_strikes(chain), band, errors)
+
+
+def _log_strikes(chain: Chain) -> np.ndarray:
+    """Each fitted quote's ln(K / F)."""
+    kept = chain.quotes.filter(KEPT).sort("expiry", "strike")
+    return np.log((kept["strike"] / kept["forward"]).to_numpy())
 
 
 def _named(chain: Chain, row: int) -> tuple[str, str]:

@@ -131,3 +131,28 @@ def test_the_densities_are_drawn_in_money(path):
 def test_flags_that_do_not_suit_the_model(run, flags, message):
     result = run("calibrate", DAX, *flags)
     assert result.code == 1 and message in result.err
+
+
+def test_a_surface_is_compared_saved_and_reported(run, path, tmp_path):
+    fit, report = tmp_path / "fit.json", tmp_path / "fit.html"
+    models = "--model", "black-scholes", "--model", "surface"
+    flags = "--smoothness", 2, "--bound", "vol=:1", "-o", fit, "--report", report
+    result = run("calibrate", path, *models, *flags)
+    assert result.code == 0 and "warning" not in result.err and "surface fits best" in result.out
+    assert re.search(r"surface +[\d.]+ +100.0% +free form", result.out)
+    page = report.read_text()
+    assert "Parameters of black-scholes" in page and "Parameters of surface" not in page
+    expected = jm.read_chain(path).calibrate(jm.Surface, smoothness=2).model
+    assert_close(jm.load_fit(fit).model.weights, expected.weights, atol=1e-9)
+    assert "surface on 52 quotes" in run("calibrate", path, "--start", fit, "-o", fit).out
+    assert "takes no --pull" in run("calibrate", path, "--start", fit, "--pull", "1%").err
+
+
+def test_arbitrage_in_the_quotes_is_named(run, tmp_path):
+    vols = np.where(EXPIRIES < 1, 2 * VOLS, VOLS)
+    rows = (",".join(map(str, row)) for row in zip(STRIKES, EXPIRIES, vols, strict=True))
+    (path := tmp_path / "vols.csv").write_text("\n".join(["strike,expiry,vol", *rows]))
+    flags = "--spot", 100, "--rate", 0, "--model", "surface", "--report", tmp_path / "fit.html"
+    result = run("calibrate", path, *flags)
+    assert re.search("warning: surface: .*variance falls.*strikes from 70 to 132.5", result.err)
+    assert "Arbitrage in the quotes" in (tmp_path / "fit.html").read_text()
