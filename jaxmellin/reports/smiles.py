@@ -107,7 +107,7 @@ def _scale(
     low, high = np.nanmin(values), np.nanmax(values)
     margin = 0.04 * max(high - low, least)
     ends = (low - margin, high + margin)
-    every = MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(*ends)
+    every = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(*ends)
     ticks = [t for t in every if ends[0] <= t <= ends[1]]
     inside = {f"{t:.9g}": np.interp(t, ends, (start, end)) for t in ticks}
     return np.interp(values, ends, (start, end)), inside
