@@ -27,7 +27,8 @@ _Changes = tuple[Rows, Rows, Rows]  # from the strikes below the kink, at it, an
 def price(contract: Power, market: Market, model: Surface) -> Rows:
     """The price of power calls and puts."""
     reduced, power = reduction.reduce(contract, market), contract.power
-    law, k = model._mixture(contract.expiry), reduced.k
+    time = smile.floored_expiry(contract.expiry, model)
+    law, k = model._mixture(time), reduced.k
     log_means = _log_means(law, power)
     log_means = jnp.minimum(log_means, reduction.log_ceiling(k))
     receives, pays = lognormal.legs(contract.is_call[None], log_means, k[None])
@@ -37,14 +38,12 @@ def price(contract: Power, market: Market, model: Surface) -> Rows:
     )
     growth = (law.weights * jnp.exp(log_means)).sum(axis=0)
 
-    is_live = contract.expiry > 0
-    shift = jnp.where(
-        is_live, model.vol_shift * jnp.sqrt(jnp.where(is_live, contract.expiry, 1)), 0
-    )
+    shift = model.vol_shift * jnp.sqrt(time)
     below, at_kink, above = _changes_if_shifted(law, power, ratio(k, power, power != 0, 0), shift)
     paying = jnp.where(contract.is_call == (power > 0), above, below)
     value += (at_kink + jnp.where(contract.is_call, paying, -paying)) * jnp.exp(-k)
-    return reduced.price(value, growth + below + above, reduced.exists)
+    growth = jnp.where(contract.expiry > 0, growth + below + above, 1)
+    return reduced.price(value, growth, reduced.exists)
 
 
 def _log_means(law: Mixture, power: Rows) -> Components:

@@ -42,11 +42,15 @@ def vol(contract: Option, market: Market, model: Surface) -> Rows:
 
 def vol_at(k: Rows, expiry: Rows, model: Surface) -> Rows:
     """The implied vol at k = ln(strike / forward), with the surface's shift."""
-    # Closer to expiry, the nodes would be lost in the rounding of 1.
-    first = jax.lax.stop_gradient(model._tables(k.dtype)[0][0])
-    time = jnp.maximum(expiry, by_precision(k, 1e-14, 1e-6) * jnp.clip(first, 1e-6, 1))
+    time = floored_expiry(expiry, model)
     shifted = total_vol(model._mixture(time), k) / jnp.sqrt(time) + model.vol_shift
     return jnp.where(shifted > 0, shifted, 0)
+
+
+def floored_expiry(expiry: Rows, model: Surface) -> Rows:
+    """The expiry, but not so near that the nodes are lost in the rounding of 1."""
+    first = jax.lax.stop_gradient(model._tables(expiry.dtype)[0][0])
+    return jnp.maximum(expiry, by_precision(expiry, 1e-14, 1e-6) * jnp.clip(first, 1e-6, 1))
 
 
 def total_vol(law: Mixture, k: Rows) -> Rows:
