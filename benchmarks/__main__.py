@@ -24,6 +24,7 @@ SUITES = [
     "early.peer_error",
     "early.recovery",
     "implied.compare",
+    "surface.compare",
     "calibration.dax",
     "calibration.command",
     "command.streaming",
@@ -39,7 +40,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("only", nargs="*", help=f"words that select from: {', '.join(SUITES)}")
     parser.add_argument("--all-cores", action="store_true", help="let JAX use every core")
-    parser.add_argument("--chain", help="a real one, for calibration.command and models.fits")
+    parser.add_argument("--chain", help="a real one, for the suites that fit a chain")
+    parser.add_argument("--baseline", help="a script to time in surface.compare")
     parser.add_argument("--plot", help="save the plot of american.presets in this file")
     arguments = parser.parse_args()
     chosen = [s for s in SUITES if not arguments.only or any(w in s for w in arguments.only)]
@@ -50,6 +52,8 @@ def main() -> None:
         os.environ["BENCHMARK_PLOT"] = arguments.plot
     if arguments.chain:
         os.environ["BENCHMARK_CHAIN"] = arguments.chain
+    if arguments.baseline:
+        os.environ["BENCHMARK_BASELINE"] = arguments.baseline
     os.environ["JAXMELLIN_CACHE"] = "off"  # so that a first call shows its compilation
     # Pin before JAX starts, since it sizes its thread pool then.
     pinned = not arguments.all_cores and hasattr(os, "sched_setaffinity")

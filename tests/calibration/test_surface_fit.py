@@ -182,9 +182,9 @@ def test_the_risk_to_each_quote_is_that_of_bumping_it():
     vols = svi() + rng.uniform(-1e-3, 1e-3, (4, 40))
     risk, step = np.asarray(jax.jit(jax.grad(value))(vols)), 1e-6 * rng.normal(size=vols.shape)
     bumped = (value(vols + step) - value(vols - step)) / 2
-    assert (risk * step).sum() == pytest.approx(bumped, rel=1e-4)
+    assert (risk * step).sum() == pytest.approx(float(bumped), rel=1e-4)
     vega = jm.greeks(book, MARKET, fitted(vols, 2e-3).model).vega
-    assert risk.sum() == pytest.approx(np.sum(vega), rel=0.01)
+    assert risk.sum() == pytest.approx(float(vega.sum()), rel=0.01)
 
 
 @pytest.mark.sweep

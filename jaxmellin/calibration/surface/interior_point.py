@@ -2,8 +2,8 @@
 
 Every step keeps the inequalities, so even an unfinished fit has no arbitrage. It stops on the
 central path, where each slack times its multiplier is a small `barrier` weight and not 0. That
-draws a price within its spread towards the mid, draws each law towards a lognormal, and makes the solution a
-smooth function of the quotes. Newton's system is block tridiagonal in the expiries.
+draws a price within its spread towards the mid, draws each law towards a lognormal, and makes the
+solution a smooth function of the quotes. Newton's system is block tridiagonal in the expiries.
 """
 
 import operator
