@@ -43,7 +43,13 @@ def compare() -> None:
     timings = race(*contestants.values())
     shares |= {"Surface": float(ours().inside or 0), "Surface, under jit": float(jitted(0.0))}
     body = [
-        [name, f"{shares[name]:.1%}", f"{t.run:.3f}", f"{t.run / timings[0].run:.1f}", f"{t.compile:.0f}"]
+        [
+            name,
+            f"{shares[name]:.1%}",
+            f"{t.run:.3f}",
+            f"{t.run / timings[0].run:.1f}",
+            f"{t.compile:.0f}",
+        ]
         for name, t in zip(contestants, timings, strict=True)
     ]
     title = f"{len(chain.vols):,} quotes at {len(np.unique(chain.contract.expiry))} expiries"
@@ -86,7 +92,7 @@ def _by_expiry(
             smile = fit(expiry, strikes.tolist(), chain.vols[rows].tolist())
             seconds += time.perf_counter() - began
             vols[rows] = [*map(smile, strikes)]
-        shares[name] = np.mean((chain.bid_vols <= vols) & (vols <= chain.ask_vols))
+        shares[name] = _inside(chain, vols)
         return seconds
 
     return contestant
@@ -99,7 +105,9 @@ def _svi(expiry: float, strikes: list[float], vols: list[float]) -> _Smile:
     start = spread**2 / 2, spread / 2, spread, -0.5, 0.0
     terms = quantlib.TODAY + days, 1.0, strikes, False, scale * at_the_money
     ql.Settings.instance().evaluationDate = quantlib.TODAY
-    section = ql.SviInterpolatedSmileSection(*terms, [scale * x for x in vols], *start, *[False] * 5)
+    section = ql.SviInterpolatedSmileSection(
+        *terms, [scale * x for x in vols], *start, *[False] * 5
+    )
     section.volatility(1.0)  # which fits it
     return lambda strike: section.volatility(strike) / scale
 
@@ -121,7 +129,11 @@ def _baseline(chain: jm.Chain, path: str, shares: dict[str, float]) -> Callable[
         tables = nodes, weights.clip(0), np.broadcast_to(variances[:, None], nodes.shape)
         surface = jm.Surface(np.unique(chain.contract.expiry), *tables)
         vols = np.asarray(jm.model_vol(chain.contract, chain.market, surface))
-        shares["Baseline"] = np.mean((chain.bid_vols <= vols) & (vols <= chain.ask_vols))
+        shares["Baseline"] = _inside(chain, vols)
         return seconds
 
     return contestant
+
+
+def _inside(chain: jm.Chain, vols: np.ndarray) -> float:
+    return float(np.mean((chain.bid_vols <= vols) & (vols <= chain.ask_vols)))

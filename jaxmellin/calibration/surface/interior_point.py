@@ -147,7 +147,7 @@ def _newton(programme: Programme, stiffness: Slacks) -> Callable[[Variables], Va
     by_expiry = partial(sum_by_expiry, owner=programme.owner, expiries=len(order))
     to_weights, identity = programme.to_weights, np.eye(order.shape[1])[None]
     diagonal = (
-        to_weights @ programme.roughness @ to_weights.mT
+        programme.curvature
         + _gram(to_weights, weights)
         + identity * order[..., None]
         + jnp.roll(_gram(programme.carry.mT, order), -1, axis=0)

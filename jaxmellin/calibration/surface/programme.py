@@ -59,6 +59,7 @@ class Programme(NamedTuple):
     carry: Float[Array, "expiries inner inner"]  # these two are `Nodes.carried`
     carry_rest: ByInnerNode
     roughness: Float[Array, "expiries nodes nodes"]
+    curvature: Float[Array, "expiries inner inner"]  # the roughness, in the time values
     lognormal: ByNode
     owner: Int[Array, " blocks"]
     to_errors: Float[Array, "blocks inner quotes"]
@@ -116,7 +117,8 @@ def build(components: Components, quotes: QuoteBlocks, smoothness: Scalar) -> Pr
         nodes.to_weights,
         nodes.at_forward,
         *nodes.carried(),
-        roughness=_roughness(nodes, smoothness),
+        roughness=(roughness := _roughness(nodes, smoothness)),
+        curvature=nodes.to_weights @ roughness @ nodes.to_weights.mT,
         lognormal=_lognormal_weights(components),
         owner=owner,
         to_errors=by_time_value * per_price[:, None],
