@@ -57,8 +57,8 @@ def _of_misses(
         return None
     worst = misses.argmax()
     return (
-        f"the surface misses {count:,} quotes by over {100 * _FAR:g} vol points, and the strike "
-        f"{strike[worst]:g} at {expiry[worst]:.4g} years by {100 * misses[worst]:.3g}"
+        f"the surface is over {100 * _FAR:g} vol points from {count:,} of the quotes, and misses "
+        f"the strike {strike[worst]:g} at {expiry[worst]:.4g} years by {100 * misses[worst]:.3g}"
     )
 
 
