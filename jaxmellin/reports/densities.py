@@ -35,6 +35,7 @@ def densities(chain: Chain, calibration: Calibration) -> Figure:
     ends = forwards[last] * np.exp(totals[last] * np.array([-2, 1]))
     money.set(xlim=(min(ends[0], levels[0, 0]), max(ends[1], levels[0, -1])), ylim=(0, None))
     money.set(xlabel="Spot at expiry", ylabel="Density per unit of money")
+    money.locator_params(axis="x", nbins=6)
     money.legend(frameon=False, fontsize=8)
     scaled.set(xlabel="Standard deviations from the forward", ylim=(0, None))
     return figure

@@ -7,7 +7,7 @@ import matplotlib.figure
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.colors import Normalize
+from matplotlib.colors import ListedColormap, Normalize
 
 from jaxmellin.calibration.result import Calibration
 from jaxmellin.chains.clean.cleaning import KEPT
@@ -16,6 +16,8 @@ from jaxmellin.files.markets.fits import residuals_of
 from jaxmellin.reports.worst import half_spreads
 
 QUOTE_COLOUR, BAND_COLOUR, MODEL_COLOUR = "#1f5fa8", "#b9d3ee", "#d1401f"
+# Without its yellow end, in which a thin line is lost on white.
+_BY_EXPIRY = ListedColormap(matplotlib.colormaps["viridis"](np.linspace(0, 0.85, 256)))
 
 
 class Figure(matplotlib.figure.Figure):
@@ -124,7 +126,8 @@ def draw_by_expiry(axes: Axes, expiries: list[Slice], lines: list[np.ndarray]) -
     """Draw a line for each expiry, with the key to their colours at the figure's right."""
     # Colours follow the root of time, or most of a chain would share one.
     roots = np.sqrt([365 * s.expiry for s in expiries])
-    drawn = LineCollection(lines, array=roots, norm=Normalize(0, roots[-1]), linewidth=0.9)
+    norm = Normalize(0, roots[-1])
+    drawn = LineCollection(lines, array=roots, cmap=_BY_EXPIRY, norm=norm, linewidth=0.9)
     axes.add_collection(drawn)
     axes.autoscale()
     bar = axes.figure.colorbar(drawn, cax=axes.figure.add_axes((0.91, 0.14, 0.015, 0.82)))

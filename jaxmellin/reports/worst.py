@@ -31,12 +31,16 @@ def table(chain: Chain, calibration: Calibration) -> list[tuple[str, ...]]:
     order = np.lexsort((-shares, abs(halves) <= 1))
     if not len(rows := order[abs(residuals[order]) > _EXACT][:_SHOWN]):
         return []
-    with quietly():
-        errors = np.asarray(price(chain.contract, chain.market, BlackScholes(vols))) - chain.prices
+    with quietly():  # a quote that was not used has no vol
+        positive = np.maximum(vols, 0)  # where the model's price vanishes, its vol rounds about 0
+        errors = (
+            np.asarray(price(chain.contract, chain.market, BlackScholes(positive))) - chain.prices
+        )
     kept = chain.quotes.filter(KEPT).sort("expiry", "strike")
     mids = ((kept["bid"] + kept["ask"]) / 2).to_numpy() if chain.american else chain.prices
     mids = np.where(np.isnan(mids), chain.prices, mids)  # a table of vols has no prices
-    decimals = max(2, 4 - math.floor(math.log10(chain.curves.spot)))
+    usual = max(np.median(abs(errors[rows])), 1e-9 * chain.curves.spot)
+    decimals = max(2, 1 - math.floor(math.log10(usual)))  # which shows two of its digits
     names, lines = zip(*(_named(chain, int(k)) for k in rows), strict=True)
     columns = {
         "Worst quotes": names,
