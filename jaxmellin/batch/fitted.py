@@ -15,6 +15,7 @@ from jaxmellin.files.errors import FileError, about_setting, bad_setting
 from jaxmellin.files.markets.dividends import Calendar, Cash
 from jaxmellin.files.markets.fit_market import as_paid, before_dividends, cash_of, prices_as_quoted
 from jaxmellin.files.markets.fits import Fit
+from jaxmellin.files.notes import Notes
 from jaxmellin.kinds import MOST_DIVIDENDS
 from jaxmellin.market import Curve, Market
 from jaxmellin.models.base import Model
@@ -26,7 +27,7 @@ _MINUTE = 1 / (365 * 24 * 60)  # in years
 
 
 def with_calendar(
-    fit: Fit, calendar: Calendar, underlying: str | None, rows: pl.DataFrame, notes: list[str]
+    fit: Fit, calendar: Calendar, underlying: str | None, rows: pl.DataFrame, notes: Notes
 ) -> Fit:
     """The fit with the same forwards, and a calendar's dividends in place of its own.
 
@@ -66,7 +67,7 @@ def _times(fit: Fit, ex_dates: pl.Series) -> pl.Series:
 
 
 def with_fit(
-    rows: pl.DataFrame, fit: Fit, notes: list[str], *, given_dividends: bool
+    rows: pl.DataFrame, fit: Fit, notes: Notes, *, given_dividends: bool
 ) -> tuple[pl.DataFrame, dict[str, Curve]]:
     """The rows with the fit's parameters and market, and the curves that some of them are on.
 
@@ -122,7 +123,7 @@ def _note_taken(
     values: dict[str, np.ndarray],
     lacking: dict[str, pl.Series],
     dividends: int,
-    notes: list[str],
+    notes: Notes,
 ) -> None:
     """Say what the fit gave. The words do not depend on the rows, so batches share one note."""
     curves = fit.curves

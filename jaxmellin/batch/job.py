@@ -20,6 +20,7 @@ from jaxmellin.files.errors import bad_setting, cannot_write, reading
 from jaxmellin.files.formats.source import Origin, Source, open_table
 from jaxmellin.files.markets.curves import CurveFiles, average, read_curves
 from jaxmellin.files.markets.dividends import Calendar, read_dividends
+from jaxmellin.files.notes import Notes
 from jaxmellin.files.table import HeaderScore, Table
 from jaxmellin.files.writing import output, sheet
 from jaxmellin.kinds import Averaging
@@ -64,7 +65,7 @@ class Job:
     dividends: Origin | None
     underlying: str | None
     curve_files: Sequence[Origin] = ()
-    notes: list[str] = field(default_factory=list)
+    notes: Notes = field(default_factory=Notes)
     tally: Tally = field(default_factory=Tally)
 
     def __post_init__(self) -> None:

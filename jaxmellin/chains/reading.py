@@ -22,6 +22,7 @@ from jaxmellin.files.dialect import DateOrder, DecimalMark, Dialect, Unit, given
 from jaxmellin.files.formats.source import Origin, as_origins, read_whole
 from jaxmellin.files.markets.curves import read_curves
 from jaxmellin.files.markets.dividends import read_dividends
+from jaxmellin.files.notes import Notes
 from jaxmellin.market import AnyMarket, Dividends, Market
 from jaxmellin.models.base import Model, dynamics_of
 from jaxmellin.models.dynamics import Increments
@@ -61,6 +62,7 @@ class Chain:
         rate_errors: The standard error of the rate at each of `curves.expiries`; 0 if it was given.
         as_quoted: For American quotes, the contract, the market with its cash dividends, and the
             Black-Scholes vols that together give the mids back. Otherwise None.
+        warnings: The doubts about what was read, which could make a fit wrong.
 
     >>> import jaxmellin as jm
     >>> table = {"strike": [90, 100, 110], "expiry": [0.5] * 3, "vol": [0.22, 0.2, 0.18]}
@@ -88,6 +90,7 @@ class Chain:
     dividends: Dividends | None = None
     rate_errors: np.ndarray | None = None
     as_quoted: tuple[American, AnyMarket, np.ndarray] | None = None
+    warnings: Sequence[str] = ()
 
     def __repr__(self) -> str:
         return (
@@ -208,7 +211,7 @@ def read_chain(
     windows = Windows(min_days, max_days, min_moneyness, max_moneyness)
     flags = given(quote_date=date, spot=spot, rate=rate, dividend_yield=dividend_yield)
     flags |= given(style=style, underlying=underlying, expiry=expiry)
-    notes: list[str] = []
+    notes = Notes()
     calendar = read_dividends(dividends, dialect, notes)
     curves = read_curves(as_origins(curve), flags, dialect, notes)
     table = read_whole(path, header_score, dialect, notes, MOST_QUOTES)
@@ -256,4 +259,5 @@ def _clean(listing: Listing, windows: Windows) -> Chain:
         dividends=listing.cash.as_dividends() if len(listing.cash.times) else None,
         rate_errors=inferred.rate_errors,
         as_quoted=as_quoted,
+        warnings=listing.notes.warnings,
     )

@@ -15,7 +15,7 @@ ODD = ['a"b', '"a\nb"', '"a"b', "\r", "\n", "\0", "\x1a", "\ufeff", "a,b;c\td", 
 def read(path, monkeypatch, few):
     monkeypatch.setattr(delimited, "_FEW_ROWS", few)
     try:
-        source = delimited.Delimited(path, lambda cells: 9 * ("strike" in cells), None, [], 99)
+        source = delimited.Delimited(path, lambda cells: 9 * ("strike" in cells), None, Notes(), 99)
         t = whole(source)
     except FileError as error:
         return str(error), False

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from jaxmellin.files.errors import FileError, SettingError
+from jaxmellin.files.notes import Notes
 from jaxmellin.spelling import name_column, setting
 
 KEPT = pl.col("dropped").is_null()
@@ -61,7 +62,7 @@ def require_some(rows: pl.DataFrame) -> pl.DataFrame:
     return kept
 
 
-def drop_unusable(rows: pl.DataFrame, notes: list[str]) -> pl.DataFrame:
+def drop_unusable(rows: pl.DataFrame, notes: Notes) -> pl.DataFrame:
     """Drop what is no live, two-sided quote. Of duplicates, the tightest stays."""
     bid, ask, vol = pl.col("bid"), pl.col("ask"), pl.col("vol")
     rows = drop(rows, "expired", pl.col("expiry") <= 0)
@@ -79,7 +80,7 @@ def drop_unusable(rows: pl.DataFrame, notes: list[str]) -> pl.DataFrame:
     return rows
 
 
-def drop_by_expiry(rows: pl.DataFrame, windows: Windows, notes: list[str]) -> pl.DataFrame:
+def drop_by_expiry(rows: pl.DataFrame, windows: Windows, notes: Notes) -> pl.DataFrame:
     """Apply the expiry window. A default end gives way if it would leave nothing."""
     days, reason = pl.col("expiry") * 365, "outside the expiry window"
     # Half a day of grace covers the hour at which an option settles.

@@ -6,6 +6,7 @@ value into the forwards, and the vols around the ex-date are wrong.
 
 import numpy as np
 
+from jaxmellin.files.notes import Notes
 from jaxmellin.spelling import setting
 
 _LEAST_DROP = 0.0012  # of the spot; real forwards wobble by nearly as much
@@ -14,7 +15,7 @@ _HIGH_YIELD = 0.05  # stands for the yield on either side, where no expiry shows
 
 
 def note_drop(
-    times: np.ndarray, levels: np.ndarray, errors: np.ndarray, notes: list[str], *, has_cash: bool
+    times: np.ndarray, levels: np.ndarray, errors: np.ndarray, notes: Notes, *, has_cash: bool
 ) -> None:
     """Tell of the first step in the forwards that neither a yield nor their errors explain.
 
@@ -44,7 +45,7 @@ def note_drop(
     notes.append(f"{finding}; {advice}" + f" (or see {setting('spot')})" * (k == 0))
 
 
-def note_spot(spot: float, solved: float, notes: list[str]) -> None:
+def note_spot(spot: float, solved: float, notes: Notes) -> None:
     """Tell if early exercise is valued at a spot that is not the file's."""
     if np.isclose(solved, spot, rtol=1e-6):
         return

@@ -11,6 +11,7 @@ from jaxmellin.chains.infer import drops, exercise, parity, rates, sanity
 from jaxmellin.chains.parse.listing import MARKET, Listing
 from jaxmellin.files.errors import FileError
 from jaxmellin.files.markets.dividends import Cash
+from jaxmellin.files.notes import Notes
 from jaxmellin.spelling import setting
 
 _SOON = 15 / 365  # an expiry this near says more about the spot than a vendor's last price does
@@ -51,10 +52,11 @@ def infer_curves(listing: Listing, usable: pl.DataFrame) -> InferredMarket:
         groups = [(place == k) & np.isfinite(gap) for k in range(len(known.expiry))]
         columns = strike, gap, noise + doubt, imbalance
         pairs = [parity.Pairs(*(column[rows] for column in columns)) for rows in groups]
-        notes.clear()
+        nonlocal notes
+        notes = Notes()  # only the last pass's are kept
         return _solve(known, pairs, _rates(known, pairs, listing, rounded), listing, notes)
 
-    notes: list[str] = []
+    notes = Notes()
     sweeps = _MOST_SWEEPS if listing.american and len(strike) else 0
     # Until early exercise is taken out, American pairs say nothing true of the rate.
     guess = np.nan_to_num(known.rate, nan=rates.USUAL_RATE)
@@ -69,7 +71,7 @@ def infer_curves(listing: Listing, usable: pl.DataFrame) -> InferredMarket:
             break
     if np.isnan(known.rate).any():
         rates.report(known.expiry, found.rate_errors, listing.notes, american=listing.american)
-    listing.notes.extend(notes)
+    listing.notes.take(notes)
     return found
 
 
@@ -106,7 +108,7 @@ def _is_rounded(usable: pl.DataFrame) -> bool:
 
 
 def _solve(
-    known: _Known, pairs: list[parity.Pairs], zero: rates.Rates, listing: Listing, notes: list[str]
+    known: _Known, pairs: list[parity.Pairs], zero: rates.Rates, listing: Listing, notes: Notes
 ) -> InferredMarket:
     """One pass of put-call parity at the `zero` rates: the forwards, and then the spot."""
     expiry, cash, rate = known.expiry, listing.cash, zero.values
@@ -176,7 +178,7 @@ def _rates(
     return found
 
 
-def _note_drop(fitted: Curves, pairs: list[parity.Pairs], cash: Cash, notes: list[str]) -> None:
+def _note_drop(fitted: Curves, pairs: list[parity.Pairs], cash: Cash, notes: Notes) -> None:
     """Look for an unknown dividend in the forwards that parity `fitted`, some of which are NaN."""
     expiry, discounts = fitted.expiries, fitted.discounts
     rate, has = -np.log(discounts) / expiry, np.isfinite(fitted.forwards)

@@ -11,6 +11,7 @@ import numpy as np
 
 from jaxmellin.chains.infer.parity import USUAL_MISS, Pairs, fit_discount
 from jaxmellin.files.errors import FileError
+from jaxmellin.files.notes import Notes
 from jaxmellin.spelling import setting
 
 USUAL_RATE, _RATE_SPREAD = 0.03, 0.3  # what is known of a rate beforehand
@@ -52,7 +53,7 @@ def infer_rates(
     return Rates(np.where(is_given, given, values), np.where(is_given, 0, errors))
 
 
-def report(expiry: np.ndarray, errors: np.ndarray, notes: list[str], *, american: bool) -> None:
+def report(expiry: np.ndarray, errors: np.ndarray, notes: Notes, *, american: bool) -> None:
     """Say how well the inferred rates are known, and refuse them if no expiry's is known."""
     best, worst, remedy = errors.min(), errors.max(), setting("rate")
     if best > (_UNKNOWN_AMERICAN if american else _UNKNOWN):

@@ -5,6 +5,7 @@ import polars as pl
 
 from jaxmellin.chains.parse.listing import Listing
 from jaxmellin.files.errors import FileError
+from jaxmellin.files.notes import Notes
 from jaxmellin.spelling import name_column, setting
 
 # How far a column may vary within an expiry: the first two in logs.
@@ -41,7 +42,7 @@ def check_spot(expiry: np.ndarray, spot: float, fitted: np.ndarray) -> None:
 
 
 def check_forwards(
-    expiry: np.ndarray, stated: np.ndarray, fitted: np.ndarray, listing: Listing, notes: list[str]
+    expiry: np.ndarray, stated: np.ndarray, fitted: np.ndarray, listing: Listing, notes: Notes
 ) -> None:
     """The `stated` forwards must be near those that parity `fitted`, unless the user set them."""
     with np.errstate(invalid="ignore"):

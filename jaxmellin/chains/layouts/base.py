@@ -11,6 +11,7 @@ from jaxmellin.files.cells import times
 from jaxmellin.files.cells.columns import key_of
 from jaxmellin.files.cells.reader import ColumnReader
 from jaxmellin.files.dialect import DateOrder, Dialect
+from jaxmellin.files.notes import Notes
 from jaxmellin.files.table import Table
 
 # Books may carry symbols too, but no vendor's chain that has them gives a rate.
@@ -41,7 +42,7 @@ class Layout:
     spot_is_certain = False  # and not a last price, which can be stale
     book_columns: tuple[str, ...] | None = None  # with these, the table may be a user's own book
 
-    def __init__(self, table: Table, dialect: Dialect, notes: list[str]) -> None:
+    def __init__(self, table: Table, dialect: Dialect, notes: Notes) -> None:
         self.dialect, self.notes = dialect, notes
         self.date_order = dialect.date_order or self.date_order
         self.table, found = titles.split_off(table, notes)
@@ -84,7 +85,7 @@ class Layout:
         """When each quote was made, where no column says so."""
         return None
 
-    def moment(self, notes: list[str]) -> datetime | None:
+    def moment(self, notes: Notes) -> datetime | None:
         """When the titles say that the quotes were made."""
         return None
 

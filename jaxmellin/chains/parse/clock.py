@@ -9,6 +9,7 @@ from jaxmellin.chains.parse import titles
 from jaxmellin.files.cells import times
 from jaxmellin.files.cells.dates import parse_moment
 from jaxmellin.files.dialect import DateOrder
+from jaxmellin.files.notes import Notes
 from jaxmellin.spelling import setting
 
 OPEN, CLOSE = time(9, 30), time(16)
@@ -23,7 +24,7 @@ def last_trading_time(moment: datetime) -> datetime:
     return min(moment, datetime.combine(day, CLOSE))
 
 
-def quote_time(stamp: datetime, notes: list[str], source: str = "the download") -> datetime:
+def quote_time(stamp: datetime, notes: Notes, source: str = "the download") -> datetime:
     """The last trading time, with a note unless it is on the day of a download."""
     moment = last_trading_time(stamp)
     if source != "the download" or moment.date() != stamp.date():

@@ -12,6 +12,7 @@ from jaxmellin.files.cells import columns
 from jaxmellin.files.cells.numbers import ParsedNumbers
 from jaxmellin.files.cells.reader import ColumnReader
 from jaxmellin.files.errors import FileError, bad_setting, quoted
+from jaxmellin.files.notes import Notes
 from jaxmellin.spelling import setting
 
 QuoteKind = Literal["quotes", "prices", "vols"]
@@ -37,6 +38,7 @@ class ChainColumns(NamedTuple):
     roots: pl.Series  # from a column of their own
     has_symbols: bool
     layout: Layout
+    others: dict[int | None, str]  # what is read at some positions, without the reader
 
 
 def find(layout: Layout, given: Mapping[str, str]) -> ChainColumns:
@@ -72,13 +74,14 @@ def find(layout: Layout, given: Mapping[str, str]) -> ChainColumns:
         advice = f"to choose some, see {setting('max_days')}"
         raise bad_setting("expiry", f"is for a file without expiries; {advice}")
 
-    reader = ColumnReader(table, positions, layout.dialect, [])
+    reader = ColumnReader(table, positions, layout.dialect, Notes())
     reader.add_stand_ins({name: text for name, text in given.items() if name != "underlying"})
     if "spot" in given and not 0 < float(reader.stand_ins["spot"]) < float("inf"):
         raise bad_setting("spot", f"must be positive, not {quoted(given['spot'])}")
     named = symbols.parse(blank if at is None else table.cells[:, at], notation)
     reader.notes = notes  # but without those on the stand-ins, which replace columns here
-    return ChainColumns(reader, kind, named, names, roots, at is not None, layout)
+    others = {name_at: "underlying", root_at: "root", at: "symbol"}
+    return ChainColumns(reader, kind, named, names, roots, at is not None, layout, others)
 
 
 def _add_from_titles(layout: Layout, given: Mapping[str, str]) -> None:

@@ -14,11 +14,13 @@ from jaxmellin.chains.parse import finding, snapshots, timing, underlyings
 from jaxmellin.chains.parse.finding import ChainColumns, QuoteKind
 from jaxmellin.chains.parse.snapshots import Snapshot
 from jaxmellin.files.books import carry
+from jaxmellin.files.cells.account import account
 from jaxmellin.files.cells.renaming import renamed
 from jaxmellin.files.dialect import Dialect
 from jaxmellin.files.errors import FileError, bad_setting
 from jaxmellin.files.markets.curves import CurveFiles, average
 from jaxmellin.files.markets.dividends import NO_CASH, Calendar, Cash
+from jaxmellin.files.notes import Notes
 from jaxmellin.files.table import Table
 from jaxmellin.spelling import name_column, setting
 
@@ -42,7 +44,7 @@ class Listing:
     underlying: str | None
     cash: Cash
     flags: Collection[str]  # the names of those that were given
-    notes: list[str]
+    notes: Notes
 
     def describe(self) -> str:
         """How the file was understood."""
@@ -56,7 +58,7 @@ def parse_listing(
     calendar: Calendar | None,
     curves: CurveFiles | None,
     dialect: Dialect,
-    notes: list[str],
+    notes: Notes,
 ) -> Listing:
     """The quotes in a table. `given` has the flags' texts, which override the file.
 
@@ -120,6 +122,7 @@ def parse_listing(
         notes.append(f"{len(cash.times)} dividends fall before the last expiry{when}")
     flags = {*given, *(curves.pillars if curves else ())}
     underlying = underlyings.sole(kept["owner"], kept["name"], given.get("underlying"))
+    account(reader, "chain", found.others, layout.names)
     return Listing(layout, rows, kind, american, day, underlying, cash, flags, notes)
 
 
@@ -205,7 +208,7 @@ def _market_needs(kept: pl.DataFrame, *, sure: bool) -> list[str]:
     return [f"{cause}; pass {' and '.join(flags)}"] if flags else []
 
 
-def _strikes_in_money(rows: pl.DataFrame, notes: list[str]) -> pl.Series:
+def _strikes_in_money(rows: pl.DataFrame, notes: Notes) -> pl.Series:
     """The `strike` of quotes that may have it in thousandths. It goes by the kept ones."""
     strike, kept = rows["strike"], rows.filter(KEPT, pl.col("strike") > 0)
     if kept.is_empty() or (kept["strike"] % 10 != 0).any() or (kept["strike"] < 500).any():

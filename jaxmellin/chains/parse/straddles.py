@@ -9,6 +9,7 @@ import polars as pl
 from jaxmellin.chains.parse import symbols
 from jaxmellin.files.cells import columns
 from jaxmellin.files.cells.columns import key_of
+from jaxmellin.files.notes import Notes
 from jaxmellin.files.table import Table
 
 SIDES = ("call", "put")
@@ -62,7 +63,7 @@ def _marked(header: list[str], *, bare: bool) -> Sides:
             "price" if bare and key in (side, f"{side}s") else _rest(pattern.fullmatch(key))
             for key in keys
         ]
-        found = columns.find_columns(rests, _QUOTED, (), [], first=True)
+        found = columns.find_columns(rests, _QUOTED, (), Notes(), first=True)
         if "price" in found and not columns.names_plainly(rests, "price"):
             found["last"] = found.pop("price")
         if {"bid", "ask"} <= found.keys():

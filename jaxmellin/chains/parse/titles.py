@@ -9,6 +9,7 @@ import polars as pl
 from jaxmellin.files.cells.dates import parse_moment
 from jaxmellin.files.dialect import DateOrder
 from jaxmellin.files.errors import AmbiguityError
+from jaxmellin.files.notes import Notes
 from jaxmellin.files.table import Table
 
 _MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
@@ -38,7 +39,7 @@ class Titles(NamedTuple):
         return next(filter(None, matches), None)
 
 
-def split_off(table: Table, notes: list[str]) -> tuple[Table, pl.DataFrame]:
+def split_off(table: Table, notes: Notes) -> tuple[Table, pl.DataFrame]:
     """The table's quotes alone, and the `line` and `text` of its titles and footers."""
     tops = [", ".join(filter(str.strip, cells)) for cells in table.titles]
     schema = {"line": pl.Int64, "text": pl.String}

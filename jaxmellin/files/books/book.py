@@ -13,6 +13,7 @@ import polars as pl
 from jaxmellin.engines.selection import styles
 from jaxmellin.files.books import carry, date_lists, expiries
 from jaxmellin.files.cells import columns
+from jaxmellin.files.cells.account import account
 from jaxmellin.files.cells.nouns import column_for, contract_columns
 from jaxmellin.files.cells.numbers import ParsedNumbers
 from jaxmellin.files.cells.reader import ColumnReader
@@ -20,6 +21,7 @@ from jaxmellin.files.cells.renaming import renamed
 from jaxmellin.files.dialect import Clues, Dialect
 from jaxmellin.files.errors import AmbiguityError, FileError, quoted
 from jaxmellin.files.formats.source import Source
+from jaxmellin.files.notes import Notes
 from jaxmellin.files.table import Table
 from jaxmellin.kinds import Dates, Flag, Kind, Number
 from jaxmellin.record import kinds_of
@@ -71,7 +73,7 @@ class BookSpec:
 
 
 def parse_batches(
-    source: Source, spec: BookSpec, tables: Iterable[Table], notes: list[str]
+    source: Source, spec: BookSpec, tables: Iterable[Table], notes: Notes
 ) -> Iterator[Book]:
     """Read some `tables` of `source`. What one leaves open, the whole file may settle.
 
@@ -87,12 +89,12 @@ def parse_batches(
             searched = True
             for other in source.batches():
                 with suppress(AmbiguityError):
-                    _parse(other, spec, clues, [])
+                    _parse(other, spec, clues, Notes())
             book = _parse(table, spec, clues, notes)
         yield book
 
 
-def _parse(table: Table, spec: BookSpec, clues: Clues, notes: list[str]) -> Book:
+def _parse(table: Table, spec: BookSpec, clues: Clues, notes: Notes) -> Book:
     """Read one batch. Each row keeps the first problem that is found, in the order here."""
     meanings = {k: [*x] for k, x in table.meanings.items()}
     table = spec.named(dataclasses.replace(table, meanings=meanings))
@@ -152,6 +154,7 @@ def _parse(table: Table, spec: BookSpec, clues: Clues, notes: list[str]) -> Book
         reader.complain((rows["bid"] <= 0) | (rows["ask"] <= 0), "the quote is one-sided")
         reader.complain(rows["bid"] > rows["ask"], "the quote is crossed")
         rows["price"] = (rows["bid"] + rows["ask"]) / 2
+    account(reader, "book", {columns.find_underlying(table.names, table.cells): "underlying"})
     return Book(table, pl.DataFrame(rows | {"problem": reader.first_problems()}))
 
 
@@ -181,7 +184,7 @@ def _terms(style: pl.Series) -> dict[str, _Term]:
 
 
 def _reader(
-    table: Table, spec: BookSpec, numeric: Sequence[str], clues: Clues, notes: list[str]
+    table: Table, spec: BookSpec, numeric: Sequence[str], clues: Clues, notes: Notes
 ) -> ColumnReader:
     """Find the columns, and stop if some are missing."""
     name_at = columns.find_underlying(table.names, table.cells)
@@ -198,7 +201,7 @@ def _reader(
     reader = ColumnReader(table, positions, spec.dialect, notes, clues)
     reader.add_stand_ins(spec.stand_ins)
     for name in flagged - positions.keys():
-        for k in columns.find_columns(header, [name], (), [], first=True).values():
+        for k in columns.find_columns(header, [name], (), Notes(), first=True).values():
             notes.append(f"{setting(name)} was taken in place of the column {quoted(header[k])}")
     if spec.default_date:
         reader.stand_ins.setdefault("quote_date", str(spec.default_date))
@@ -237,7 +240,7 @@ def _market(
     return {n: x for n, x in found.items() if n not in ("forward", "borrow_rate") or reader.has(n)}
 
 
-def _price_columns(table: Table, notes: list[str]) -> list[str]:
+def _price_columns(table: Table, notes: Notes) -> list[str]:
     """The columns that give the price: its own, or else bid and ask, which beat a last price."""
     if columns.names_plainly(table.names, "price"):
         return ["price"]

@@ -11,6 +11,7 @@ from jaxmellin.files.cells.numbers import ParsedNumbers
 from jaxmellin.files.cells.reader import ColumnReader, with_problem
 from jaxmellin.files.errors import listed
 from jaxmellin.files.markets.dividends import NO_CASH, Cash
+from jaxmellin.files.notes import Notes
 from jaxmellin.spelling import setting
 
 _OTHER_RATES = ("domestic_rate", "foreign_rate", "borrow_rate")
@@ -36,7 +37,7 @@ def read(reader: ColumnReader, numbers: Mapping[str, ParsedNumbers]) -> dict[str
     return found
 
 
-def note_unused(reader: ColumnReader, notes: list[str], but: Sequence[str] = ()) -> None:
+def note_unused(reader: ColumnReader, notes: Notes, but: Sequence[str] = ()) -> None:
     """Name the unread columns that look as if they bear on the price, `but` for some."""
     table, used = reader.table, {*reader.positions.values(), *reader.table.aliases}
     names = [x for k, x in enumerate(table.header) if k not in used and not re.match(_RESULTS, x)]
@@ -45,7 +46,7 @@ def note_unused(reader: ColumnReader, notes: list[str], but: Sequence[str] = ())
         notes.append(f"these columns were not used: {listed(unused)} (see {setting('columns')})")
 
 
-def with_forwards(rows: pl.DataFrame, notes: list[str]) -> pl.DataFrame:
+def with_forwards(rows: pl.DataFrame, notes: Notes) -> pl.DataFrame:
     """A book's rows with the spot and the yield that give their borrow and their forward.
 
     Any dividends must be in the rows already, since a forward is net of them. A row with a forward

@@ -93,8 +93,11 @@ def from_numbers(reader: ColumnReader, parsed: ParsedNumbers, needed: pl.Series)
     stand_in = pl.Series([reader.stand_ins.get("expiry")]).cast(pl.Float64, strict=False)[0]
     values = reader.fill("expiry", values, stand_in)
     values = values.set((values > _MOST_YEARS).fill_null(False), None)
-    if (needed & values.is_null()).any():
-        values = values.fill_null(tenors(reader.cells("expiry")))
+    if values.count():
+        reader.met("expiry", "years")
+    if (needed & values.is_null()).any() and (found := tenors(reader.cells("expiry"))).count():
+        reader.met("expiry", "tenors")
+        values = values.fill_null(found)
     reader.demand("expiry", needed & values.is_null(), "a date or a number of years")
     return values
 

@@ -9,6 +9,7 @@ import polars as pl
 
 from jaxmellin.files.cells.numbers import tidy
 from jaxmellin.files.errors import FileError, quoted
+from jaxmellin.files.notes import Notes
 from jaxmellin.spelling import name_column
 
 _ALIASES = {
@@ -75,7 +76,7 @@ def find_columns(
     header: Sequence[str],
     wanted: Iterable[str],
     flagged: Container[str],
-    notes: list[str],
+    notes: Notes,
     *,
     first: bool = False,
 ) -> dict[str, int]:

@@ -10,9 +10,16 @@ from jaxmellin.engines.selection import styles
 from jaxmellin.files.cells import columns, dates, times
 from jaxmellin.files.cells.nouns import contract_columns
 from jaxmellin.files.cells.numbers import ParsedNumbers, parse_numbers, tidy
-from jaxmellin.files.cells.units import decimal_limits, flag_number, in_decimals, unit_advice
+from jaxmellin.files.cells.units import (
+    decimal_limits,
+    flag_number,
+    in_decimals,
+    unit_advice,
+    units_read,
+)
 from jaxmellin.files.dialect import Clues, DateOrder, Dialect
 from jaxmellin.files.errors import AmbiguityError, FileError, SettingError, bad_setting, quoted
+from jaxmellin.files.notes import Notes
 from jaxmellin.files.table import Table
 from jaxmellin.kinds import Dates, Flag
 from jaxmellin.spelling import name_column, setting, setting_name
@@ -32,10 +39,18 @@ class ColumnReader:
     table: Table
     positions: dict[str, int]
     dialect: Dialect
-    notes: list[str]
+    notes: Notes
     clues: Clues = field(default_factory=Clues)
     stand_ins: dict[str, str] = field(default_factory=dict)
     problems: list[pl.Series] = field(default_factory=list)
+    # For the account of the columns: the units met in each field, and why a position was chosen
+    # or passed over, where its name alone does not say.
+    units: dict[str, dict[str, None]] = field(default_factory=dict)
+    reasons: dict[int, str] = field(default_factory=dict)
+
+    def met(self, name: str, unit: str) -> None:
+        """Record a unit in which some cells of a field were read."""
+        self.units.setdefault(name, {})[unit] = None
 
     def add_stand_ins(self, given: Mapping[str, str]) -> None:
         """Check each flag, and restate it in a form that no dialect reads differently."""
@@ -190,6 +205,8 @@ class ColumnReader:
         if self.clues.sas:
             self.notes.append("dates that are numbers were read as days from 1960, as SAS has them")
         for name, moments in found.items():
+            if moments["date"].count():
+                self.met(name, _date_form(self.stamps(name), moments))
             has_own_times = _TIMES.get(name) in self.positions
             shown = moments.with_columns(seconds=0.0) if has_own_times else moments
             self._record_meaning(name, shown)
@@ -234,6 +251,8 @@ class ColumnReader:
                 self.complain(money, f"{name} must be a rate, not an amount of money")
         place = self.table.place
         values, doubtful = in_decimals(name, parsed, self.dialect, title, place, self.clues)
+        for unit in units_read(name, parsed, values):
+            self.met(name, unit)
         if limits and doubtful.any():
             self.complain(doubtful, f"{name} above {limits[1]} {unit_advice(name)}")
         return values
@@ -242,6 +261,13 @@ class ColumnReader:
 def with_problem(rows: pl.DataFrame, condition: pl.Expr | pl.Series, problem: str) -> pl.DataFrame:
     """Give the rows that meet a condition this `problem`, unless they have one."""
     return rows.with_columns(pl.col("problem").fill_null(pl.when(condition).then(pl.lit(problem))))
+
+
+def _date_form(texts: pl.Series, moments: pl.DataFrame) -> str:
+    """How a column's dates were read, by its first."""
+    row = moments["date"].is_not_null().arg_true()[0]
+    text, day = texts[row], str(moments["date"][row])
+    return "dates" if str(text).startswith(day) else f"dates, {quoted(text)} being {day}"
 
 
 def _words_of(name: str) -> Sequence[str]:

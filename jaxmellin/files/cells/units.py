@@ -65,6 +65,17 @@ def in_decimals(
     return values, bare > largest
 
 
+def units_read(name: str, parsed: ParsedNumbers, values: pl.Series) -> list[str]:
+    """The units of a column's cells, which `in_decimals` has turned into `values`."""
+    if not values.count():
+        return []
+    if not decimal_limits(name):
+        return [unit_of(name) or ("days" if name == "days" else "a number")]
+    is_percent = (parsed.percent | (values != parsed.values)).filter(values != 0)
+    kinds = {"percent": is_percent.any(), "decimal": not is_percent.all() or is_percent.is_empty()}
+    return [unit for unit, is_met in kinds.items() if is_met]
+
+
 def unit_advice(name: str) -> str:
     """The end of a message about a number in the column `name` that may be a percentage."""
     percent, decimal = (setting(f"{unit_of(name)}_unit", x) for x in ("percent", "decimal"))

@@ -16,6 +16,7 @@ import polars as pl
 from jaxmellin.files.errors import FileError, SettingError
 from jaxmellin.files.formats.records import TITLE_ROWS, Records, good_enough, no_header
 from jaxmellin.files.formats.regular import Regular
+from jaxmellin.files.notes import Notes
 from jaxmellin.files.table import HeaderScore, Table
 from jaxmellin.spelling import setting, setting_name
 
@@ -45,7 +46,7 @@ class Delimited(Records):
     _regular: Regular | None = None
 
     def __init__(
-        self, path: Path, score: HeaderScore, encoding: str | None, notes: list[str], most: float
+        self, path: Path, score: HeaderScore, encoding: str | None, notes: Notes, most: float
     ) -> None:
         self._path = path
         with path.open("rb") as stream:

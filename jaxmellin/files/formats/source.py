@@ -17,6 +17,7 @@ from jaxmellin.files.dialect import Dialect
 from jaxmellin.files.errors import FileError, bad_setting
 from jaxmellin.files.formats import archives
 from jaxmellin.files.formats.delimited import Delimited
+from jaxmellin.files.notes import Notes
 from jaxmellin.files.table import Frame, HeaderScore, Table, from_frame, joined
 
 Origin = str | os.PathLike[str] | Frame
@@ -44,7 +45,7 @@ class _InMemory:
 
 @contextmanager
 def open_table(
-    origin: Origin, score: HeaderScore, dialect: Dialect, notes: list[str], most: float = math.inf
+    origin: Origin, score: HeaderScore, dialect: Dialect, notes: Notes, most: float = math.inf
 ) -> Iterator[Source]:
     """Open a file, a folder of Parquet files, `-` or a DataFrame, of at most `most` rows."""
     if not isinstance(origin, str | os.PathLike):
@@ -66,7 +67,7 @@ def _open(
     scratch: Callable[[], Path],
     score: HeaderScore,
     dialect: Dialect,
-    notes: list[str],
+    notes: Notes,
     most: float,
 ) -> Source:
     """Open a path by its content. The slow libraries of Parquet and Excel load only if needed."""
@@ -96,7 +97,7 @@ def _open(
 
 
 def read_whole(
-    origin: Origin, score: HeaderScore, dialect: Dialect, notes: list[str], most: int
+    origin: Origin, score: HeaderScore, dialect: Dialect, notes: Notes, most: int
 ) -> Table:
     """All of a file or a DataFrame."""
     with open_table(origin, score, dialect, notes, most) as source:

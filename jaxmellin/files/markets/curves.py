@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from jaxmellin.files.cells import columns
+from jaxmellin.files.cells.account import account
 from jaxmellin.files.cells.dates import tenors
 from jaxmellin.files.cells.numbers import parse_numbers
 from jaxmellin.files.cells.reader import ColumnReader
@@ -16,6 +17,7 @@ from jaxmellin.files.cells.renaming import OF_CURVES, for_side_file, renamed
 from jaxmellin.files.dialect import Dialect
 from jaxmellin.files.errors import FileError, about_setting, bad_setting, quoted
 from jaxmellin.files.formats.source import Origin, read_whole
+from jaxmellin.files.notes import Notes
 from jaxmellin.files.table import Table
 from jaxmellin.kinds import MOST_PILLARS, Averaging
 from jaxmellin.market import Curve
@@ -74,7 +76,7 @@ def average(curve: Curve, expiry: np.ndarray, power: Averaging = Averaging.RATE)
 
 
 def read_curves(
-    origins: Sequence[Origin], stand_ins: Collection[str], dialect: Dialect, notes: list[str]
+    origins: Sequence[Origin], stand_ins: Collection[str], dialect: Dialect, notes: Notes
 ) -> CurveFiles | None:
     """The curves in some tables, which must not give what the `stand_ins` do. None without tables.
 
@@ -96,7 +98,7 @@ def read_curves(
     return CurveFiles(found) if found else None
 
 
-def _parse(table: Table, dialect: Dialect, notes: list[str]) -> dict[str, pl.DataFrame]:
+def _parse(table: Table, dialect: Dialect, notes: Notes) -> dict[str, pl.DataFrame]:
     """One table's pillars, by the field that they are of."""
     positions = columns.find_columns(table.names, ["tenor", "days", *_FIELDS], (), notes)
     term = "tenor" if "tenor" in positions else "days"
@@ -136,4 +138,7 @@ def _parse(table: Table, dialect: Dialect, notes: list[str]) -> dict[str, pl.Dat
             entries = {"date": dates, "years": years, "value": none, "discount": none, key: values}
             found[_FIELDS[name]] = pl.DataFrame(entries).drop_nulls(key)
     reader.require_no_problem()
+    if years.set(dates.is_not_null(), None).count():
+        reader.met(term, "days" if term == "days" else "years or tenors")
+    account(reader, "curve")
     return found

@@ -9,12 +9,14 @@ import numpy as np
 import polars as pl
 
 from jaxmellin.files.cells import columns
+from jaxmellin.files.cells.account import account
 from jaxmellin.files.cells.numbers import parse_numbers, tidy
 from jaxmellin.files.cells.reader import ColumnReader, with_problem
 from jaxmellin.files.cells.renaming import OF_DIVIDENDS, for_side_file, renamed
 from jaxmellin.files.dialect import Dialect
 from jaxmellin.files.errors import FileError, about_setting, quoted
 from jaxmellin.files.formats.source import Origin, read_whole
+from jaxmellin.files.notes import Notes
 from jaxmellin.files.table import Table
 from jaxmellin.kinds import MOST_DIVIDENDS
 from jaxmellin.market import Dividends
@@ -105,7 +107,7 @@ class Calendar:
         advice = f"pass {setting('underlying')}"
         raise FileError(f"the dividends cannot be matched, since {why}; {advice}")
 
-    def for_book(self, rows: pl.DataFrame, name: str | None, notes: list[str]) -> pl.DataFrame:
+    def for_book(self, rows: pl.DataFrame, name: str | None, notes: Notes) -> pl.DataFrame:
         """A book's rows with `times`, `amounts` and `fractions`, unless no dividend counts."""
         entries = self.entries.filter(_PAYS)
         if self.names != [""] and "underlying" in rows.columns and not name:
@@ -152,7 +154,7 @@ class Calendar:
         return rows.with_columns(times=times, **paid)
 
 
-def read_dividends(origin: Origin | None, dialect: Dialect, notes: list[str]) -> Calendar | None:
+def read_dividends(origin: Origin | None, dialect: Dialect, notes: Notes) -> Calendar | None:
     """Read a file or a DataFrame. One unreadable row is an error, as prices depend on each."""
     if origin is None:
         return None
@@ -163,7 +165,7 @@ def read_dividends(origin: Origin | None, dialect: Dialect, notes: list[str]) ->
         return _parse(renamed(table, dialect, OF_DIVIDENDS), dialect, notes)
 
 
-def _parse(table: Table, dialect: Dialect, notes: list[str]) -> Calendar:
+def _parse(table: Table, dialect: Dialect, notes: Notes) -> Calendar:
     name_at = columns.find_underlying(table.header, table.cells)
     for k, key in enumerate(map(columns.key_of, table.header)):
         if name_at is None and key in ("name", "company", "security", "instrument", "asset"):
@@ -200,6 +202,9 @@ def _parse(table: Table, dialect: Dialect, notes: list[str]) -> Calendar:
         names = columns.underlying_names(table.cells.to_series(name_at))
         reader.complain(names.is_null(), "the underlying is missing")
     reader.require_no_problem()
+    if years.count():
+        reader.met("ex_date", "years")
+    account(reader, "dividends", {name_at: "underlying"})
     entries = pl.DataFrame({"name": names, "date": dates, "years": years, "amount": amount})
     entries = entries.with_columns(fraction=fraction)
     if entries.drop("amount", "fraction").is_duplicated().any():

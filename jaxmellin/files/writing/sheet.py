@@ -8,6 +8,7 @@ import polars as pl
 
 from jaxmellin.files.cells.numbers import parse_numbers
 from jaxmellin.files.errors import AmbiguityError, FileError
+from jaxmellin.files.notes import Notes
 from jaxmellin.files.table import Table, joined
 from jaxmellin.spelling import setting
 
@@ -75,7 +76,7 @@ def check_excel_rows(rows: int) -> None:
         raise FileError(f"Excel's limit is {EXCEL_ROWS:,} rows; {advice}")
 
 
-def extend(table: Table, added: pl.DataFrame, notes: list[str]) -> Sheet:
+def extend(table: Table, added: pl.DataFrame, notes: Notes) -> Sheet:
     """The user's columns, then ours. Ours give way where a name is taken."""
     taken = {name.strip().casefold() for name in table.header}
     ours = [name if name not in taken else f"jaxmellin_{name}" for name in added.columns]

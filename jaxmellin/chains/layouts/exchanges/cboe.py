@@ -12,6 +12,7 @@ from jaxmellin.files.cells.numbers import tidy
 from jaxmellin.files.cells.reader import ColumnReader
 from jaxmellin.files.cells.units import number_in
 from jaxmellin.files.errors import FileError
+from jaxmellin.files.notes import Notes
 from jaxmellin.files.table import Table
 
 
@@ -53,7 +54,7 @@ class Cboe(Layout):
         self._spot = None  # which is the first download's
         return self.table.lines.to_frame("line").join_asof(found, on="line")["at"]
 
-    def moment(self, notes: list[str]) -> datetime | None:
+    def moment(self, notes: Notes) -> datetime | None:
         found = self._downloads["at"].drop_nulls()
         return clock.quote_time(found[0], notes) if len(found) else None
 

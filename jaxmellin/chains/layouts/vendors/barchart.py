@@ -9,6 +9,7 @@ import polars as pl
 from jaxmellin.chains.layouts.base import Layout
 from jaxmellin.chains.parse import clock, symbols
 from jaxmellin.chains.parse.underlyings import EUROPEAN_ROOTS
+from jaxmellin.files.notes import Notes
 from jaxmellin.files.table import Table
 
 # SPY|20210115|310.00C. A W before the type marks a weekly option.
@@ -43,7 +44,7 @@ class Barchart(Layout):
         found = re.match(r"\$?([a-z]+)-options-", self.table.file_name.lower())
         return self.every_row(found[1].upper() if found else None)
 
-    def moment(self, notes: list[str]) -> datetime | None:
+    def moment(self, notes: Notes) -> datetime | None:
         """The time in the footer, unless the days to expiry tell it better."""
         footer = self.titles.first("as of .*")
         stamp = footer and clock.title_time(footer[0], self.date_order)

@@ -10,6 +10,7 @@ from jaxmellin.chains.parse import clock, titles
 from jaxmellin.files.cells.columns import key_of, underlying_name
 from jaxmellin.files.cells.reader import ColumnReader
 from jaxmellin.files.cells.units import number_in
+from jaxmellin.files.notes import Notes
 from jaxmellin.files.table import Table
 
 # 17 NOV 23 (10) 100 (Weeklys): the days that are left, the multiplier and a remark.
@@ -38,7 +39,7 @@ class Thinkorswim(Layout):
         roots = self.every_row(self._symbol)
         return self.where(weekly, later).fill_null(roots) if later else roots
 
-    def moment(self, notes: list[str]) -> datetime | None:
+    def moment(self, notes: Notes) -> datetime | None:
         """The title's clock is the user's own, so the days to expiry give the date."""
         first = self.titles.first(_EXPIRY)
         if not first or not (expiry := titles.day_in(first["day"], self.date_order)):
