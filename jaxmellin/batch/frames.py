@@ -51,12 +51,13 @@ def price_book(
     vol_unit: Unit | None = None,
     rate_unit: Unit | None = None,
     strict: bool = False,
+    fail_on_warning: bool = False,
     **stand_ins: object,
 ) -> Any:
     """Price a table of options, one a row, as `jaxmellin price` does.
 
-    What was assumed comes as one `UserWarning`, after any reason why a `fit` may not suit the
-    book. Rows that have no price give a `RuntimeWarning`.
+    What was assumed comes as one `UserWarning`. Each doubt about what was read or about a `fit`
+    gives a `RuntimeWarning`, and so do rows that have no price.
 
     Args:
         table: A polars or pandas DataFrame, a mapping of columns, or the path of a CSV, Excel or
@@ -85,6 +86,7 @@ def price_book(
         vol_unit: "decimal" or "percent", for a vol such as 20.
         rate_unit: "decimal" or "percent", for a rate or a yield such as 5.
         strict: Whether a row that has no price is an error.
+        fail_on_warning: Whether a doubt about what was read, or about a `fit`, is an error.
         **stand_ins: Single values for missing columns and blank cells, such as `rate=0.05`.
 
     Returns:
@@ -109,16 +111,29 @@ def price_book(
     kind, values = _model(model, saved, stand_ins, given(curve=curve))
     origin = Path(table) if isinstance(table, str | os.PathLike) else table
     flags, curves = given(**values, quote_date=date), as_origins(curve)
-    job = Job(origin, None, flags, dialect, accuracy, False, dividends, underlying, curves)
+    job = Job(
+        origin,
+        None,
+        flags,
+        dialect,
+        accuracy,
+        False,
+        dividends,
+        underlying,
+        curves,
+        fail_on_warning,
+    )
     pricer = Pricer(job, model if isinstance(model, Model) else kind, greeks, saved, method)
     sheets = []
     x64 = (precision or usual_precision()) == "float64"
     with jax.enable_x64(x64), job.opened(pricer.spec.header_score) as source:
-        for rows, results in pricer.valued(source, source.batches()):
+        for rows, results in job.concluded(pricer.valued(source, source.batches())):
             job.tally.count(rows, results)
             sheets.append(extend(rows, results, job.notes))
-    if notes := [*pricer.cautions, *job.notes]:
-        warnings.warn("; ".join(dict.fromkeys(notes)), UserWarning, stacklevel=2)
+    if job.notes:
+        warnings.warn("; ".join(dict.fromkeys(job.notes)), UserWarning, stacklevel=2)
+    for text in job.notes.warnings:
+        warn(text)
     if (tally := job.tally).bad:
         reason, place = next(iter(tally.places.items()))
         text = f"{tally.bad:,} of {tally.rows:,} rows have no price. The first is {place}: {reason}"

@@ -14,6 +14,7 @@ from jaxmellin.files.cells import columns
 from jaxmellin.files.cells.renaming import renamed
 from jaxmellin.files.dialect import given
 from jaxmellin.files.errors import bad_setting
+from jaxmellin.files.explaining import is_explaining
 from jaxmellin.files.formats.source import Source, check_rows, whole
 from jaxmellin.files.table import Table
 from jaxmellin.files.writing import output
@@ -67,4 +68,6 @@ def _chain(job: Job, source: Source) -> Iterator[ValuedBatch]:
     if listing.kind == "vols":
         raise no_prices()
     job.notes.insert(0, listing.describe())
+    if is_explaining.get():
+        return
     yield listing.layout.table, quoted_vols(listing, job.accuracy)

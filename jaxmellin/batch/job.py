@@ -17,6 +17,7 @@ from jaxmellin.files.books.book import BookSpec
 from jaxmellin.files.cells.nouns import unit_of
 from jaxmellin.files.dialect import Dialect
 from jaxmellin.files.errors import bad_setting, cannot_write, reading
+from jaxmellin.files.explaining import conclude, is_explaining
 from jaxmellin.files.formats.source import Origin, Source, open_table
 from jaxmellin.files.markets.curves import CurveFiles, average, read_curves
 from jaxmellin.files.markets.dividends import Calendar, read_dividends
@@ -65,6 +66,7 @@ class Job:
     dividends: Origin | None
     underlying: str | None
     curve_files: Sequence[Origin] = ()
+    fail_on_warning: bool = False
     notes: Notes = field(default_factory=Notes)
     tally: Tally = field(default_factory=Tally)
 
@@ -140,12 +142,28 @@ class Job:
         """The results for a book's rows, some of which may be marked as on the `curves`."""
         if self.calendar:
             rows = self.calendar.for_book(rows, self.underlying, self.notes)
-        return value_book(valuation, carry.with_forwards(rows, self.notes), curves)
+        return self.value_as_is(valuation, rows, curves)
+
+    def value_as_is(
+        self, valuation: Valuation, rows: pl.DataFrame, curves: Mapping[str, Curve]
+    ) -> pl.DataFrame:
+        """The results for rows that have their dividends. Under `explain`, only a status."""
+        rows = carry.with_forwards(rows, self.notes)
+        if is_explaining.get():
+            return rows.select(status=pl.col("problem").fill_null("ok"))
+        return value_book(valuation, rows, curves)
+
+    def concluded(self, batches: Iterable[ValuedBatch]) -> Iterator[ValuedBatch]:
+        """The batches. After the last, a warning may fail the job, before its output appears."""
+        for batch in batches:
+            if not is_explaining.get():
+                yield batch
+        conclude(self.notes, fail_on_warning=self.fail_on_warning)
 
     def sheets(self, batches: Iterable[ValuedBatch], path: Path | None) -> Iterator[sheet.Sheet]:
         """Count each batch's rows, and put their results beside them, to be written to `path`."""
         kind = output.format_of(path)
-        for table, results in batches:
+        for table, results in self.concluded(batches):
             self.tally.count(table, results)
             extended = sheet.extend(table, results, self.notes)
             if self.escape_formulas and kind != "excel":  # where text is never a formula

@@ -10,11 +10,10 @@ import polars as pl
 
 from jaxmellin.batch.job import Job, ValuedBatch
 from jaxmellin.batch.parsing import parse_method
-from jaxmellin.batch.valuation import Valuation, value_book
+from jaxmellin.batch.valuation import Valuation
 from jaxmellin.engines.selection import styles
 from jaxmellin.engines.settings import Method
 from jaxmellin.files.books.book import parse_batches
-from jaxmellin.files.books.carry import with_forwards
 from jaxmellin.files.errors import FileError, SettingError, bad_setting
 from jaxmellin.files.formats.source import Source
 from jaxmellin.files.overlap import ahead
@@ -60,7 +59,6 @@ class Pricer:
                 f"a {name} comes from a fit, not from columns; pass {setting('fit')}"
             )
         self.job, self.fit, self.method = job, fit, method
-        self.cautions: list[str] = []  # why the fit may not suit the book
         chosen = parse_method(method) if isinstance(method, str) else method
         self.valuation = Valuation(model, job.accuracy, greeks, chosen, shared=shared)
         self.spec = job.spec(() if fit else list(domains(model)))
@@ -80,7 +78,7 @@ class Pricer:
             if self.method:
                 self._check_method(rows, is_whole=len(rows) == source.rows)
             if self.fit:  # the rows have their dividends already
-                yield table, value_book(self.valuation, with_forwards(rows, notes), curves)
+                yield table, self.job.value_as_is(self.valuation, rows, curves)
             else:
                 yield table, self.job.value(self.valuation, rows, curves)
 
@@ -89,8 +87,8 @@ class Pricer:
         from jaxmellin.batch import cautions, fitted
 
         job = self.job
-        found = cautions.of_fit(fit) + cautions.of_rows(fit, rows, job.underlying)
-        self.cautions += [text for text in found if text not in self.cautions]
+        for text in cautions.of_fit(fit) + cautions.of_rows(fit, rows, job.underlying):
+            job.notes.warn(text)
         if fit.date and not rows["has_date"].all():
             job.notes.append(f"took the quote date, {fit.date}, from the fit")
         if job.calendar:

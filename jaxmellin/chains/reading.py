@@ -19,6 +19,7 @@ from jaxmellin.contracts import American, European
 from jaxmellin.engines.engine import Request
 from jaxmellin.engines.selection import row_for
 from jaxmellin.files.dialect import DateOrder, DecimalMark, Dialect, Unit, given
+from jaxmellin.files.explaining import conclude, is_explaining
 from jaxmellin.files.formats.source import Origin, as_origins, read_whole
 from jaxmellin.files.markets.curves import read_curves
 from jaxmellin.files.markets.dividends import read_dividends
@@ -26,6 +27,7 @@ from jaxmellin.files.notes import Notes
 from jaxmellin.market import AnyMarket, Dividends, Market
 from jaxmellin.models.base import Model, dynamics_of
 from jaxmellin.models.dynamics import Increments
+from jaxmellin.verbs.warning import warn
 
 # In vol. No model fits closer, so a tighter spread than this earns little more weight.
 _MODEL_ERROR = 0.005
@@ -163,6 +165,7 @@ def read_chain(
     expiry_time: datetime.time | str | None = None,
     sheet: str | int | None = None,
     columns: Mapping[str, str | int | None] | Sequence[str] | None = None,
+    fail_on_warning: bool = False,
 ) -> Chain:
     """Read an option chain, infer its forwards, and clean its quotes for `calibrate`.
 
@@ -195,6 +198,7 @@ def read_chain(
         sheet: The sheet of a workbook, or the file in a zip archive.
         columns: For each of our names, the file's header or column number, or None to leave that
             column out. A list of texts such as "strike=Basis" does too.
+        fail_on_warning: Whether a doubt about what was read is an error, and not a warning.
 
     Returns:
         The cleaned quotes and their market, with an account of those that were dropped.
@@ -215,7 +219,15 @@ def read_chain(
     calendar = read_dividends(dividends, dialect, notes)
     curves = read_curves(as_origins(curve), flags, dialect, notes)
     table = read_whole(path, header_score, dialect, notes, MOST_QUOTES)
-    return _clean(parse_listing(table, flags, calendar, curves, dialect, notes), windows)
+    listing = parse_listing(table, flags, calendar, curves, dialect, notes)
+    if is_explaining.get():
+        notes.insert(0, listing.describe())
+        conclude(notes, fail_on_warning=False)
+    chain = _clean(listing, windows)
+    conclude(notes, fail_on_warning=fail_on_warning)
+    for text in chain.warnings:
+        warn(text)
+    return chain
 
 
 def _clean(listing: Listing, windows: Windows) -> Chain:

@@ -12,11 +12,14 @@ from typer.core import TyperGroup
 from jaxmellin.cli.boundary import boundary
 from jaxmellin.cli.calibrate import calibrate
 from jaxmellin.cli.doctor import doctor
+from jaxmellin.cli.explaining import explainable
 from jaxmellin.cli.implied_vol import implied_vol
+from jaxmellin.cli.options import BAD_ROWS
 from jaxmellin.cli.price import price
-from jaxmellin.cli.remarks import tell
+from jaxmellin.cli.remarks import tell, tell_notes
 from jaxmellin.cli.signals import ending_cleanly
 from jaxmellin.files.errors import FileError
+from jaxmellin.files.notes import WarningsError
 from jaxmellin.spelling import spelled_by
 
 
@@ -30,7 +33,7 @@ class _Commands(TyperGroup):
 app = typer.Typer(cls=_Commands, add_completion=False, pretty_exceptions_enable=False)
 _FLAGS = {"type", "set"}  # and each command's parameters
 for command in (price, implied_vol, calibrate, boundary, doctor):
-    app.command()(command)
+    app.command()(explainable(command))
     _FLAGS |= command.__annotations__.keys()
 
 
@@ -73,6 +76,10 @@ def main() -> None:
     try:
         with ending_cleanly(), spelled_by(_as_flag):
             app(prog_name="jaxmellin")
+    except WarningsError as error:
+        tell_notes((), error.warnings)
+        tell("error: --fail-on-warning was passed, so the run stops without its output")
+        sys.exit(BAD_ROWS)
     except (FileError, OSError) as error:
         tell(f"error: {error}")
         # Whatever is still buffered would fail again at exit, with a traceback.

@@ -13,9 +13,10 @@ import typer
 import jaxmellin as jm
 from jaxmellin.cli import options
 from jaxmellin.cli.options import option
-from jaxmellin.cli.remarks import tell
+from jaxmellin.cli.remarks import tell, tell_notes
 from jaxmellin.files.dialect import Dialect
 from jaxmellin.files.errors import FileError, about_setting, reading
+from jaxmellin.files.notes import WarningsError
 
 if TYPE_CHECKING:
     from jaxmellin.cli.parameters import FitPlan
@@ -54,6 +55,8 @@ def calibrate(
     max_rmse: Annotated[
         str | None, _nightly(f"Above this, as 2%, write nothing and exit with {options.BAD_ROWS}.")
     ] = None,
+    fail_on_warning: options.FailOnWarning = False,
+    explain: options.Explain = False,
     precision: options.PrecisionFlag = None,
     dividends: options.DividendsPath = None,
     curve: options.CurvePaths = None,
@@ -88,6 +91,7 @@ def calibrate(
     from jaxmellin.files.writing import output
     from jaxmellin.models.names import name_of
     from jaxmellin.reports import comparison
+    from jaxmellin.verbs.warning import quietly
 
     limit = None if max_rmse is None else vol_error("max_rmse", max_rmse)
     loss: dict[str, Any] = {"robust": True} if robust else {}
@@ -107,13 +111,15 @@ def calibrate(
         output.refuse_overwrite(path, "an input", dividends, *(curve or ()))
     # The verb's keywords are these flags, by the same names.
     keywords = inspect.signature(jm.read_chain).parameters.keys() & context.params.keys()
-    with reading(chain):
+    with reading(chain), quietly():  # its warnings are printed below
         quotes = jm.read_chain(chain, **{name: context.params[name] for name in keywords})
     fit_text.describe(quotes)
-    for caution in _cautions(earlier, quotes) if earlier else ():
-        tell(f"warning: --start: {caution}")
+    cautions = [f"--start: {text}" for text in (_cautions(earlier, quotes) if earlier else ())]
+    tell_notes((), [*quotes.warnings, *cautions])
     loss |= {"weights": None} if equal_weights else {}
     entries = comparison.ranked([_fit(quotes, plan, loss) for plan in plans])
+    if fail_on_warning and (cautions or any(entry.doubts for entry in entries)):
+        raise WarningsError([])  # they have been printed
     result = entries[0].calibration
     summaries = [fits.summary(quotes, entry.calibration) for entry in entries]
     passes = limit is None or (summaries[0]["converged"] and summaries[0]["rmse"] <= limit)
@@ -194,7 +200,7 @@ def _settings(context: typer.Context, earlier: "jm.Fit | None") -> dict[str, obj
     for flag in context.command.params:
         value = context.params[str(flag.name)]
         is_passed = value is not False and value not in (None, (), [])
-        if is_passed and flag.name not in ("chain", "out", "report"):
+        if is_passed and flag.name not in ("chain", "out", "report", "fail_on_warning"):
             if flag.name in ("dividends", "curve", "start"):
                 value = [*map(Path, value)] if flag.multiple else Path(value)
             found[flag.opts[0].removeprefix("--").replace("-", "_")] = value

@@ -8,7 +8,7 @@ from pathlib import Path
 from tempfile import SpooledTemporaryFile
 
 from jaxmellin.batch.job import Job, ValuedBatch
-from jaxmellin.cli.remarks import tell
+from jaxmellin.cli.remarks import tell, tell_notes
 from jaxmellin.files.writing import output
 from jaxmellin.files.writing.sheet import Sheet
 
@@ -50,9 +50,8 @@ def deliver(destination: Path | None, sheets: Iterator[Sheet]) -> None:
 
 
 def report(job: Job, done: str, last_note: str) -> None:
-    """Print the notes, and how many rows failed and why."""
-    for note in dict.fromkeys([*job.notes, last_note]):
-        tell(f"note: {note}")
+    """Print the notes, how many rows failed and why, and last the warnings."""
+    tell_notes([*job.notes, last_note])
     tally = job.tally
     failures = f"; {tally.bad:,} bad:" * bool(tally.bad)
     tell(f"{done} {tally.rows - tally.bad:,} of {tally.rows:,} rows{failures}")
@@ -61,3 +60,4 @@ def report(job: Job, done: str, last_note: str) -> None:
         tell(f"  {count:,} (first at {tally.places[reason]}): {reason}")
     if rest := tally.bad - sum(count for _, count in listed):
         tell(f"  {rest:,} for other reasons; see the status column")
+    tell_notes((), job.notes.warnings)

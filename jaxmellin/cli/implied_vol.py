@@ -17,6 +17,8 @@ def implied_vol(
     precision: options.PrecisionFlag = None,
     parity: Annotated[bool, typer.Option("--parity", help="Treat a book as a chain.")] = False,
     strict: options.Strict = False,
+    fail_on_warning: options.FailOnWarning = False,
+    explain: options.Explain = False,
     escape_formulas: options.Escape = False,
     dividends: options.DividendsPath = None,
     curve: options.CurvePaths = None,
@@ -51,7 +53,16 @@ def implied_vol(
 
     flags, dialect = options.stand_ins(context), Dialect.of(context.params)
     job = Job(
-        file, out, flags, dialect, accuracy, escape_formulas, dividends, underlying, curve or ()
+        file,
+        out,
+        flags,
+        dialect,
+        accuracy,
+        escape_formulas,
+        dividends,
+        underlying,
+        curve or (),
+        fail_on_warning,
     )
     check_destination(out)
     with (

@@ -15,7 +15,7 @@ from jaxmellin.files.dialect import DateOrder, DecimalMark, Unit, given
 from jaxmellin.models.names import MODELS, tidy_name
 
 METHOD_HELP = f"{', '.join(METHODS)}. Settings may follow, as in recursion:steps=100."
-BAD_ROWS = 3  # the exit code under --strict or --max-rmse; 1 is for a bad file, and 2 for bad usage
+BAD_ROWS = 3  # the exit code for a check that was asked for; 1 is for a bad file, 2 for bad usage
 _CAPPED = ", where --accuracy high is the same as standard"
 
 
@@ -70,6 +70,10 @@ PrecisionFlag = Annotated[
     Precision | None, option("Of the arithmetic.", show_default="float64, but float32 on a TPU")
 ]
 Strict = Annotated[bool, option(f"Exit with {BAD_ROWS} if any row is bad.", "--strict")]
+FailOnWarning = Annotated[
+    bool, option(f"On any warning, write nothing and exit with {BAD_ROWS}.", "--fail-on-warning")
+]
+Explain = Annotated[bool, option("Only show how each column is read.", "--explain")]
 Escape = Annotated[bool, option("Keep cells like =A1 as text in Excel.", "--escape-formulas")]
 
 Type = Annotated[str | None, column("call or put.", "--type")]

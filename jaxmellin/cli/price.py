@@ -38,6 +38,8 @@ def price(
     fit: Annotated[Path | None, option("Take the model and any market lacking from a fit.")] = None,
     method: Annotated[str | None, option(METHOD_HELP)] = None,
     strict: options.Strict = False,
+    fail_on_warning: options.FailOnWarning = False,
+    explain: options.Explain = False,
     escape_formulas: options.Escape = False,
     dividends: options.DividendsPath = None,
     curve: options.CurvePaths = None,
@@ -89,6 +91,7 @@ def price(
     own = given(vol=vol, v0=v0, kappa=kappa, theta=theta, xi=xi, rho=rho, sigma=sigma, nu=nu)
     own |= given(jump_rate=jump_rate, jump_mean=jump_mean, jump_vol=jump_vol)
     across = cluster or (coordinator, processes, process_id, bind) != (None,) * 4
+    across, parts = across and not explain, parts and not explain
     if (in_parts := across or parts) and not out:
         raise FileError("parts need a folder; name it with -o")
     with ExitStack() as stack:
@@ -114,7 +117,16 @@ def price(
         refuse_overwrite(out, "the fit", fit)
         flags |= terms | parse_parameters(name, settings, own, dialect)
         job = Job(
-            book, out, flags, dialect, accuracy, escape_formulas, dividends, underlying, curve or ()
+            book,
+            out,
+            flags,
+            dialect,
+            accuracy,
+            escape_formulas,
+            dividends,
+            underlying,
+            curve or (),
+            fail_on_warning,
         )
         check_destination(None if in_parts else out)
         pricer = Pricer(job, model_named(name), greeks, saved, method or None)
@@ -130,8 +142,6 @@ def price(
                 with progress(pricer.valued(source, source.batches()), source.rows) as batches:
                     deliver(out, job.sheets(batches, out))
         report(job, "priced", note)
-        for caution in pricer.cautions:
-            tell(f"warning: {caution}")
     if finished := in_parts and place[0] == 0:  # the other processes have finished by now
         folder.complete()
     # Parts from an earlier run, or from another process, may be the ones with bad rows.

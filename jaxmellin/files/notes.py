@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from jaxmellin.files.errors import FileError
+from jaxmellin.files.errors import SettingError
 from jaxmellin.spelling import setting
 
 
@@ -54,7 +54,7 @@ class Notes(list[str]):
             self.account(entry)
 
 
-class WarningsError(FileError):
+class WarningsError(SettingError):
     """There were warnings, and the user has asked for that to fail the run."""
 
     def __init__(self, warnings: Iterable[str]) -> None:

@@ -10,6 +10,7 @@ from jaxmellin.files.books.book import BookSpec, parse_batches
 from jaxmellin.files.dialect import Dialect
 from jaxmellin.files.errors import FileError, SettingError
 from jaxmellin.files.formats.source import open_table
+from jaxmellin.files.notes import Notes
 
 CLEAN = """\
 name,type,style,spot,strike,quote_date,expiry,rate,dividend_yield,vol
@@ -30,7 +31,7 @@ EXPECTED = {
 
 
 def read_book(path, spec):
-    notes = []
+    notes = Notes()
     with open_table(path, spec.header_score, spec.dialect, notes) as source:
         (book,) = parse_batches(source, spec, source.batches(), notes)
     return SimpleNamespace(table=book.table, rows=book.rows, notes=notes)

@@ -7,6 +7,7 @@ import pytest
 from jaxmellin.files.errors import FileError
 from jaxmellin.files.formats import delimited, regular
 from jaxmellin.files.formats.source import whole
+from jaxmellin.files.notes import Notes
 
 PLAIN = ["1.5", "", " a ", "é", '"x"', '""', '"a,;b"', '"say ""so"""', "#", "NA", "null", "\\", "'"]
 ODD = ['a"b', '"a\nb"', '"a"b', "\r", "\n", "\0", "\x1a", "\ufeff", "a,b;c\td", '"', "strike"]

@@ -47,6 +47,8 @@ def infer_curves(listing: Listing, usable: pl.DataFrame) -> InferredMarket:
     sanity.check_slope(expiry, strike, call - put)
     place = np.searchsorted(known.expiry, expiry)
 
+    notes = Notes()
+
     def solve(known: _Known, premiums: np.ndarray, doubt: np.ndarray) -> InferredMarket:
         gap = call - put - premiums
         groups = [(place == k) & np.isfinite(gap) for k in range(len(known.expiry))]
@@ -56,7 +58,6 @@ def infer_curves(listing: Listing, usable: pl.DataFrame) -> InferredMarket:
         notes = Notes()  # only the last pass's are kept
         return _solve(known, pairs, _rates(known, pairs, listing, rounded), listing, notes)
 
-    notes = Notes()
     sweeps = _MOST_SWEEPS if listing.american and len(strike) else 0
     # Until early exercise is taken out, American pairs say nothing true of the rate.
     guess = np.nan_to_num(known.rate, nan=rates.USUAL_RATE)

@@ -18,6 +18,7 @@ from jaxmellin.files.cells.dates import holds_dates, parse_moment
 from jaxmellin.files.cells.numbers import ParsedNumbers
 from jaxmellin.files.cells.reader import ColumnReader
 from jaxmellin.files.errors import FileError, quoted
+from jaxmellin.files.notes import Notes
 from jaxmellin.spelling import name_column, setting
 
 _MINUTE = 1 / (365 * 24 * 60)  # in years
@@ -152,7 +153,7 @@ def quote_moment(
     if chosen and chosen.time() != time():
         return clock.quote_time(chosen, reader.notes) if layout.listed and not asked else chosen
     day = chosen and chosen.date()
-    if (own := layout.moment([] if day else reader.notes)) and day in (None, own.date()):
+    if (own := layout.moment(Notes() if day else reader.notes)) and day in (None, own.date()):
         return own
     if day is None:
         return _inferred(reader, layout, rows)

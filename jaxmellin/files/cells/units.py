@@ -70,7 +70,7 @@ def units_read(name: str, parsed: ParsedNumbers, values: pl.Series) -> list[str]
     if not values.count():
         return []
     if not decimal_limits(name):
-        return [unit_of(name) or ("days" if name == "days" else "a number")]
+        return [unit_of(name) or {"days": "days", "amount": "money"}.get(name, "a number")]
     is_percent = (parsed.percent | (values != parsed.values)).filter(values != 0)
     kinds = {"percent": is_percent.any(), "decimal": not is_percent.all() or is_percent.is_empty()}
     return [unit for unit, is_met in kinds.items() if is_met]
