@@ -169,7 +169,7 @@ def test_what_was_taken_is_stated(priced):
 def test_python_warns_alike_and_takes_dividends():
     book = {"type": ["call"], "style": ["european"], "strike": [100], "expiry": [day(20)]}
     fit = replace(jm.load_fit(NEW), converged=False, dividends=None, ex_dates=None)
-    with pytest.raises(ValueError, match="had not converged; .* not of 'XYZ'; .* 4 days old"):
+    with pytest.raises(ValueError, match=r"had not converged; .* not of 'XYZ'; .* 4 days old"):
         jm.price_book(book, fit=fit, underlying="XYZ", date=day(4), fail_on_warning=True)
     with pytest.warns(UserWarning, match="took from the fit"):
         found = jm.price_book(book, fit=fit, dividends=DIVIDENDS)["price"]
