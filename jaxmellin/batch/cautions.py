@@ -6,8 +6,8 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from jaxmellin.chains.parse.underlyings import EUROPEAN_ROOTS
 from jaxmellin.files.cells.columns import underlying_name, underlying_names
+from jaxmellin.files.cells.roots import EUROPEAN_ROOTS
 from jaxmellin.files.errors import listed, quoted
 from jaxmellin.files.markets.fits import Fit
 from jaxmellin.spelling import setting

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from jaxmellin.chains.parse.underlyings import EUROPEAN_ROOTS
 from jaxmellin.contracts import Contract
 from jaxmellin.engines.engine import Request
 from jaxmellin.engines.scope import Markets
 from jaxmellin.engines.selection import row_for, styles
+from jaxmellin.files.cells.roots import EUROPEAN_ROOTS
 from jaxmellin.files.errors import FileError, about_setting, bad_setting
 from jaxmellin.files.markets.dividends import Calendar, Cash
 from jaxmellin.files.markets.fit_market import as_paid, before_dividends, cash_of, prices_as_quoted

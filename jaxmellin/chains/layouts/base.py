@@ -5,11 +5,11 @@ from datetime import datetime
 
 import polars as pl
 
-from jaxmellin.chains.parse import clock, straddles, symbols, titles
-from jaxmellin.chains.parse.underlyings import EUROPEAN_ROOTS
-from jaxmellin.files.cells import times
+from jaxmellin.chains.parse import clock, straddles, titles
+from jaxmellin.files.cells import symbols, times
 from jaxmellin.files.cells.columns import key_of
 from jaxmellin.files.cells.reader import ColumnReader
+from jaxmellin.files.cells.roots import EUROPEAN_ROOTS
 from jaxmellin.files.dialect import DateOrder, Dialect
 from jaxmellin.files.notes import Notes
 from jaxmellin.files.table import Table

@@ -6,9 +6,9 @@ from typing import Literal, NamedTuple
 import polars as pl
 
 from jaxmellin.chains.layouts.base import Layout
-from jaxmellin.chains.parse import straddles, symbols, titles
+from jaxmellin.chains.parse import straddles, titles
 from jaxmellin.files.books import carry
-from jaxmellin.files.cells import columns
+from jaxmellin.files.cells import columns, symbols
 from jaxmellin.files.cells.numbers import ParsedNumbers
 from jaxmellin.files.cells.reader import ColumnReader
 from jaxmellin.files.errors import FileError, bad_setting, quoted

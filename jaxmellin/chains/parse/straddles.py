@@ -6,8 +6,7 @@ from collections import defaultdict
 
 import polars as pl
 
-from jaxmellin.chains.parse import symbols
-from jaxmellin.files.cells import columns
+from jaxmellin.files.cells import columns, symbols
 from jaxmellin.files.cells.columns import key_of
 from jaxmellin.files.notes import Notes
 from jaxmellin.files.table import Table

@@ -11,12 +11,12 @@ import polars as pl
 
 from jaxmellin.chains.layouts.base import Layout
 from jaxmellin.chains.parse import clock, snapshots, titles
-from jaxmellin.chains.parse.underlyings import MORNING_ROOTS
 from jaxmellin.files.books import expiries
 from jaxmellin.files.cells import columns, times
 from jaxmellin.files.cells.dates import holds_dates, parse_moment
 from jaxmellin.files.cells.numbers import ParsedNumbers
 from jaxmellin.files.cells.reader import ColumnReader
+from jaxmellin.files.cells.roots import MORNING_ROOTS
 from jaxmellin.files.errors import FileError, quoted
 from jaxmellin.files.notes import Notes
 from jaxmellin.spelling import name_column, setting

@@ -5,7 +5,7 @@ from datetime import time
 import polars as pl
 
 from jaxmellin.chains.layouts.base import Layout
-from jaxmellin.chains.parse import symbols
+from jaxmellin.files.cells import symbols
 from jaxmellin.files.cells.columns import key_of
 from jaxmellin.files.cells.reader import ColumnReader
 from jaxmellin.files.errors import FileError

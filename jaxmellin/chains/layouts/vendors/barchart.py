@@ -7,8 +7,9 @@ from datetime import datetime
 import polars as pl
 
 from jaxmellin.chains.layouts.base import Layout
-from jaxmellin.chains.parse import clock, symbols
-from jaxmellin.chains.parse.underlyings import EUROPEAN_ROOTS
+from jaxmellin.chains.parse import clock
+from jaxmellin.files.cells import symbols
+from jaxmellin.files.cells.roots import EUROPEAN_ROOTS
 from jaxmellin.files.notes import Notes
 from jaxmellin.files.table import Table
 

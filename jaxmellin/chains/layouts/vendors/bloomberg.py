@@ -3,7 +3,8 @@
 import polars as pl
 
 from jaxmellin.chains.layouts.base import Layout
-from jaxmellin.chains.parse import symbols, titles
+from jaxmellin.chains.parse import titles
+from jaxmellin.files.cells import symbols
 from jaxmellin.files.cells.reader import ColumnReader
 from jaxmellin.files.table import Table
 
