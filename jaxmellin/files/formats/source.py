@@ -17,6 +17,7 @@ from jaxmellin.files.dialect import Dialect
 from jaxmellin.files.errors import FileError, bad_setting
 from jaxmellin.files.formats import archives
 from jaxmellin.files.formats.delimited import Delimited
+from jaxmellin.files.formats.json import Json, is_json
 from jaxmellin.files.notes import Notes
 from jaxmellin.files.table import Frame, HeaderScore, Table, from_frame, joined
 
@@ -89,6 +90,8 @@ def _open(
         from jaxmellin.files.formats.parquet import Parquet
 
         source = Parquet(path)
+    elif is_json(path):
+        source = Json(path, score, dialect.encoding)
     else:
         source = Delimited(path, score, dialect.encoding, notes, most)
     source.name = f"{Path(member).name} {name}" if member else name
