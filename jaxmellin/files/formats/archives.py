@@ -1,6 +1,7 @@
 """Unpack gzip and zip files, up to a limit."""
 
 import gzip
+import re
 import zipfile
 import zlib
 from collections.abc import Callable
@@ -13,6 +14,13 @@ from jaxmellin.spelling import setting
 MOST_BYTES = 10**9
 _GZIP, _ZIP = b"\x1f\x8b", b"PK\x03\x04"
 _TABLES = (".csv", ".tsv", ".dat", ".xlsx", ".parquet", ".gz")
+# A file in the archive, a pattern near its start, and what they show.
+_SPREADSHEETS = (
+    ("xl/workbook.bin", b"", "a binary Excel workbook (.xlsb)"),
+    ("xl/workbook.xml", rb"purl\.oclc\.org/ooxml/spreadsheetml", "a Strict Open XML workbook"),
+    ("mimetype", rb"opendocument\.spreadsheet", "an OpenDocument spreadsheet (.ods)"),
+    ("Index/Document.iwa", b"", "a document of Apple's Numbers"),
+)
 _DAMAGE = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, RuntimeError, UnicodeError)
 
 
@@ -42,6 +50,7 @@ def unpacked(path: Path, folder: Callable[[], Path], wanted: str | None) -> tupl
                     path = _copy(packed, folder(), target)
             elif begins_with(path, _ZIP):
                 with zipfile.ZipFile(path) as archive:
+                    _refuse_other_spreadsheets(archive)
                     if any(n.startswith("xl/workbook.") for n in archive.namelist()):
                         _check(sum(each.file_size for each in archive.infolist()))
                         break
@@ -55,6 +64,16 @@ def unpacked(path: Path, folder: Callable[[], Path], wanted: str | None) -> tupl
         kind = "gzip file" if begins_with(path, _GZIP) else "zip archive or Excel workbook"
         raise FileError(f"the {kind} is damaged, or has a password: {error}") from None
     return path, name
+
+
+def _refuse_other_spreadsheets(archive: zipfile.ZipFile) -> None:
+    """Name a spreadsheet that is a zip archive, as .xlsx is, but that we don't read."""
+    names = set(archive.namelist())
+    for part, mark, kind in _SPREADSHEETS:
+        if part in names:
+            with archive.open(part) as stream:
+                if re.search(mark, stream.read(2**12)):
+                    raise FileError(f"the file is {kind}; save it as a usual .xlsx, or as CSV")
 
 
 def _member(archive: zipfile.ZipFile, wanted: str | None) -> zipfile.ZipInfo:

@@ -6,7 +6,14 @@ from collections.abc import Iterator, Sequence
 import polars as pl
 
 from jaxmellin.files.errors import FileError
-from jaxmellin.files.table import BATCH_CELLS, BATCH_ROWS, Table, check_width
+from jaxmellin.files.table import (
+    BATCH_CELLS,
+    BATCH_ROWS,
+    MOST_COLUMNS,
+    HeaderScore,
+    Table,
+    check_width,
+)
 from jaxmellin.spelling import name_column
 
 TITLE_ROWS = 100
@@ -17,6 +24,11 @@ def no_header() -> FileError:
     """The error for a file in which no line looks like a header."""
     lacking = f"no header with known column names in the first {TITLE_ROWS} lines"
     return FileError(f"{lacking}; name the columns with {name_column('OURS', 'THEIRS')}")
+
+
+def points(score: HeaderScore, cells: Sequence[str]) -> int:
+    """A row's score as a header. Of one that is too wide to be read, only a part is looked at."""
+    return score(cells if len(cells) <= MOST_COLUMNS else [*dict.fromkeys(cells)][:MOST_COLUMNS])
 
 
 def good_enough(best: int) -> float:

@@ -83,7 +83,7 @@ def _open(
 
         spent = member and dialect.sheet in (member, Path(member).name)
         own = dataclasses.replace(dialect, sheet=None) if spent else dialect
-        source = Workbook(path, scratch() / "rows", score, own, most)
+        source = Workbook(path, scratch() / "rows", score, own, notes, most)
     elif dialect.sheet and not member:
         raise bad_setting("sheet", "is for a workbook or a zip archive, and this file is neither")
     elif path.is_dir() or archives.begins_with(path, b"PAR1"):

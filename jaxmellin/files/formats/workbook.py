@@ -7,21 +7,22 @@ import json
 import re
 import warnings
 from collections.abc import Iterator
-from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-import openpyxl
 import polars as pl
+from openpyxl.utils import get_column_letter
 from openpyxl.utils.escape import unescape
 
 from jaxmellin.files.dialect import Dialect
 from jaxmellin.files.errors import FileError, bad_setting, listed, quoted
-from jaxmellin.files.formats.records import TITLE_ROWS, Records, good_enough, no_header
-from jaxmellin.files.table import HeaderScore, Table
+from jaxmellin.files.formats.records import TITLE_ROWS, Records, good_enough, no_header, points
+from jaxmellin.files.formats.xlsx import Cell, Page, Xlsx, percent_scale
+from jaxmellin.files.notes import Notes
+from jaxmellin.files.table import HeaderScore, Table, check_width
 from jaxmellin.spelling import setting
 
-_LAST_ROW = 2**20
+_CALCULATE = "open the workbook in a spreadsheet, recalculate it and save it"
 # A cell is kept as text, behind a letter for what it held.
 _TEXT, _NUMBER, _DATE = "tnd"
 
@@ -36,32 +37,39 @@ class Workbook(Records):
     """One sheet, which is copied to `spool` since it is slow to read."""
 
     def __init__(
-        self, path: Path, spool: Path, score: HeaderScore, dialect: Dialect, most: float
+        self,
+        path: Path,
+        spool: Path,
+        score: HeaderScore,
+        dialect: Dialect,
+        notes: Notes,
+        most: float,
     ) -> None:
         self._spool, self._comma = spool, dialect.decimal == "comma"
         with path.open("rb") as stream, warnings.catch_warnings(action="ignore"):
             try:
-                book = openpyxl.load_workbook(stream, read_only=True, data_only=True)
-                with closing(book):
-                    self.is_whole = len(book.sheetnames) == 1
-                    self._copy(self._choose(book.worksheets, score, dialect.sheet), most)
+                book = Xlsx(stream)
+                self.is_whole = book.is_whole
+                page = self._choose(book, score, dialect.sheet)
+                self._copy(_calculated(book, page, len(self._titles), notes), most)
             except (FileError, OSError):
                 raise
             except Exception as error:  # openpyxl passes on whatever its parsers raise
                 raise FileError(f"the Excel workbook is damaged: {quoted(error)}") from None
         self._survey(most)
 
-    def _choose(self, sheets: list[Any], score: HeaderScore, wanted: str | None) -> Any:
+    def _choose(self, book: Xlsx, score: HeaderScore, wanted: str | None) -> Page:
         """The sheet that is `wanted`, or else the one with a header. Its titles are set too."""
+        sheets = book.pages
         names = [sheet.title for sheet in sheets]
-        chosen = [sheet for sheet in sheets if sheet.sheet_state == "visible"]
+        chosen = [sheet for sheet in sheets if sheet.is_visible]
         if wanted is not None:
             chosen = [sheet for sheet in sheets if sheet.title.casefold() == wanted.casefold()]
             chosen = chosen or [s for k, s in enumerate(sheets, 1) if str(k) == wanted]
             if not chosen:
                 raise bad_setting("sheet", f"{quoted(wanted)} is not one of {listed(names)}")
-        tops = {s: list(map(_bare, itertools.islice(self._rows(s), TITLE_ROWS))) for s in chosen}
-        scores = {sheet: [0, *map(score, rows)] for sheet, rows in tops.items()}
+        tops = {sheet: self._top(book, sheet) for sheet in chosen}
+        scores = {sheet: [0, *(points(score, x) for x in rows)] for sheet, rows in tops.items()}
         if not (best := max(map(max, scores.values()), default=0)):
             raise no_header()
         sheet, *others = (sheet for sheet in chosen if max(scores[sheet]) > 0.6 * best)
@@ -72,30 +80,37 @@ class Workbook(Records):
         self._titles = tops[sheet][:above]
         return sheet
 
-    def _rows(self, sheet: Any) -> Iterator[list[str]]:
-        sheet.reset_dimensions()  # which some programs write wrongly
-        for row in itertools.islice(sheet.iter_rows(), _LAST_ROW):
-            last = max((k for k, cell in enumerate(row) if cell.value is not None), default=-1)
-            yield [self._text(cell) for cell in row[: last + 1]]
+    def _top(self, book: Xlsx, page: Page) -> list[list[str]]:
+        """The rows among which a sheet's header would be."""
+        rows = dict(itertools.takewhile(lambda row: row[0] <= TITLE_ROWS, book.rows(page)))
+        return [_bare(self._texts(rows.get(k + 1, []))) for k in range(max(rows, default=0))]
 
-    def _text(self, cell: Any) -> str:
+    def _texts(self, cells: list[Cell]) -> list[str]:
+        """A row, with empty texts in its gaps."""
+        texts = [""] * max((cell.column for cell in cells), default=0)
+        for cell in cells:
+            texts[cell.column - 1] = self._text(cell)
+        return texts
+
+    def _text(self, cell: Cell) -> str:
         """A cell as text, behind a letter for what it held."""
         value = cell.value
         if isinstance(value, datetime.date):
             return _DATE + str(value).removesuffix(" 00:00:00")
         if isinstance(value, bool) or not isinstance(value, int | float):
             return "" if value is None else _TEXT + unescape(str(value))
-        is_percent = "%" in re.sub(r'".*?"|\\.', "", cell.number_format or "")
-        text = f"{100 * value:.15g}" if is_percent else repr(value)
+        scale = percent_scale(cell.number_format, value < 0)
+        text = f"{scale * value:.15g}" if scale else repr(value)
         text += "0" * bool(re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", text))  # not to pass for 1,234
-        return _NUMBER + (text.replace(".", ",") if self._comma else text) + "%" * is_percent
+        return _NUMBER + (text.replace(".", ",") if self._comma else text) + "%" * bool(scale)
 
-    def _copy(self, sheet: Any, most: float) -> None:
+    def _copy(self, rows: Iterator[tuple[int, list[Cell]]], most: float) -> None:
         """Write a sheet's filled rows to the spool, a line of JSON each."""
-        rows = itertools.islice(enumerate(self._rows(sheet), 1), len(self._titles), None)
-        filled = (pair for pair in rows if "".join(_bare(pair[1])).strip())
+        trimmed = ((number, _trimmed(cells)) for number, cells in rows)
+        filled = ((number, self._texts(cells)) for number, cells in trimmed if cells)
         with self._spool.open("w", encoding="ascii") as spool:
             for count, pair in enumerate(filled):
+                check_width(len(pair[1]), f"row {pair[0]}")
                 spool.write(json.dumps(pair) + "\n")
                 if count > most:
                     break
@@ -120,6 +135,41 @@ class Workbook(Records):
         # Cells cannot shift in a sheet, as they can in a line of text.
         widths, overlong = table.widths * 0 + table.cells.width, table.lines < 0
         return dataclasses.replace(table, meanings=meanings, widths=widths, overlong=overlong)
+
+
+def _calculated(
+    book: Xlsx, page: Page, skipped: int, notes: Notes
+) -> Iterator[tuple[int, list[Cell]]]:
+    """The rows after the first `skipped`. Formulas that were never calculated are an error.
+
+    Programs that can't calculate save no value, or save 0 and mark the workbook as stale.
+    """
+    zero, has_results = None, False
+    for number, cells in book.rows(page):
+        if number <= skipped:
+            continue
+        for cell in (cell for cell in cells if cell.is_formula):
+            place = f"{get_column_letter(cell.column)}{number}"
+            if cell.value is None:
+                raise FileError(f"the formula in {place} was never calculated; {_CALCULATE}")
+            if book.is_stale and cell.value == 0 and cell.value is not False:
+                zero = zero or place
+            else:
+                has_results = True
+        yield number, cells
+    if zero and not has_results:
+        raise FileError(f"the formula in {zero} was never calculated; {_CALCULATE}")
+    if zero:
+        notes.warn(
+            f"the formula in {zero} gives 0, and may never have been calculated; {_CALCULATE}"
+        )
+
+
+def _trimmed(cells: list[Cell]) -> list[Cell]:
+    """A row without the blank cells at its end."""
+    while cells and not str(cells[-1].value).strip():
+        cells.pop()
+    return cells
 
 
 def _bare(cells: list[str]) -> list[str]:
