@@ -1,6 +1,7 @@
 """Undo what pandas and Spark do to a table when they write Parquet."""
 
 import json
+import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -8,17 +9,30 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 import pyarrow as pa
+import pyarrow.parquet as pq
 
 from jaxmellin.files.errors import FileError, quoted
 
 _NAME, _DETAILS = b"ARROW:extension:name", b"ARROW:extension:metadata"
 _PERIODS = {"Y": "Y", "Y-DEC": "Y", "A-DEC": "Y", "M": "M", "D": "D", "h": "h", "H": "h"}
 _PERIODS |= {"min": "m", "T": "m", "s": "s", "S": "s", "ms": "ms", "us": "us", "ns": "ns"}
+_ODD_OFFSET = r"([+-])(\d\d):?(?!00)(\d\d)"  # polars has zones only for whole hours
+
+
+def schema_of(file: pq.ParquetFile) -> pa.Schema:
+    """A file's schema. Spark's INT96 timestamps are in UTC, though they don't say so."""
+    schema, stored = file.schema_arrow, map(file.schema.column, range(len(file.schema)))
+    instants = {column.path for column in stored if column.physical_type == "INT96"}
+    for k, field in enumerate(schema):
+        if field.name in instants and pa.types.is_timestamp(field.type) and not field.type.tz:
+            schema = schema.set(k, field.with_type(pa.timestamp(field.type.unit, "UTC")))
+    return schema
 
 
 def frame_of(table: pa.Table, schema: pa.Schema, before: int) -> pl.DataFrame:
     """Some rows of a file with this `schema`, which has `before` rows ahead of them."""
-    columns = [_plain(field, column) for field, column in zip(schema, table.columns, strict=True)]
+    pairs = zip(schema, table.columns, strict=True)
+    columns = [_for_polars(field, _plain(field, column)) for field, column in pairs]
     frame = pl.DataFrame(pa.Table.from_arrays(columns, table.column_names))
     for name, start, step in _range_indexes(schema):
         if name not in frame.columns:
@@ -56,6 +70,24 @@ def _plain(field: pa.Field, column: pa.ChunkedArray) -> pa.Array | pa.ChunkedArr
     if unit in ("Y", "M"):
         return pa.array(np.datetime_as_string(moments).tolist(), pa.string(), mask=blank)
     return pa.array(moments if unit == "D" else moments.astype("datetime64[us]"), mask=blank)
+
+
+def _for_polars(field: pa.Field, column: pa.ChunkedArray) -> pa.Array | pa.ChunkedArray:
+    """A column in a type that polars has. Where none holds it exactly, it becomes text."""
+    kind = field.type
+    if pa.types.is_decimal256(kind):
+        fits = kind.precision <= 38
+        return column.cast(pa.decimal128(kind.precision, kind.scale) if fits else pa.string())
+    if pa.types.is_timestamp(kind):
+        if not (offset := re.fullmatch(_ODD_OFFSET, kind.tz or "")):
+            return column.cast(kind)
+        sign, hours, minutes = offset.groups()
+        utc = pl.Series(column.cast(pa.timestamp(kind.unit)))
+        local = utc.dt.offset_by(f"{sign.strip('+')}{hours}h{minutes}m")
+        return local.dt.strftime(f"%F %T%.f{sign}{hours}:{minutes}").to_arrow()
+    if re.search(rf"decimal256\(|tz={_ODD_OFFSET}", str(kind)):
+        raise FileError(f"we can't read the column {quoted(field.name)}, of the type {kind}")
+    return column
 
 
 def common_schema(schemas: Mapping[Path, pl.Schema]) -> pl.Schema:

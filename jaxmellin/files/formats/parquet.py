@@ -1,6 +1,5 @@
 """Read and write Parquet a batch at a time. pyarrow does it, in memory that stays flat."""
 
-import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -12,7 +11,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from jaxmellin.files.errors import FileError, quoted
-from jaxmellin.files.formats import arrow
+from jaxmellin.files.formats import arrow, folders
 from jaxmellin.files.table import BATCH_CELLS, BATCH_ROWS, Table, check_width, typed
 
 _BATCH_BYTES = 2**26
@@ -23,14 +22,16 @@ class Parquet:
 
     def __init__(self, path: Path) -> None:
         self._root, self.name, self.is_whole = path, path.name, True
-        self.files = _files_in(path) if path.is_dir() else [path]
+        self.files = folders.files_in(path) if path.is_dir() else [path]
         self._groups: list[tuple[Path, int, int, int]] = []  # file, row group, rows, rows before
         schemas, widest = {}, 1.0
         for file in self.files:
             with self._opened(file) as opened:
-                schema, metadata, before = opened.schema_arrow, opened.metadata, 0
+                schema, metadata, before = arrow.schema_of(opened), opened.metadata, 0
                 check_width(len(schema), "the file")
-                schemas[file] = self._cells(file, schema.empty_table(), schema, 0).schema
+                schemas[file] = self._cells(
+                    file, opened.schema_arrow.empty_table(), schema, 0
+                ).schema
             for k, group in enumerate(map(metadata.row_group, range(metadata.num_row_groups))):
                 self._groups.append((file, k, group.num_rows, before))
                 widest = max(widest, group.total_byte_size / max(group.num_rows, 1))
@@ -66,12 +67,13 @@ class Parquet:
                 if file != current or opened is None:
                     stack.close()
                     current, opened = file, stack.enter_context(self._opened(file))
+                    schema = arrow.schema_of(opened)
                 for batch in opened.iter_batches(self._batch, [group], use_threads=False):
                     for span in wanted:
                         low, high = max(span.start, start), min(span.stop, start + len(batch))
                         if low < high:
                             piece = pa.table(batch[low - start : high - start])
-                            cells = self._cells(file, piece, opened.schema_arrow, low - origin)
+                            cells = self._cells(file, piece, schema, low - origin)
                             yield span, low, self._alike(file, cells)
                     start += len(batch)
                     if start >= wanted[-1].stop:
@@ -106,25 +108,15 @@ class Parquet:
     @contextmanager
     def _opened(self, file: Path) -> Iterator[pq.ParquetFile]:
         try:
-            with pq.ParquetFile(file, buffer_size=2**20, pre_buffer=False) as opened:
+            # In nanoseconds, an INT96 after the year 2262 would wrap around.
+            with pq.ParquetFile(
+                file, buffer_size=2**20, pre_buffer=False, coerce_int96_timestamp_unit="us"
+            ) as opened:
                 yield opened
         except (pa.ArrowException, pl.exceptions.PolarsError, OSError, UnicodeError) as error:
             name = "" if file == self._root else f" {file.name}"
             cause = str(error).partition("\n")[0]
             raise FileError(f"the Parquet file{name} is damaged: {cause}") from None
-
-
-def _files_in(folder: Path) -> list[Path]:
-    """A folder's Parquet files. Names that begin with a dot or an underscore are not data."""
-    files = (Path(at, n) for at, _, names in os.walk(folder, followlinks=True) for n in names)
-    found = sorted(x for x in files if not any(p[0] in "._" for p in x.relative_to(folder).parts))
-    if not found:
-        raise FileError("the folder has no Parquet files")
-    for file in found:
-        with file.open("rb") as stream:
-            if stream.read(4) != b"PAR1":
-                raise FileError(f"the folder must hold only Parquet files, and {file.name} is none")
-    return found
 
 
 @contextmanager
