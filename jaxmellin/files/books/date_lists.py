@@ -7,7 +7,6 @@ from functools import lru_cache
 
 import numpy as np
 import polars as pl
-from dateutil.relativedelta import relativedelta
 
 from jaxmellin.files.cells.dates import parse_moments
 from jaxmellin.files.cells.numbers import tidy
@@ -19,6 +18,8 @@ from jaxmellin.spelling import setting
 _WORDS = {"daily": "1d", "weekly": "1w", "monthly": "1m", "quarterly": "3m", "semiannual": "6m"}
 _WORDS |= {"semiannually": "6m", "annual": "1y", "annually": "1y", "yearly": "1y"}
 _UNITS = {"d": (0, 1), "w": (0, 7), "m": (1, 0), "y": (12, 0)}  # in months and days
+_LONGEST_STEP = 100  # years. A longer one, such as 2027y, is a slip for a date.
+_MONTH = np.timedelta64(1, "M")
 _Day = datetime.date | None
 
 
@@ -55,23 +56,23 @@ def read(
     dates = dict(zip(texts, found["dates"]["date"], strict=True))
 
     @lru_cache(maxsize=2**12)
-    def times(cell: str | None, years: float | None, today: _Day, last: _Day) -> list[float] | str:
+    def times(cell: str | None, years: float | None, today: _Day, last: _Day) -> np.ndarray | str:
         if cell is None or years is None or not 0 <= years < 1000:
-            return []
+            return np.zeros(0)
         if step := _step(cell):
             return _counted_back(*step, years, today, last)
         listed = [_years(item, dates[item], today) for item in items[cell]]
         if None in listed:
             return f"{column} must be a frequency, years, or dates with a quote_date"
-        return [x for x in listed if x is not None]
+        return np.array(listed)
 
     rows = [times(*row) for row in zip(cells, expiry, *days, strict=True)]
     many = f"there are more {kind.what} than the limit of {MOST_DATES:,}"
-    rows = [many if isinstance(x, list) and len(x) > MOST_DATES else x for x in rows]
+    rows = [many if not isinstance(x, str) and len(x) > MOST_DATES else x for x in rows]
     problems = pl.Series([x if isinstance(x, str) else None for x in rows], dtype=pl.String)
     reader.complain(needed & cells.is_null(), f"{column} is missing")
     reader.complain(problems.is_not_null(), problems)
-    lists = [x if isinstance(x, list) else [] for x in rows]
+    lists = [np.zeros(0) if isinstance(x, str) else x for x in rows]
     table = np.zeros((len(lists), max(1, *map(len, lists))))
     for row, each in zip(table, lists, strict=True):
         row[: len(each)] = each
@@ -101,20 +102,27 @@ def _step(cell: str) -> tuple[float, float] | None:
         return 12 / int(match[1]), 0
     if match := re.fullmatch(r"([1-9]\d{0,3}) ?([dwmy])", text):
         months, days = _UNITS[match[2]]
-        return int(match[1]) * months, int(match[1]) * days
+        if int(match[1]) * months <= 12 * _LONGEST_STEP:
+            return int(match[1]) * months, int(match[1]) * days
     return None
 
 
-def _counted_back(months: float, days: float, years: float, today: _Day, last: _Day) -> list[float]:
+def _counted_back(months: float, days: float, years: float, today: _Day, last: _Day) -> np.ndarray:
     """The times at a frequency back from the expiry, in calendar months if that is a date."""
     step = months / 12 + days / 365
-    counts = range(1, min(math.ceil(years / step) + 2, MOST_DATES + 2))
+    counts = np.arange(1, min(math.ceil(years / step) + 2, MOST_DATES + 2))
     if today and last and months % 1 == 0:
-        period = relativedelta(months=int(months), days=int(days))
-        found = [years - (last - (last - k * period)).days / 365 for k in counts]
+        found = years + (_days_to(last, -counts * int(months)) - counts * days) / 365
     else:
-        found = [years - k * step for k in counts]
-    return [x for x in found if x > 1e-9]
+        found = years - counts * step
+    return found[found > 1e-9]
+
+
+def _days_to(day: datetime.date, months: np.ndarray) -> np.ndarray:
+    """The days from a date to the same day some months on, or to the end of a shorter month."""
+    month = np.datetime64(day, "M") + months.astype("timedelta64[M]")
+    first, following = (x.astype("datetime64[D]").astype(int) for x in (month, month + _MONTH))
+    return np.minimum(first + day.day, following) - 1 - np.datetime64(day).astype(int)
 
 
 def _years(item: str, day: _Day, today: _Day) -> float | None:
@@ -123,4 +131,5 @@ def _years(item: str, day: _Day, today: _Day) -> float | None:
         return (day - today).days / 365 if today else None
     if step := _step(item):
         return step[0] / 12 + step[1] / 365
-    return float(item.replace(",", ".")) if re.fullmatch(r"\d{0,3}[.,]?\d+", item) else None
+    is_years = re.fullmatch(r"\d{1,3}|\d{0,3}[.,]\d+", item)
+    return float(item.replace(",", ".")) if is_years else None

@@ -7,6 +7,7 @@ has no such rows is left to `regular`.
 import codecs
 import csv
 import itertools
+import re
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -14,16 +15,20 @@ from pathlib import Path
 import polars as pl
 
 from jaxmellin.files.errors import FileError, SettingError
-from jaxmellin.files.formats.records import TITLE_ROWS, Records, good_enough, no_header
+from jaxmellin.files.formats.records import TITLE_ROWS, Records, good_enough, no_header, points
 from jaxmellin.files.formats.regular import Regular
+from jaxmellin.files.formats.row_names import has_row_names
 from jaxmellin.files.notes import Notes
-from jaxmellin.files.table import HeaderScore, Table
+from jaxmellin.files.table import MOST_COLUMNS, HeaderScore, Table
 from jaxmellin.spelling import setting, setting_name
 
 _SEPARATORS = ",;\t|"
+_SPACED_HEADER = r'"[^"]*"( "[^"]*")+\s*'  # as R writes by default
 _FEW_ROWS = 2000
 _LONGEST_LINE = 1_000_000  # characters
 _TOO_LONG = f"over the limit of {_LONGEST_LINE:,} characters"
+# More empty rows than a whole worksheet has are refused, unless filled rows are among them.
+MOST_EMPTY_ROWS, MOST_EMPTY_CHARACTERS = 2**20, 10**8
 
 # UTF-32 comes first, since its little-endian mark begins with UTF-16's.
 _MARKS = {
@@ -34,7 +39,13 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _NOT_TEXT = {
-    b"\xd0\xcf\x11\xe0": "an Excel workbook of the old kind, or one with a password",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook of the old kind (.xls), or one with a password",
+    b"<?xml": "XML, such as an Excel 2003 spreadsheet",
+    b"ARROW1": "an Arrow or Feather file",
+    b"\x28\xb5\x2f\xfd": "packed with Zstandard",
+    b"\xfd7zXZ": "packed with xz",
+    b"BZh91AY": "packed with bzip2",
+    b"7z\xbc\xaf": "a 7-Zip archive",
     b"%PDF": "a PDF",
 }
 
@@ -44,6 +55,7 @@ class Delimited(Records):
 
     _separator: str
     _regular: Regular | None = None
+    _has_index = False  # a first column that the header leaves out
 
     def __init__(
         self, path: Path, score: HeaderScore, encoding: str | None, notes: Notes, most: float
@@ -55,6 +67,7 @@ class Delimited(Records):
         for self._encoding in candidates:
             try:
                 self._find_header(score)
+                self._find_index(score)
                 self._survey(most)
                 break
             except UnicodeError:
@@ -62,6 +75,8 @@ class Delimited(Records):
         else:
             tried = "UTF-8 or Windows-1252" if candidates[1:] else candidates[0]
             raise FileError(f"the file is not {tried} text; name its encoding with {remedy}")
+        if self._has_index:
+            notes.append("each row has one more cell than the header; took the first as an index")
         if self._encoding != candidates[0]:
             notes.append(f"the file is not UTF-8, so it was read as Windows-1252 (see {remedy})")
 
@@ -71,17 +86,27 @@ class Delimited(Records):
         if len(first) < TITLE_ROWS and not "".join(first).strip():
             raise FileError("the file is empty")
         readings = [
-            (score(_cells(line, separator)), skipped, separator)
+            (points(score, _cells(line, separator)), skipped, separator)
             for skipped, line in enumerate(first)
-            for separator in _SEPARATORS
+            for separator in _SEPARATORS + " " * bool(re.fullmatch(_SPACED_HEADER, line))
             if separator == "," or separator in line
         ]
-        best = max(points for points, *_ in readings)
+        best = max(reading[0] for reading in readings)
         if not best:
             raise no_header()
         good = [reading for reading in readings if reading[0] >= good_enough(best)]
         _, skipped, self._separator = min(good, key=lambda reading: (reading[1], -reading[0]))
         self._titles = [_cells(line, self._separator) for line in first[:skipped]]
+
+    def _find_index(self, score: HeaderScore) -> None:
+        """Whether the rows begin with an index, by the first of them."""
+        self._has_index, skipped = False, len(self._titles)
+        header, *rows = (cells for _, cells, _ in itertools.islice(self._records(), 2))
+        if rows and len(rows[0]) == len(header) + 1 <= MOST_COLUMNS:
+            rows = [cells for _, cells, _ in itertools.islice(self._records(), 1, TITLE_ROWS)]
+            top = itertools.islice(_lines(self._path, self._encoding), skipped, skipped + 2)
+            is_quoted = all(line.startswith('"') for line in top)
+            self._has_index = has_row_names(header, rows, score, is_quoted=is_quoted)
 
     def _survey(self, most: float) -> None:
         """Count and check the rows. A long file whose lines are all simple is left to polars."""
@@ -117,20 +142,33 @@ class Delimited(Records):
             for each in itertools.chain([first], lines):
                 length += len(each)
                 if length > _LONGEST_LINE + 2:
-                    raise csv.Error(f"the row is {_TOO_LONG}")
+                    raise FileError(f"the row at line {line} is {_TOO_LONG}; look at its quotes")
                 yield each
 
         # Files with a space after each separator have it in the header too.
         spaced = f'{separator} "' in first or first.count(f"{separator} ") == first.count(separator)
         self._is_spaced = spaced
         reader = csv.reader(measured(), delimiter=separator, skipinitialspace=spaced, strict=True)
+        empty_rows = empty_characters = 0
         try:
             for cells in reader:
                 if "".join(cells).strip():
-                    yield line, cells, length
+                    is_short = self._has_index and line == skipped + 1
+                    yield line, ["", *cells] if is_short else cells, length
+                    empty_rows -= 2
+                else:
+                    empty_rows, empty_characters = empty_rows + 1, empty_characters + length
+                    if empty_rows > MOST_EMPTY_ROWS or empty_characters > MOST_EMPTY_CHARACTERS:
+                        limit = f"{MOST_EMPTY_ROWS:,}, or {MOST_EMPTY_CHARACTERS:,} characters"
+                        raise FileError(f"by line {line}, empty rows pass the limit of {limit}")
                 line, length = skipped + reader.line_num + 1, 0
         except csv.Error as error:
-            raise FileError(f"line {line} is not valid CSV; look at its quotes ({error})") from None
+            if "field limit" not in str(error):
+                cause = f"is not valid CSV; look at its quotes ({error})"
+            else:
+                cause = f"has a cell over the limit of {csv.field_size_limit():,} characters"
+                cause += ", or a quote that is never closed" * (skipped + reader.line_num > line)
+            raise FileError(f"line {line} {cause}") from None
 
 
 def _cells(line: str, separator: str) -> list[str]:
@@ -141,7 +179,9 @@ def _encodings(head: bytes, given: str | None) -> list[str]:
     """The encodings to try in turn, for a file that begins with `head`."""
     for magic, kind in _NOT_TEXT.items():
         if head.startswith(magic):
-            raise FileError(f"the file is {kind}; we read CSV, Parquet and .xlsx")
+            raise FileError(
+                f"the file is {kind}; we read CSV, Parquet and .xlsx, also in .gz or .zip"
+            )
     try:
         b"\0\0\0\0".decode(given or "utf-8", "ignore")
     except (LookupError, UnicodeError):

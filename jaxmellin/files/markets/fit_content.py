@@ -14,7 +14,7 @@ import numpy as np
 from jaxmellin.files.errors import FileError, quoted
 
 FORMAT_VERSION = 2
-_MOST_BYTES = 2**24
+MOST_BYTES = 2**24
 
 
 class Range(NamedTuple):
@@ -117,12 +117,17 @@ def read_content(path: Path) -> Section:
     """A file's JSON, once it is known to be a saved fit of a format that we read."""
     try:
         with path.open("rb") as stream:
-            content = json.loads(stream.read(_MOST_BYTES), object_pairs_hook=_without_repeats)
+            text = stream.read(MOST_BYTES + 1)
+        if len(text) > MOST_BYTES:
+            raise FileError(f"the file is over the limit of {MOST_BYTES:,} bytes for a saved fit")
+        content = json.loads(text, object_pairs_hook=_without_repeats)
     except OSError as error:
         raise FileError(f"cannot read the file: {error.strerror}") from None
     except FileError:
         raise
-    except (ValueError, RecursionError) as error:
+    except RecursionError:
+        raise FileError("the file is not a saved fit, since it is nested too deeply") from None
+    except ValueError as error:
         raise FileError(f"the file is not a saved fit, since it is not JSON ({error})") from None
     version = content.get("format_version") if isinstance(content, dict) else None
     if type(version) is not int or version < 1:

@@ -13,8 +13,10 @@ from jaxmellin.files.table import Table, joined
 from jaxmellin.spelling import setting
 
 EXCEL_ROWS = 2**20 - 1  # under the header
-# What a spreadsheet would run as a formula; a signed number is not one.
-_FORMULA = r"^[\s]*(?:[=@]|[+-].*[A-DF-Za-df-z(|!])"
+# A spreadsheet runs what begins with a sign, unless it is one number or a mere dash.
+_SIGNED = r"^\s*[=@+\-＝＠＋－]"
+_HARMLESS = r"^\s*[+-](?:[+/-]*|\s*[$€£¥]?\s*[.,]?\d[\d.,'’\s]*(?:[eE][+-]?\d+)?\s*[%$€£¥]?)\s*$"
+_TEXTS = pl.String, pl.Categorical, pl.Enum
 # No leading zeros, exponent or long run of digits, which would mark a code and not a number.
 _NUMBER = r"^-?(?:0|[1-9]\d{0,13})(?:[.,]\d+)?%?$"
 
@@ -90,25 +92,40 @@ def extend(table: Table, added: pl.DataFrame, notes: Notes) -> Sheet:
 
 def has_formulas(sheet: Sheet) -> bool:
     """Whether a spreadsheet would run one of the cells."""
-    texts = [pl.Series(sheet.header), *(c for c in sheet.cells if c.dtype == pl.String)]
-    return any(text.str.contains(_FORMULA).any() for text in texts)
+    return any(_are_formulas(cells).any() for cells in (pl.Series(sheet.header), *sheet.cells))
 
 
 def escape_formulas(sheet: Sheet) -> Sheet:
     """Put an apostrophe before each cell that a spreadsheet would run, so it shows as text."""
-    header = pl.Series(sheet.header).str.replace(f"({_FORMULA})", "'${1}").to_list()
-    cells = sheet.cells.with_columns(pl.col(pl.String).str.replace(f"({_FORMULA})", "'${1}"))
-    return Sheet(header, cells)
+    header = _escaped(pl.Series(sheet.header)).to_list()
+    return Sheet(header, pl.DataFrame([_escaped(cells) for cells in sheet.cells]))
+
+
+def _are_formulas(cells: pl.Series) -> pl.Series:
+    """Which cells a spreadsheet would run. The result is empty if the column holds no text."""
+    if cells.dtype not in _TEXTS:
+        return pl.Series(dtype=pl.Boolean)
+    texts = cells.cast(pl.String)
+    signed = texts.str.contains(_SIGNED).fill_null(False)
+    return signed & ~texts.str.contains(_HARMLESS) if signed.any() else signed
+
+
+def _escaped(cells: pl.Series) -> pl.Series:
+    if cells.dtype not in _TEXTS:
+        return cells
+    texts = cells.cast(pl.String)  # in every batch, so that all have one type
+    formulas = _are_formulas(texts)
+    return ("'" + texts).zip_with(formulas, texts).alias(cells.name) if formulas.any() else texts
 
 
 def _distinct(names: Sequence[str]) -> list[str]:
     """Names made unique by a number after each repeat. A blank one is named by its position."""
-    result: list[str] = []
+    given, counts = set(names), dict[str, int]()
+    result: dict[str, None] = {}
     for position, name in enumerate(names, 1):
-        stem, count = name or f"column_{position}", 1
-        candidate = stem
-        while candidate in result or (candidate != name and candidate in names):
-            count += 1
-            candidate = f"{stem}_{count}"
-        result.append(candidate)
-    return result
+        candidate = stem = name or f"column_{position}"
+        while candidate in result or (candidate != name and candidate in given):
+            counts[stem] = counts.get(stem, 1) + 1
+            candidate = f"{stem}_{counts[stem]}"
+        result[candidate] = None
+    return list(result)
