@@ -81,7 +81,7 @@ def price_book(
             that column out.
         sheet: The sheet of a workbook, or the file in a zip archive.
         encoding: That of a text file, such as "cp1251".
-        decimal: "point" or "comma", for numbers such as 1,234.
+        decimal: "point" or "comma", for numbers such as 1,234; or "32nds", for 110'165.
         date_order: "dmy", "mdy" or "ymd", for dates such as 03/04/2025.
         vol_unit: "decimal" or "percent", for a vol such as 20.
         rate_unit: "decimal" or "percent", for a rate or a yield such as 5.

@@ -104,7 +104,9 @@ SheetName = Annotated[
     str | None, _dialect("The sheet of a workbook, or the file in a zip archive.")
 ]
 Encoding = Annotated[str | None, _dialect("Such as cp1251 or shift_jis.")]
-Decimal = Annotated[DecimalMark | None, _dialect("The decimal mark in 1,234.")]
+Decimal = Annotated[
+    DecimalMark | None, _dialect("The decimal mark in 1,234, or 32nds for 110'165.")
+]
 Order = Annotated[DateOrder | None, _dialect("The order in 03/04/2025.")]
 VolUnit = Annotated[Unit | None, _dialect("The unit of a vol of 20.")]
 RateUnit = Annotated[Unit | None, _dialect("The unit of a rate or yield of 5.")]

@@ -7,7 +7,7 @@ from typing import Any, Literal
 from jaxmellin.files.errors import bad_setting, quoted
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
-DecimalMark = Literal["point", "comma"]
+DecimalMark = Literal["point", "comma", "32nds"]  # the last is for 110'165, beside a point
 Unit = Literal["decimal", "percent"]
 
 
@@ -54,6 +54,11 @@ class Clues:
     orders: dict[bool, set[str]] = field(default_factory=dict)
     sas: bool | None = None  # whether counts of days are from 1960, once some have been seen
     excess: dict[str, int] = field(default_factory=dict)  # large cells less small, by column
+    # For a field with several columns, those whose cells can be it, from the one that is taken.
+    candidates: dict[str, list[int]] = field(default_factory=dict)
+    in_32nds: bool | None = None  # whether 110'165 is, once such a cell has been seen
+    has_near_strike: bool = False  # whether some strike has been near its spot
+    met: dict[str, set[str]] = field(default_factory=dict)  # values that should be all alike
 
 
 def given(**flags: object) -> dict[str, str]:

@@ -191,14 +191,15 @@ def _reader(
     header, flagged = columns.without(table.names, name_at), set(spec.stand_ins)
     if "price" in spec.parameters:  # a quote is of its own day, whatever --date says
         flagged.discard("quote_date")
-    positions = columns.find_columns(header, [*_known_columns(), *numeric], flagged, notes)
+    reader = ColumnReader(table, {}, spec.dialect, notes, clues)
+    reader.find(header, [*_known_columns(), *numeric], flagged)
+    positions = reader.positions
     # A vague time is of the same event as a vague date, which is often the trade.
     if not columns.names_plainly(header, "quote_time") and "quote_date" not in positions:
         positions.pop("quote_time", None)
     names_days = any(ours == "days" and theirs for ours, theirs in spec.dialect.columns)
     if names_days or "expiry" not in {*positions, *spec.stand_ins}:
-        positions |= columns.find_columns(header, ["days"], (), notes)
-    reader = ColumnReader(table, positions, spec.dialect, notes, clues)
+        reader.find(header, ["days"])
     reader.add_stand_ins(spec.stand_ins)
     for name in flagged - positions.keys():
         for k in columns.find_columns(header, [name], (), Notes(), first=True).values():

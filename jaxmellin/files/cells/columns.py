@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from functools import lru_cache
 
 import polars as pl
@@ -18,13 +18,13 @@ _ALIASES = {
     "style": "exercise exercisestyle exercisetype optionstyle exstyle",
     "spot": "s s0 spotprice underlyingprice underlyinglast underlyingspot stockprice underlying "
     "underlyingclose underlyinglastprice underlyingvalue stockpriceclose stkpx undprice "
-    "activeunderlyingprice",
+    "activeunderlyingprice spotref spotfx fxspot",
     "spot_bid": "underlyingbid underlyingbidprice",
     "spot_ask": "underlyingask underlyingaskprice",
     "strike": "k strikeprice exerciseprice strikepr strikepx strikes",
     "expiry": "t ttm tte tau expiration expirationdate expirydate expdate maturity maturitydate "
     "timetoexpiry timetomaturity years exp expiredate expirdate expirydt expires tenor "
-    "optionexpiration expirydatetime expirationdatetime expirationtimestamp",
+    "expirydatetime expirationdatetime expirationtimestamp",
     "expiry_time": "expirationtime expiretime exptime maturitytime",
     "quote_date": "valuationdate valuedate pricingdate asof asofdate date tradedate datadate "
     "pricedate quotedatetime quotetimestamp snapshot snapshotdate businessdate tradingdate "
@@ -54,12 +54,22 @@ _ALIASES = {
     "ex_date": "exdividenddate exdivdate exdiv exeffdate dividenddate date time times t years",
     "amount": "amounts dividend dividends dividendamount cashamount cash div value",
     "days": "dte daystoexpiry daystoexpiration daystomaturity",
+    "day_count": "daycountconvention daycountbasis daycounter dcc daybasis",
+    "margining": "marginstyle margintype marginingstyle premiumstyle premiummargining",
+    "underlying_type": "underlyingkind optionon exerciseinto",
+    "currency": "ccy curr cur crncy currencycode quotecurrency quoteccy strikecurrency strikeccy",
+    "pair": "currencypair ccypair fxpair cross",
+    "symbol": "contractsymbol optionsymbol occsymbol osisymbol occ osi",
     "last_trade": "lasttradedate lasttradetime",
 }
 # Names that often mean something else, and so give way to any other name for the column.
 _WEAK = {"underlying", "date", "tradedate", "yield", "dividend", "div", "years", *"sktrq"}
 _WEAK |= {"datetime", "timestamp", "time", "tenor", "exp", "pc", "contracttype", "downloaddate"}
 _STALE = _ALIASES["price"].split("midpoint ")[1].split()  # weak too, from the best to the worst
+# Names that count only where the column has no other, not even a weak one.
+_LAST_RESORTS = {"quote_date": ("effectivedate",), "spot": ("spotrate",)}
+# Beside these, any other expiry or maturity is the underlying's.
+_OPTION_EXPIRY = r"opt(?:ion)?s?(?:exp(?:iry|iration)?|maturity)(?:date)?"
 # Any other name with "bid" or "ask" in it is a weak one, unless it says what else it holds.
 _SIDES = {"bid": "bid", "ask": "(?<!m)ask(?!et)|offer"}
 _NO_PRICE = (
@@ -79,10 +89,12 @@ def find_columns(
     notes: Notes,
     *,
     first: bool = False,
+    settle: Callable[[str, Mapping[int, float]], int] | None = None,
 ) -> dict[str, int]:
     """The position of each wanted column that the header has. A flag beats a weak name.
 
-    Columns with an equal claim are an error, unless the `first` will do.
+    `ColumnReader.find` passes `settle`, which chooses among several columns by their cells.
+    Without it, those with an equal claim are an error, unless the `first` will do.
     """
     keys = [key_of(cell) for cell in header]
     if "rd" in keys:  # beside which it is not the risk-free rate
@@ -91,11 +103,12 @@ def find_columns(
     for name in wanted:
         ranks = {k: rank for k, key in enumerate(keys) if (rank := _rank(name, key))}
         ranks = {k: rank for k, rank in ranks.items() if rank > 1 or name not in flagged}
+        if settle and len(ranks) > 1:
+            found[name] = settle(name, ranks)
+            continue
         best = [k for k, rank in ranks.items() if rank == max(ranks.values())]
         if len(best) > 1 and not first:
-            rivals = " and ".join(f"{quoted(header[k])} ({k + 1})" for k in best)
-            advice = f"choose by name or number, as in {name_column(name, str(best[0] + 1))}"
-            raise FileError(f"the columns {rivals} could each be {name}; {advice}")
+            raise undecided(name, header, best)
         if best:
             found[name] = best[0]
             if len(ranks) > 1:
@@ -103,6 +116,13 @@ def find_columns(
             elif ranks[best[0]] <= 1 and len(keys[best[0]]) > 1:
                 notes.append(f"took the column {quoted(header[best[0]])} as {name}")
     return found
+
+
+def undecided(name: str, header: Sequence[str], positions: Sequence[int]) -> FileError:
+    """The error for columns with an equal claim to one field."""
+    rivals = " and ".join(f"{quoted(header[k])} ({k + 1})" for k in sorted(positions)[:8])
+    advice = f"choose by name or number, as in {name_column(name, str(positions[0] + 1))}"
+    return FileError(f"the columns {rivals} could each be {name}; {advice}")
 
 
 def find_underlying(header: Sequence[str], cells: pl.DataFrame) -> int | None:
@@ -150,6 +170,11 @@ def says_percent(cell: str) -> bool:
     return re.search(_PERCENT, cell.casefold()) is not None
 
 
+def says_basis_points(cell: str) -> bool:
+    """Whether a column's name gives its unit as basis points."""
+    return re.search(r"\b(?:bps?|basis points)\b", cell.casefold()) is not None
+
+
 def says_money(cell: str) -> bool:
     """Whether a column's name gives its unit as a currency."""
     return re.search("[$€£¥]", cell) is not None
@@ -170,6 +195,10 @@ def key_of(cell: str) -> str:
 @lru_cache(maxsize=2**14)
 def _rank(name: str, key: str) -> float:
     """How well a key names a column: 3 as ours, 2 as a synonym, up to 1 weakly, 0 not at all."""
+    if name == "expiry" and re.fullmatch(_OPTION_EXPIRY, key):
+        return 4
+    if key in _LAST_RESORTS.get(name, ()):
+        return 0.5
     if key == name.replace("_", "").casefold():
         return 3
     if name == "price" and key in _STALE:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import polars as pl
 
+from jaxmellin.files.cells.ticks import in_ticks
 from jaxmellin.files.dialect import Clues, DecimalMark
 from jaxmellin.files.errors import AmbiguityError, quoted
 from jaxmellin.spelling import setting
@@ -42,7 +43,13 @@ def parse_numbers(
         n: c if c.count() else c.clear().cast(pl.Float64).clear(len(c)) for n, c in columns.items()
     }
     readings = {name: _readings(c) for name, c in columns.items() if not c.dtype.is_numeric()}
-    shown = (clues or Clues()).marks
+    clues = clues or Clues()
+    for name, found in in_ticks(columns, mark, place, clues).items():
+        value = pl.when(found["is_ticks"]).then(found["value"])
+        readings[name] = readings[name].with_columns(
+            value.otherwise(each).alias(each) for each in ("point", "comma")
+        )
+    shown = clues.marks
     for name, frame in readings.items():
         shown.setdefault(name, set()).update(_marks_shown(frame))
     in_file = set().union(*shown.values())
@@ -53,7 +60,7 @@ def parse_numbers(
             continue
         point, comma, percent = readings[name].get_columns()
         if mark:
-            values = point if mark == "point" else comma
+            values = comma if mark == "comma" else point
         else:
             marks = shown[name] or in_file
             doubtful = (point != comma).fill_null(False)

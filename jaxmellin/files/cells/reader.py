@@ -1,13 +1,11 @@
 """Turn a table's columns, or the flags that stand in for them, into values."""
 
-import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import polars as pl
 
-from jaxmellin.engines.selection import styles
-from jaxmellin.files.cells import columns, dates, times
+from jaxmellin.files.cells import columns, dates, rivals, ticks, times
 from jaxmellin.files.cells.nouns import contract_columns
 from jaxmellin.files.cells.numbers import ParsedNumbers, parse_numbers, tidy
 from jaxmellin.files.cells.units import (
@@ -17,17 +15,14 @@ from jaxmellin.files.cells.units import (
     unit_advice,
     units_read,
 )
+from jaxmellin.files.cells.words import choices, match_words, words_of
 from jaxmellin.files.dialect import Clues, DateOrder, Dialect
 from jaxmellin.files.errors import AmbiguityError, FileError, SettingError, bad_setting, quoted
 from jaxmellin.files.notes import Notes
 from jaxmellin.files.table import Table
-from jaxmellin.kinds import Dates, Flag
+from jaxmellin.kinds import Dates
 from jaxmellin.spelling import name_column, setting, setting_name
 
-# Other spellings of the words that a column can hold.
-_SPELLINGS = {"american": "a am amer", "european": "e eu eur euro", "bermudan": "bermuda berm b"}
-_SPELLINGS |= {"perpetual": "perp", "digital": "binary", "call": "c calls ce ca"}
-_SPELLINGS |= {"put": "p puts pe pa", "true": "yes y t 1", "false": "no n f 0"}
 _MISSING = "-|--|–|—|.|n/a|#n/a|#n/a n/a|na|nan|null|none|<empty>".split("|")
 _TIMES = {"quote_date": "quote_time", "expiry": "expiry_time"}
 
@@ -47,6 +42,24 @@ class ColumnReader:
     # or passed over, where its name alone does not say.
     units: dict[str, dict[str, None]] = field(default_factory=dict)
     reasons: dict[int, str] = field(default_factory=dict)
+    given: dict[str, str] = field(default_factory=dict)  # the stand-ins, as they were written
+    derived: dict[str, pl.Series] = field(default_factory=dict)  # cells that symbols give
+
+    def find(
+        self, header: Sequence[str], wanted: Iterable[str], flagged: Container[str] = ()
+    ) -> None:
+        """Add the positions of the `wanted` fields. The cells settle rivals for one of them."""
+
+        def settle(name: str, ranks: Mapping[int, float]) -> int:
+            choice = rivals.settle(name, ranks, self.table, self.dialect, self.clues, self.notes)
+            self.reasons |= choice.reasons
+            return choice.position
+
+        self.positions |= columns.find_columns(header, wanted, flagged, self.notes, settle=settle)
+
+    def title(self, name: str) -> str:
+        """The file's own name for a field's column; empty if it has none."""
+        return self.table.header[self.positions[name]] if name in self.positions else ""
 
     def met(self, name: str, unit: str) -> None:
         """Record a unit in which some cells of a field were read."""
@@ -55,13 +68,13 @@ class ColumnReader:
     def add_stand_ins(self, given: Mapping[str, str]) -> None:
         """Check each flag, and restate it in a form that no dialect reads differently."""
         for name, text in given.items():
-            self.stand_ins[name] = self._restated(name, text)
+            self.stand_ins[name], self.given[name] = self._restated(name, text), text
             if name in self.positions:
                 self.notes.append(f"the file has {name}, so {setting(name)} only fills blank cells")
 
     def has(self, name: str) -> bool:
-        """Whether a column or a flag gives `name`."""
-        return name in self.positions or name in self.stand_ins
+        """Whether a column, a symbol or a flag gives `name`."""
+        return name in self.positions or name in self.stand_ins or name in self.derived
 
     def check_widths(self) -> None:
         """Refuse the rows whose cells may have shifted."""
@@ -100,9 +113,9 @@ class ColumnReader:
     def _restated(self, name: str, text: str) -> str:
         """A stand-in's text in a form that every dialect reads alike. A bad one is an error."""
         cell = pl.Series([text])
-        if _words_of(name):
-            if _match_words(name, cell)[0] is None:
-                raise bad_setting(name, f"must be {_choices(name)}, not {quoted(text)}")
+        if words_of(name):
+            if match_words(name, cell)[0] is None:
+                raise bad_setting(name, f"must be {choices(name)}, not {quoted(text)}")
             return text
         if isinstance(contract_columns().get(name), Dates):
             return text
@@ -135,7 +148,7 @@ class ColumnReader:
     def cells(self, name: str) -> pl.Series:
         """A column as the file has it; all null if it has none."""
         if name not in self.positions:
-            return self.table.nulls()
+            return self.derived[name] if name in self.derived else self.table.nulls()
         cells = self.table.cells.to_series(self.positions[name])
         if cells.dtype.is_nested() or cells.dtype in (pl.Binary, pl.Duration, pl.Object):
             raise FileError(f"the column {name} holds {cells.dtype}, not numbers, text or dates")
@@ -167,10 +180,10 @@ class ColumnReader:
         """A column of keywords, each in its full spelling. The `needed` rows must have one."""
         cells = self.cells(name).cast(pl.String).fill_null("")
         distinct = cells.unique()
-        meanings = _match_words(name, tidy(distinct).fill_null(self.stand_ins.get(name, "")))
+        meanings = match_words(name, tidy(distinct).fill_null(self.stand_ins.get(name, "")))
         words = cells.replace_strict(distinct, meanings, return_dtype=pl.String)
         words = words if otherwise is None else words.fill_null(otherwise)
-        self.demand(name, words.is_null() & needed, _choices(name))
+        self.demand(name, words.is_null() & needed, choices(name))
         return words
 
     def stamps(self, name: str) -> pl.Series:
@@ -228,6 +241,14 @@ class ColumnReader:
         found = parse_numbers(cells, self.dialect.decimal, table.separator, table.place, self.clues)
         for name, parsed in found.items():
             self._record_meaning(name, parsed.values)
+            if (
+                ticks.has_apostrophes(cells[name])
+                and (parsed.values.filter(cells[name].str.contains(r"['’]\d+$")) % 1 > 0).any()
+            ):
+                self.met(name, "32nds or eighths")
+                self.notes.append(
+                    f"in {name}, an apostrophe marks 32nds, or eighths if one digit follows"
+                )
         return found
 
     def number(
@@ -241,7 +262,7 @@ class ColumnReader:
 
     def _in_decimals(self, name: str, parsed: ParsedNumbers) -> pl.Series:
         """A column with percentages resolved. Cells of money or of doubtful unit get a problem."""
-        title = self.table.header[self.positions[name]] if name in self.positions else ""
+        title = self.title(name)
         if limits := decimal_limits(name):
             if columns.says_money(title):
                 clash = f"the column {quoted(title)} holds money, but {name} is a rate"
@@ -252,7 +273,7 @@ class ColumnReader:
         place = self.table.place
         values, doubtful = in_decimals(name, parsed, self.dialect, title, place, self.clues)
         for unit in units_read(name, parsed, values):
-            self.met(name, unit)
+            self.met(name, "basis points" if limits and columns.says_basis_points(title) else unit)
         if limits and doubtful.any():
             self.complain(doubtful, f"{name} above {limits[1]} {unit_advice(name)}")
         return values
@@ -268,25 +289,3 @@ def _date_form(texts: pl.Series, moments: pl.DataFrame) -> str:
     row = moments["date"].is_not_null().arg_true()[0]
     text, day = texts[row], str(moments["date"][row])
     return "dates" if str(text).startswith(day) else f"dates, {quoted(text)} being {day}"
-
-
-def _words_of(name: str) -> Sequence[str]:
-    """The words that a column can hold, the commonest first; none if it is not one of words."""
-    if name == "style":
-        return [*(x for x in _SPELLINGS if x in styles()), *sorted(styles().keys() - _SPELLINGS)]
-    return kind.words if isinstance(kind := contract_columns().get(name), Flag) else ()
-
-
-def _match_words(name: str, cells: pl.Series) -> pl.Series:
-    """The word that each cell spells, among those of the column `name`, or null."""
-    spellings = {word: [word, *_SPELLINGS.get(word, "").split()] for word in _words_of(name)}
-    meanings = {spelling: word for word, each in spellings.items() for spelling in each}
-    distinct = cells.drop_nulls().unique()
-    found = {cell: meanings.get(re.sub("[ _]", "-", cell.lower())) for cell in distinct}
-    return cells.replace_strict(found, default=None, return_dtype=pl.String)
-
-
-def _choices(name: str) -> str:
-    """The words that a column can hold, listed for a message."""
-    *others, last = _words_of(name)
-    return f"{', '.join(others)} or {last}"

@@ -11,12 +11,17 @@ from jaxmellin.spelling import setting_name
 
 # These are for those files, and the others for the main one.
 OF_DIVIDENDS = ("ex_date", "amount", "fraction")
-OF_CURVES = ("tenor", "zero_rate", "discount")
+OF_CURVES = ("tenor", "zero_rate", "discount", "compounding")
 
 
 def renamed(table: Table, dialect: Dialect, known: Collection[str]) -> Table:
     """The table with its `aliases`. `known` has the names that its reader takes."""
+    # Any column can be left out by its own name.
+    left_out = [ours for ours, theirs in dialect.columns if not theirs and ours not in known]
+    waived = {k: "" for ours in left_out for k in _places(table.header, ours)}
     for ours, theirs in dialect.columns:
+        if not theirs and _places(table.header, ours):
+            continue
         if ours not in (*known, *OF_DIVIDENDS, *OF_CURVES):
             raise bad_setting("columns", f"takes {', '.join(sorted(known))}; not {quoted(ours)}")
         if ours in known and theirs and not _places(table.header, theirs):
@@ -24,7 +29,8 @@ def renamed(table: Table, dialect: Dialect, known: Collection[str]) -> Table:
             lacking = f"the file has no column {quoted(theirs)}, but {has}"
             raise SettingError(f"{setting_name('columns')}: {lacking}")
     own = [pair for pair in dialect.columns if pair[0] in known]
-    return dataclasses.replace(table, aliases=_aliases(table.header, own)) if own else table
+    aliases = waived | (_aliases(table.header, own) if own else {})
+    return dataclasses.replace(table, aliases=aliases) if aliases else table
 
 
 def for_side_file(dialect: Dialect, names: Collection[str]) -> Dialect:

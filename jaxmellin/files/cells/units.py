@@ -50,6 +50,10 @@ def in_decimals(
     none = percent & False
     if unit_of(name) in ("money", "years"):
         return values.set(percent, None), none
+    if unit_of(name) == "vol" and columns.says_basis_points(title):
+        raise FileError(f"the column {quoted(title)} holds normal vols, but {name} is lognormal")
+    if unit_of(name) == "rate" and columns.says_basis_points(title):
+        return values.zip_with(percent, values / 10_000), none
     unit = getattr(dialect, f"{unit_of(name)}_unit") if (limits := decimal_limits(name)) else None
     unit = unit or ("percent" * columns.says_percent(title))
     if unit or not limits:

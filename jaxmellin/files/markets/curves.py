@@ -100,7 +100,9 @@ def read_curves(
 
 def _parse(table: Table, dialect: Dialect, notes: Notes) -> dict[str, pl.DataFrame]:
     """One table's pillars, by the field that they are of."""
-    positions = columns.find_columns(table.names, ["tenor", "days", *_FIELDS], (), notes)
+    reader = ColumnReader(table, {}, dialect, notes)
+    reader.find(table.names, ["tenor", "days", *_FIELDS])
+    positions = reader.positions
     term = "tenor" if "tenor" in positions else "days"
     if {"zero_rate", "discount"} <= positions.keys():
         notes.append("the curve's discount factors were taken, and not its rates")
@@ -111,7 +113,6 @@ def _parse(table: Table, dialect: Dialect, notes: Notes) -> dict[str, pl.DataFra
             "it needs a column of tenors, dates or years, and one of rate, discount_factor, "
             f"dividend_yield or vol; see {name_column('tenor')}, or likewise zero_rate or discount"
         )
-    reader = ColumnReader(table, positions, dialect, notes)
     reader.check_widths()
     dates = reader.moments(["tenor"])["tenor"]["date"]
     cells = {name: reader.cells(name) for name in (term, *names)}

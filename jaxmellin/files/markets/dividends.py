@@ -170,14 +170,15 @@ def _parse(table: Table, dialect: Dialect, notes: Notes) -> Calendar:
     for k, key in enumerate(map(columns.key_of, table.header)):
         if name_at is None and key in ("name", "company", "security", "instrument", "asset"):
             name_at = k
-    positions = columns.find_columns(columns.without(table.names, name_at), OF_DIVIDENDS, (), notes)
+    reader = ColumnReader(table, {}, dialect, notes)
+    reader.find(columns.without(table.names, name_at), [*OF_DIVIDENDS, "currency"])
+    positions = reader.positions
     needed = ["ex_date"] if "fraction" in positions else ["ex_date", "amount"]
     if missing := [name for name in needed if name not in positions]:
         raise FileError(f"no column for {' or '.join(missing)}; see {name_column(missing[0])}")
     if "amount" in positions and columns.says_percent(table.header[positions["amount"]]):
         advice = f"for a percentage, pass {name_column('fraction')}"
         raise FileError(f"the amounts must be money; {advice}")
-    reader = ColumnReader(table, positions, dialect, notes)
     reader.check_widths()
     cells = {name: reader.cells(name) for name in OF_DIVIDENDS}
     dates = reader.moments(["ex_date"])["ex_date"]["date"]
