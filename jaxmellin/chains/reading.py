@@ -149,7 +149,7 @@ def read_chain(
     rate: float | str | None = None,
     dividend_yield: float | str | None = None,
     style: str | None = None,
-    dividends: Origin | None = None,
+    dividends: Origin | Dividends | None = None,
     underlying: str | None = None,
     min_days: float | None = None,
     max_days: float | None = None,
@@ -174,14 +174,15 @@ def read_chain(
     side that is out of the money is kept.
 
     Args:
-        path: A vendor's download or a plain table of prices or vols: the path of a CSV, Excel or
-            Parquet file, a polars or pandas DataFrame, or a mapping of columns.
+        path: A vendor's download or a plain table of prices or vols: the path of a CSV, Excel, JSON
+            or Parquet file, a polars or pandas DataFrame, or a mapping of columns.
         date: The quote date, perhaps with a time. It chooses among a file's several.
         spot: The underlying's price. Like the next three, it overrides the file.
         rate: The continuously compounded rate, such as 0.05 or "5%".
         dividend_yield: The continuously compounded yield.
         style: "american" or "european".
-        dividends: A table of dividends by `ex_date`, `amount` or `fraction`, and any underlying.
+        dividends: A table of dividends by `ex_date`, `amount` or `fraction`, and any underlying;
+            or a `Dividends`, whose times are taken as they are.
         underlying: The one to take from a file of several.
         min_days: The nearest expiry to keep. The default is 7.
         max_days: The furthest expiry to keep. The default is 1,830.
@@ -216,7 +217,7 @@ def read_chain(
     flags = given(quote_date=date, spot=spot, rate=rate, dividend_yield=dividend_yield)
     flags |= given(style=style, underlying=underlying, expiry=expiry)
     notes = Notes()
-    calendar = read_dividends(dividends, dialect, notes)
+    calendar = read_dividends(as_table(dividends), dialect, notes)
     curves = read_curves(as_origins(curve), flags, dialect, notes)
     table = read_whole(path, header_score, dialect, notes, MOST_QUOTES)
     listing = parse_listing(table, flags, calendar, curves, dialect, notes)
@@ -228,6 +229,22 @@ def read_chain(
     for text in chain.warnings:
         warn(text)
     return chain
+
+
+def as_table(dividends: Origin | Dividends | None) -> Origin | None:
+    """One schedule of `Dividends` as a table, or None if it pays nothing. A table stays."""
+    if not isinstance(dividends, Dividends):
+        return dividends
+    fractions = 0.0 if dividends.fractions is None else dividends.fractions
+    parts = (
+        np.atleast_1d(np.asarray(x, float)) for x in (dividends.times, dividends.amounts, fractions)
+    )
+    times, amounts, shares = np.broadcast_arrays(*parts)
+    if times.ndim > 1:
+        raise ValueError(f"dividends must be one schedule, not an array of shape {times.shape}")
+    if not (pays := (amounts != 0) | (shares != 0)).any():
+        return None
+    return {"ex_date": times[pays], "amount": amounts[pays], "fraction": shares[pays]}
 
 
 def _clean(listing: Listing, windows: Windows) -> Chain:

@@ -90,6 +90,7 @@ REAL = {
 
 
 @pytest.mark.parametrize("name", REAL)
+@pytest.mark.filterwarnings("ignore:the forward drops")  # SPY goes ex the next day
 def test_real_downloads(name):
     chain, (day, spot, style, rate) = jm.read_chain(vendor_file("chains", name)), REAL[name]
     assert (str(chain.date), chain.style) == (day, style)
@@ -98,6 +99,7 @@ def test_real_downloads(name):
     assert len(chain.vols) > 250 and "unreadable" not in chain.dropped
 
 
+@pytest.mark.filterwarnings("ignore:the forward drops")  # SPY goes ex the next day
 def test_spx_and_spy_agree_at_the_money():
     def at_the_money(name):
         chain = jm.read_chain(vendor_file("chains", f"cboe_modern_{name}_2023-09-14.csv"))

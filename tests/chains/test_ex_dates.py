@@ -11,6 +11,7 @@ import jaxmellin as jm
 from benchmarks.chains import TODAY, cboe_text, quotes, smile
 from jaxmellin.chains.infer.drops import note_drop
 from jaxmellin.chains.infer.exercise import prices
+from jaxmellin.files.notes import Notes
 from tests.support import assert_close, vendor_file
 
 MINUTE = 1 / (24 * 60)  # in days
@@ -66,7 +67,7 @@ def test_a_chain_gives_the_market_and_the_vols_of_its_mids(path):
     assert_close(vols, smile(contract.strike, contract.expiry), atol=5e-4)
     kept = chain.quotes.filter(pl.col("dropped").is_null()).sort("expiry", "strike")
     assert_close(prices(contract, market, vols, "fast"), kept["bid"] + 0.02, atol=1e-4)
-    assert not any("drops" in note for note in chain.notes)
+    assert not chain.warnings
 
 
 def test_the_output_has_the_market_of_its_vols(path, run):
@@ -82,7 +83,8 @@ def test_the_output_has_the_market_of_its_vols(path, run):
 
 
 def test_a_dividend_that_was_not_given_is_told_of(path, run):
-    assert any("in 8 and 11 days" in n and "dividends=" in n for n in jm.read_chain(path).notes)
+    with pytest.warns(RuntimeWarning, match=r"in 8 and 11 days.*dividends="):
+        jm.read_chain(path)
     assert "unless you pass --dividends" in run("implied-vol", path, "--accuracy", "fast").err
 
 
@@ -103,11 +105,11 @@ def test_a_dividend_that_was_not_given_is_told_of(path, run):
     ],
 )
 def test_only_a_step_in_the_forwards_is_a_dividend(days, falls, has_cash, words):
-    times, levels, notes = np.r_[0, days] / 365, 100.0 - np.r_[0, falls], []
+    times, levels, notes = np.r_[0, days] / 365, 100.0 - np.r_[0, falls], Notes()
     note_drop(times, levels, np.full(len(times), 0.02), notes, has_cash=has_cash)
-    assert words in notes[0] if words else not notes
-    note_drop(times, levels, np.ones(len(times)), notes := [], has_cash=has_cash)
-    assert not notes
+    assert words in notes.warnings[0] if words else not notes.warnings
+    note_drop(times, levels, np.ones(len(times)), notes := Notes(), has_cash=has_cash)
+    assert not notes.warnings
 
 
 def test_spy_on_the_eve_of_its_ex_date(run, tmp_path):

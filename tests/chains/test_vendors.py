@@ -322,6 +322,7 @@ REAL = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:the forward drops")  # AAPL and SPY do pay dividends
 @pytest.mark.parametrize("name", REAL)
 def test_real_downloads(name):
     day, spot, flags = REAL[name]

@@ -73,7 +73,12 @@ def drop_unusable(rows: pl.DataFrame, notes: Notes) -> pl.DataFrame:
     rank = (ask - bid).fill_null(0).rank("ordinal").over("expiry", "strike", "is_call", KEPT)
     rows = drop(rows, "duplicate", rank > 1)
     if count := (rows["dropped"] == "duplicate").sum():
-        notes.append(
+        # Quotes from several exchanges overlap, where those of several moments need not.
+        live = rows.filter(KEPT | (pl.col("dropped") == "duplicate"))
+        apart = bid.fill_null(vol).max() > ask.fill_null(vol).min()
+        clashes = live.group_by("expiry", "strike", "is_call").agg(apart=apart)["apart"]
+        tell = notes.warn if 4 * clashes.sum() > count else notes.append
+        tell(
             f"{count:,} quotes repeat a contract, whose tightest was kept; if the file joins "
             f"snapshots, name their column with {name_column('quote_date')}"
         )

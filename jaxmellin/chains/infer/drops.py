@@ -42,7 +42,7 @@ def note_drop(
     else:
         finding = f"the forward drops by about {size:.3g} {when}, as for a cash dividend by then"
         advice = f"the forwards and vols near it are off unless you pass {remedy}"
-    notes.append(f"{finding}; {advice}" + f" (or see {setting('spot')})" * (k == 0))
+    notes.warn(f"{finding}; {advice}" + f" (or see {setting('spot')})" * (k == 0))
 
 
 def note_spot(spot: float, solved: float, notes: Notes) -> None:

@@ -73,6 +73,7 @@ def infer_curves(listing: Listing, usable: pl.DataFrame) -> InferredMarket:
     if np.isnan(known.rate).any():
         rates.report(known.expiry, found.rate_errors, listing.notes, american=listing.american)
     listing.notes.take(notes)
+    sanity.check_carry(found.curves, found.rate_errors, listing)
     return found
 
 

@@ -1,8 +1,9 @@
-"""Refuse a chain whose numbers contradict each other, since its vols would be wrong unnoticed."""
+"""Refuse or doubt a chain whose numbers disagree, since its vols would be wrong unnoticed."""
 
 import numpy as np
 import polars as pl
 
+from jaxmellin.calibration.curves import Curves
 from jaxmellin.chains.parse.listing import Listing
 from jaxmellin.files.errors import FileError
 from jaxmellin.files.notes import Notes
@@ -10,6 +11,8 @@ from jaxmellin.spelling import name_column, setting
 
 # How far a column may vary within an expiry: the first two in logs.
 _LEEWAY = {"spot": 0.02, "forward": 0.02, "rate": 0.002, "dividend_yield": 0.002}
+_LOW_RATE, _HIGH_RATE = -0.05, 0.25
+_SPOT_LEEWAY = 0.05  # in logs, for a spot of another moment or one large dividend
 
 
 def check_one_market(quotes: pl.DataFrame) -> None:
@@ -41,6 +44,30 @@ def check_spot(expiry: np.ndarray, spot: float, fitted: np.ndarray) -> None:
         raise FileError(f"the quotes imply {clash}; see {setting('spot')}")
 
 
+def check_carry(curves: Curves, rate_errors: np.ndarray, listing: Listing) -> None:
+    """Warn of an inferred rate, or a yield between the spot and a forward, that no market has."""
+    expiry, rate = curves.expiries, -np.log(curves.discounts) / curves.expiries
+    beyond = np.maximum(rate - _HIGH_RATE, _LOW_RATE - rate) - 3 * rate_errors
+    if (beyond := np.where(rate_errors > 0, beyond, 0)).max() > 0:
+        k = beyond.argmax()
+        listing.notes.warn(
+            f"the quotes imply a rate of {rate[k]:.0%} at {365 * expiry[k]:.3g} days; check the "
+            f"expiries and the units of the prices, or pass {setting('rate')}"
+        )
+    # A future, or an index of vol, cannot be held until the expiry.
+    is_held = not listing.layout.on_futures and listing.underlying not in ("VIX", "SPIKE", "VOLQ")
+    worth = listing.cash.gross(curves.forwards * curves.discounts, expiry, rate)
+    paid = np.log(curves.spot / worth)
+    beyond = abs(paid) - _SPOT_LEEWAY - _HIGH_RATE * expiry
+    if is_held and "dividend_yield" not in listing.flags and beyond.max() > 0:
+        k = beyond.argmax()
+        listing.notes.warn(
+            f"a spot of {curves.spot:.6g} and a forward of {curves.forwards[k]:.6g} at "
+            f"{365 * expiry[k]:.3g} days imply a yield of {paid[k] / expiry[k]:.0%}; "
+            f"see {setting('spot')}"
+        )
+
+
 def check_forwards(
     expiry: np.ndarray, stated: np.ndarray, fitted: np.ndarray, listing: Listing, notes: Notes
 ) -> None:
@@ -54,4 +81,4 @@ def check_forwards(
             leave_out = f"leave the column out, as in {name_column('forward', '')}"
             advice = f"pass {setting('dividend_yield')}, or {leave_out}"
             raise FileError(f"the file's forward or dividend column gives {clash}; {advice}")
-        notes.append(f"the flags give {clash}")
+        notes.warn(f"the flags give {clash}")

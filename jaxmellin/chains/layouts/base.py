@@ -8,6 +8,7 @@ import polars as pl
 from jaxmellin.chains.parse import clock, straddles, titles
 from jaxmellin.files.cells import symbols, times
 from jaxmellin.files.cells.columns import key_of
+from jaxmellin.files.cells.numbers import tidy
 from jaxmellin.files.cells.reader import ColumnReader
 from jaxmellin.files.cells.roots import EUROPEAN_ROOTS
 from jaxmellin.files.dialect import DateOrder, Dialect
@@ -33,6 +34,7 @@ class Layout:
     listed = True  # whether it has the trading hours and the roots of the US
     zone = times.NEW_YORK
     quoted_at = settles = clock.CLOSE  # unless the file or the root says otherwise
+    stamps_lag = False  # whether a quote's time is that of its last change, and not the download's
     assumes_hour = False  # whether `settles` is a guess
     opens = clock.OPEN  # on an ex-date, quotes from then on are without the dividend
     thousandths = False  # whether its column of strikes may be in them
@@ -45,6 +47,8 @@ class Layout:
     def __init__(self, table: Table, dialect: Dialect, notes: Notes) -> None:
         self.dialect, self.notes = dialect, notes
         self.date_order = dialect.date_order or self.date_order
+        self.file_width = len(table.header)
+        self.own_columns: dict[int | None, str] = {}  # what the vendor's own were read as
         self.table, found = titles.split_off(table, notes)
         self.titles = titles.Titles(found, self.table.lines)
         self.table = self.reshape(self.table)
@@ -76,6 +80,13 @@ class Layout:
     def our_name(self, cell: str) -> str:
         """Our name for one of the vendor's columns. An empty name hides the column."""
         return self.renamed.get(key_of(cell), cell)
+
+    def own_column(self, key: str, meaning: str) -> pl.Series | None:
+        """The tidied cells of a vendor's own column, if the table has it, which is read so."""
+        if key not in (keys := [*map(key_of, self.table.names)]):
+            return None
+        self.own_columns[keys.index(key)] = meaning
+        return tidy(self.table.cells.to_series(keys.index(key)))
 
     def roots(self) -> pl.Series:
         """Each quote's root, where neither a symbol nor a column gives it."""

@@ -69,12 +69,13 @@ def find(layout: Layout, given: Mapping[str, str]) -> ChainColumns:
     beaten |= {"domestic_rate"} if "rate" in given else set()
     beaten |= {"foreign_rate", "borrow_rate"} if "dividend_yield" in given else set()
     wanted = [name for name in wanted if name not in beaten]
-    positions = columns.find_columns(header, wanted, (), notes)
-    if "expiry" in given and (at is not None or {"expiry", "days"} & positions.keys()):
+    reader = ColumnReader(table, {}, layout.dialect, notes)
+    reader.find(header, wanted)
+    if "expiry" in given and (at is not None or {"expiry", "days"} & reader.positions.keys()):
         advice = f"to choose some, see {setting('max_days')}"
         raise bad_setting("expiry", f"is for a file without expiries; {advice}")
 
-    reader = ColumnReader(table, positions, layout.dialect, Notes())
+    reader.notes = Notes()
     reader.add_stand_ins({name: text for name, text in given.items() if name != "underlying"})
     if "spot" in given and not 0 < float(reader.stand_ins["spot"]) < float("inf"):
         raise bad_setting("spot", f"must be positive, not {quoted(given['spot'])}")

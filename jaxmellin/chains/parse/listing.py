@@ -10,12 +10,16 @@ import polars as pl
 from jaxmellin.chains.clean.cleaning import KEPT
 from jaxmellin.chains.layouts import layout_of
 from jaxmellin.chains.layouts.base import Layout
-from jaxmellin.chains.parse import finding, snapshots, timing, underlyings
+from jaxmellin.chains.parse import apart, finding, reshaping, snapshots, timing, underlyings
 from jaxmellin.chains.parse.finding import ChainColumns, QuoteKind
 from jaxmellin.chains.parse.snapshots import Snapshot
 from jaxmellin.files.books import carry
+from jaxmellin.files.cells import sense
 from jaxmellin.files.cells.account import account
+from jaxmellin.files.cells.columns import header_score, underlying_name
+from jaxmellin.files.cells.numbers import ParsedNumbers
 from jaxmellin.files.cells.renaming import renamed
+from jaxmellin.files.cells.roots import EUROPEAN_ROOTS
 from jaxmellin.files.dialect import Dialect
 from jaxmellin.files.errors import FileError, bad_setting
 from jaxmellin.files.markets.curves import CurveFiles, average
@@ -45,6 +49,7 @@ class Listing:
     cash: Cash
     flags: Collection[str]  # the names of those that were given
     notes: Notes
+    stated: Collection[str] = ()  # the fields that a column of the file gives as they are
 
     def describe(self) -> str:
         """How the file was understood."""
@@ -70,13 +75,15 @@ def parse_listing(
     reader.check_widths()
     asked = timing.asked_for(reader, layout)
     has_expiry = found.has_symbols or reader.has("expiry") or reader.has("days")
+    if not (found.has_symbols or {"expiry", "days"} & reader.positions.keys()):
+        apart.refuse_months(layout.table)
     if not has_expiry and not timing.supply_expiry(reader, layout, asked):
         advice = f"pass {setting('expiry')}, or {name_column('expiry')}"
         needs.append(f"the file does not give the expiry; {advice}")
     stated = timing.read_column(reader, layout, "expiry", named["date"])
     dates = stated.dt.date().fill_null(named["date"])
     numbers = reader.numbers([*finding.NUMERIC, *finding.VALUES[kind]], dates.is_not_null())
-    rows = _identified(finding.quotes(found, numbers), found, dates)
+    rows = _identified(finding.quotes(found, numbers), found, dates, given.get("underlying"))
 
     stamps = timing.stamps(reader, layout, rows)
     snapshot = snapshots.choose(stamps, rows["contract"], asked, needs)
@@ -88,8 +95,11 @@ def parse_listing(
     timed = snapshot.moment is not None and snapshot.moment.time() != time()
     settlement = timing.Settlement(moment, dates, timing.hours(reader, layout, rows, stated, timed))
     rows = rows.with_columns(expiry=settlement.years(reader, numbers))
+    own_fields = set(reader.positions)
     if layout.thousandths if "strike" in reader.positions else named["in_doubt"].any():
-        rows = rows.with_columns(strike=_strikes_in_money(rows, notes))
+        strikes = _strikes_in_money(rows, notes)
+        own_fields -= set() if strikes.equals(rows["strike"]) else {"strike"}
+        rows = rows.with_columns(strike=strikes)
     day = moment.date() if moment else None
     if curves:
         rows = _on_curves(rows, curves, day, needs)
@@ -105,14 +115,17 @@ def parse_listing(
     if problem.count():
         first = problem.is_not_null().arg_true()[0]
         place = layout.table.place(first)
-        notes.append(f"the first unreadable quote is at {place}: {problem[first]}")
+        # A few are as likely to be totals or futures, and losing them changes little.
+        tell = notes.warn if 20 * problem.count() > len(problem) else notes.append
+        tell(f"the first unreadable quote is at {place}: {problem[first]}")
     kept = rows.filter(KEPT)
     unreadable = pl.when(problem.is_not_null()).then(pl.lit("unreadable")).otherwise("dropped")
     rows = rows.with_columns(dropped=unreadable, problem=problem)
+    _check(found, rows, numbers)
     cash = NO_CASH
     if calendar:
         # An option's root can differ from the name of its underlying.
-        family = kept["owner"].replace(underlyings.EUROPEAN_ROOTS)
+        family = kept["owner"].replace(EUROPEAN_ROOTS)
         own = [given.get("underlying"), *kept["name"].head(1), *family.head(1)]
         entries = calendar.of_one([name for name in own if name])
         times = settlement.ex_times(entries, layout, kept["expiry"])
@@ -122,18 +135,48 @@ def parse_listing(
         notes.append(f"{len(cash.times)} dividends fall before the last expiry{when}")
     flags = {*given, *(curves.pillars if curves else ())}
     underlying = underlyings.sole(kept["owner"], kept["name"], given.get("underlying"))
-    account(reader, "chain", found.others, layout.names)
-    return Listing(layout, rows, kind, american, day, underlying, cash, flags, notes)
+    _account(found)
+    return Listing(layout, rows, kind, american, day, underlying, cash, flags, notes, own_fields)
 
 
-def _identified(rows: pl.DataFrame, found: ChainColumns, dates: pl.Series) -> pl.DataFrame:
+def _check(found: ChainColumns, rows: pl.DataFrame, numbers: Mapping[str, ParsedNumbers]) -> None:
+    """Check that the kept quotes are of one chain, and that their market makes sense."""
+    reader, layout, kept = found.reader, found.layout, rows.with_row_index().filter(KEPT)
+    read = {*reader.positions.values(), *found.others, *layout.own_columns}
+    apart.check(layout.table.with_rows(kept["index"]), read, kept["contract"], layout.notes)
+    level = kept.select(pl.coalesce("forward", "spot").median()).item()
+    sense.check_strikes(reader, pl.repeat(level or 0.0, len(kept), eager=True), kept["strike"])
+    for name in ("rate", "dividend_yield"):
+        sense.check_rate(reader, name, numbers[name])
+
+
+def _account(found: ChainColumns) -> None:
+    """Say what each of the file's columns was read as."""
+    reader, layout = found.reader, found.layout
+    for k, name in enumerate(layout.names):
+        if k in layout.own_columns:
+            reader.reasons[k] = "the vendor's name for it"
+        elif (
+            found.has_symbols
+            and k not in reader.positions.values()
+            and header_score(["expiry"], [name])
+        ):
+            reader.reasons[k] = "only carried along, since the symbols give the expiry"
+    account(reader, "chain", found.others | layout.own_columns, layout.names)
+    reshaping.account_for_file(layout.notes, "chain", layout.table, layout.file_width)
+
+
+def _identified(
+    rows: pl.DataFrame, found: ChainColumns, dates: pl.Series, chosen: str | None
+) -> pl.DataFrame:
     """Add each quote's `root`, its underlying's `name` and `owner`, and its `contract`'s number."""
     named, names, layout = found.named, found.names, found.layout
     roots = named["root"].fill_null(found.roots).fill_null(layout.roots())
     rows = rows.with_columns(
         expiry_date=dates,
         root=roots,
-        name=names,
+        # The underlying that was chosen is that of a file which names none.
+        name=names.fill_null(layout.where(roots.is_null(), underlying_name(chosen or ""))),
         owner=layout.underlyings(names, named["root"].fill_null(names).fill_null(roots)),
         named=named["strike"].set(named["in_doubt"].fill_null(False), None),
         term=found.reader.cells("expiry").cast(pl.String).set(dates.is_not_null(), None),
@@ -225,7 +268,7 @@ def _strikes_in_money(rows: pl.DataFrame, notes: Notes) -> pl.Series:
     else:
         scaled = np.median(kept["strike"]) > 10_000
         advice = f"see {setting('spot')}"
-        notes.append(f"neither a spot nor the prices show the unit of the strikes; {advice}")
+        notes.warn(f"neither a spot nor the prices show the unit of the strikes; {advice}")
     if not scaled:
         return strike
     notes.append("the strikes were read as thousandths")

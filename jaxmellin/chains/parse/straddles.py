@@ -6,6 +6,7 @@ from collections import defaultdict
 
 import polars as pl
 
+from jaxmellin.chains.parse import reshaping
 from jaxmellin.files.cells import columns, symbols
 from jaxmellin.files.cells.columns import key_of
 from jaxmellin.files.notes import Notes
@@ -48,7 +49,11 @@ def stack_columns(table: Table, sides: Sides, shared: list[int]) -> Table:
     quoted = [k for name, k in pairs if columns.header_score(["bid", "ask"], [name])]
     reached = twice.widths > max(quoted or [k for _, k in pairs])
     aliases = {new: table.aliases[k] for new, k in enumerate(shared) if k in table.aliases}
-    return dataclasses.replace(stacked, widths=reached * stacked.widths, aliases=aliases)
+    stacked = dataclasses.replace(stacked, widths=reached * stacked.widths, aliases=aliases)
+    sources = [{k: ""} for k in shared] + [{}] * adds_type
+    calls, puts = sides
+    sources += [{calls[name]: "for the calls", puts[name]: "for the puts"} for name in calls]
+    return reshaping.made_from(table, stacked, sources)
 
 
 def _marked(header: list[str], *, bare: bool) -> Sides:

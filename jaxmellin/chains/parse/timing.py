@@ -16,7 +16,7 @@ from jaxmellin.files.cells import columns, times
 from jaxmellin.files.cells.dates import holds_dates, parse_moment
 from jaxmellin.files.cells.numbers import ParsedNumbers
 from jaxmellin.files.cells.reader import ColumnReader
-from jaxmellin.files.cells.roots import MORNING_ROOTS
+from jaxmellin.files.cells.roots import MORNING_INDEXES, MORNING_ROOTS
 from jaxmellin.files.errors import FileError, quoted
 from jaxmellin.files.notes import Notes
 from jaxmellin.spelling import name_column, setting
@@ -104,10 +104,14 @@ def stamps(reader: ColumnReader, layout: Layout, rows: pl.DataFrame) -> pl.Serie
         is_vague = not columns.names_plainly(header, "quote_date")
         if is_vague and layout.listed and _is_of_contract(found, rows):
             reader.notes.append("the column of dates varies by contract, so it is no quote date")
+            reader.reasons[reader.positions.pop("quote_date")] = "not read: it varies by contract"
             return found.clear(len(found))
+        if layout.stamps_lag and not snapshots.repeats(rows["contract"], found).any():
+            latest = pl.col("at").max().over("expiry_date")  # a reply can be of one expiry
+            return rows.with_columns(at=found).select(latest).to_series()
         return found
     if reader.cells("quote_date").count():
-        reader.notes.append("the column for quote_date holds no date that can be read")
+        reader.notes.warn("the column for quote_date holds no date that can be read")
     if (own := layout.stamps()) is not None:
         return own
     has_repeats = rows["contract"].is_duplicated().any()
@@ -195,8 +199,9 @@ def hours(
 ) -> pl.Series:
     """When each option settles. The file's own `stated` hours count if the quotes are `timed`."""
     dates, roots = rows["expiry_date"], rows["root"]
-    morning = roots.is_in(MORNING_ROOTS).fill_null(False)
-    if (flags := reader.by_key("amsettlement")) is not None:
+    morning = roots.is_in(MORNING_ROOTS).fill_null(rows["name"].is_in(MORNING_INDEXES))
+    morning = morning.fill_null(False)
+    if (flags := layout.own_column("amsettlement", "settlement")) is not None:
         morning = (flags.cast(pl.Float64, strict=False) == 1).fill_null(morning)
     opens, closes = map(clock.hour_of, (clock.OPEN, layout.settles))
     usual = closes - morning.cast(pl.Float64) * (closes - opens)
@@ -210,7 +215,8 @@ def hours(
     usual -= 24 * saturday.fill_null(False).cast(pl.Float64)
     own = _hours_from(dates, stated)
     own = own.set((own == 0).fill_null(False) | (not timed), None)
-    if timed and not flag and layout.assumes_hour and (own.is_null() & roots.is_null()).any():
+    is_assumed = own.is_null() & roots.is_null() & ~morning
+    if timed and not flag and layout.assumes_hour and is_assumed.any():
         expiries.note_assumed_hour(reader, 3600 * closes, layout.zone)
     return own.fill_null(usual)
 

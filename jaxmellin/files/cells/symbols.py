@@ -38,6 +38,11 @@ LISTED = (
         date=(pl.col("year") + _MONTH + pl.col("day")).str.to_date("%y%m%d", strict=False),
         is_call=pl.col("month") < "M",
     ),
+    # XYZ_062025C100, with the month first, as TD Ameritrade and Schwab have written it.
+    Notation(
+        rf"^\$?{ROOT}_(?P<day>\d{{6}})(?P<type>[CP])(?P<strike>\d+(?:\.\d+)?)$",
+        date=pl.col("day").str.to_date("%m%d%y", strict=False),
+    ),
 )
 
 

@@ -7,18 +7,26 @@ such as the underlying's price, goes into each of its rows that lacks a value of
 import json
 import re
 from collections.abc import Iterator
-from functools import cache
 from pathlib import Path
 
 import polars as pl
 
 from jaxmellin.files.errors import FileError, quoted
-from jaxmellin.files.table import BATCH_CELLS, BATCH_ROWS, HeaderScore, Table, check_width, typed
+from jaxmellin.files.table import (
+    BATCH_CELLS,
+    BATCH_ROWS,
+    MOST_COLUMNS,
+    HeaderScore,
+    Table,
+    check_width,
+    typed,
+)
 from jaxmellin.spelling import name_column, setting
 
 _MOST_BYTES = 64 * 2**20  # since the file is held whole
 _MOST_PARTS = 500_000  # lists and objects
 _MOST_CELLS = 5_000_000
+_MOST_KINDS = 500  # of object, by the names of their fields
 _MOST_DEPTH = 20
 _TOO_DEEP = f"the JSON is nested deeper than the limit of {_MOST_DEPTH} levels"
 # A header such as [QUOTE_DATE] begins with a bracket too.
@@ -43,13 +51,14 @@ class Json:
     name, is_whole = "", False  # it may hold more than the records
 
     def __init__(self, path: Path, score: HeaderScore, encoding: str | None) -> None:
-        self._score = cache(score)
+        self._score_of, self._scores = score, dict[tuple[str, ...], int]()
         documents = _load(path, encoding)
         _check_depth(documents)
         rows, cells = [], 0
         for row in self._rows_of(documents):
             rows.append(row)
-            _check_cells(cells := cells + len(row))
+            check_width(len(row), "a record of the JSON")
+            _check_cells(cells := cells + max(len(row), 5))
         self._header = list(dict.fromkeys(name for row in rows for name in row))
         check_width(len(self._header), "the JSON")
         _check_cells(len(self._header) * len(rows))
@@ -66,9 +75,21 @@ class Json:
         for start in range(0, self.rows, size):
             yield typed(self._header, self._cells.slice(start, size), start)
 
+    def _score(self, names: tuple[str, ...]) -> int:
+        """How many known names an object has."""
+        if names not in self._scores:
+            if len(self._scores) == _MOST_KINDS:
+                raise FileError(
+                    f"the JSON has more kinds of object than the limit of {_MOST_KINDS}"
+                )
+            self._scores[names] = self._score_of(names[:MOST_COLUMNS])
+        return self._scores[names]
+
     def _rows_of(self, documents: list[object]) -> Iterator[Row]:
         """The rows of a whole file."""
         for document in documents:
+            if isinstance(document, dict) and {"schema", "data"} <= document.keys():
+                document = document["data"]  # pandas describes the fields in a list of its own
             if isinstance(document, list) or self._holds_rows(document, 1):
                 yield from self._rows(document, {})
             elif isinstance(document, dict):
@@ -130,7 +151,7 @@ class Json:
         """The most known names that one object has, at or below a node."""
         if not isinstance(node, dict):
             return 0
-        return max(self._score(tuple(node)), *map(self._best, node.values()), 0)
+        return max([self._score(tuple(node)), *map(self._best, node.values())])
 
 
 def _load(path: Path, encoding: str | None) -> list[object]:

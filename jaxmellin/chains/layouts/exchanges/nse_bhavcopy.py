@@ -33,8 +33,8 @@ class Bhavcopy(Layout):
 
     def restate(self, rows: pl.DataFrame, reader: ColumnReader) -> pl.DataFrame:
         """A row without trades carries an old close. The future's close is the forward."""
-        volumes = [x for x in map(reader.by_key, ("contracts", "ttltradgvol")) if x is not None]
-        if volumes:
+        found = (self.own_column(key, "volume") for key in ("contracts", "ttltradgvol"))
+        if volumes := [cells for cells in found if cells is not None]:
             traded = volumes[0].str.contains("[1-9]").fill_null(False)
             rows = rows.with_columns(pl.when(traded).then(pl.col("bid", "ask")).otherwise(0))
         is_future = (pl.col("dropped") == "not an option") & (pl.col("ask") > 0)

@@ -9,16 +9,15 @@ import polars as pl
 from jaxmellin.chains.layouts.base import Layout
 from jaxmellin.chains.parse import clock
 from jaxmellin.files.cells import symbols
-from jaxmellin.files.cells.roots import EUROPEAN_ROOTS
+from jaxmellin.files.cells.roots import WEEKLY_ROOTS
 from jaxmellin.files.notes import Notes
 from jaxmellin.files.table import Table
 
 # SPY|20210115|310.00C. A W before the type marks a weekly option.
-_WEEKLY = pl.col("root") + pl.col("weekly")
 _SYMBOL = symbols.Notation(
     rf"^\$?{symbols.ROOT}\|(?P<day>\d{{8}})\|(?P<strike>\d+(?:\.\d+)?)(?P<weekly>W?)(?P<type>[CP])$",
     date=pl.col("day").str.to_date("%Y%m%d", strict=False),
-    root=pl.when(_WEEKLY.is_in(list(EUROPEAN_ROOTS))).then(_WEEKLY).otherwise("root"),
+    root=pl.when(weekly="W").then(pl.col("root").replace(WEEKLY_ROOTS)).otherwise("root"),
 )
 
 
@@ -42,8 +41,12 @@ class Barchart(Layout):
         return super().reshape(dataclasses.replace(table, cells=table.cells.with_columns(settled)))
 
     def roots(self) -> pl.Series:
-        found = re.match(r"\$?([a-z]+)-options-", self.table.file_name.lower())
-        return self.every_row(found[1].upper() if found else None)
+        """The root in the file's name, which also says if an index's options are the weekly."""
+        name = self.table.file_name.upper()
+        if not (found := re.match(r"[$_]?([A-Z]+)-(?:[A-Z]+-)*?(?:OPTIONS|GREEKS)-", name)):
+            return self.table.nulls()
+        root = found[1]
+        return self.every_row(WEEKLY_ROOTS.get(root, root) if "-WEEKLY" in name else root)
 
     def moment(self, notes: Notes) -> datetime | None:
         """The time in the footer, unless the days to expiry tell it better."""

@@ -19,5 +19,5 @@ class DeltaNeutral(Layout):
 
     def unwanted(self, reader: ColumnReader) -> pl.Series:
         """The vendor marks a non-standard delivery with the exchange N."""
-        marks = reader.by_key("exchange")
+        marks = self.own_column("exchange", "non-standard")
         return self.table.nulls() if marks is None else self.where(marks == "N", "non-standard")

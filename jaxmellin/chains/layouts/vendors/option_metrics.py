@@ -22,7 +22,7 @@ class OptionMetrics(Layout):
 
     def unwanted(self, reader: ColumnReader) -> pl.Series:
         """0 is standard, 1 a special settlement, and E an expiry that is in error."""
-        if (flags := reader.by_key("ssflag")) is None:
+        if (flags := self.own_column("ssflag", "non-standard")) is None:
             return self.table.nulls()
         return self.where(~flags.str.contains(r"^0(?:[.,]0*)?$"), "non-standard")
 

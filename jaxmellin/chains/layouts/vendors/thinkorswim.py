@@ -9,6 +9,7 @@ from jaxmellin.chains.layouts.base import Layout
 from jaxmellin.chains.parse import clock, titles
 from jaxmellin.files.cells.columns import key_of, underlying_name
 from jaxmellin.files.cells.reader import ColumnReader
+from jaxmellin.files.cells.roots import WEEKLY_ROOTS
 from jaxmellin.files.cells.units import number_in
 from jaxmellin.files.notes import Notes
 from jaxmellin.files.table import Table
@@ -34,7 +35,7 @@ class Thinkorswim(Layout):
 
     def roots(self) -> pl.Series:
         """An index's weekly and quarterly options settle at the close."""
-        later = {"SPX": "SPXW", "RUT": "RUTW", "NDX": "NDXP"}.get(self._symbol or "")
+        later = WEEKLY_ROOTS.get(self._symbol or "")
         weekly = self.titles.above(_EXPIRY)["rest"].str.contains("(?i)weekly|quarterly")
         roots = self.every_row(self._symbol)
         return self.where(weekly, later).fill_null(roots) if later else roots
