@@ -2,6 +2,7 @@
 
 from jaxmellin import methods as methods, plots as plots
 from jaxmellin.batch.frames import price_book as price_book
+from jaxmellin.batch.implied_frames import implied_vol_book as implied_vol_book
 from jaxmellin.calibration.result import Calibration as Calibration
 from jaxmellin.calibration.verb import calibrate as calibrate
 from jaxmellin.chains.reading import Chain as Chain, read_chain as read_chain

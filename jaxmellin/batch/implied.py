@@ -3,12 +3,15 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
+import polars as pl
+
 from jaxmellin.batch.job import Job, ValuedBatch
-from jaxmellin.batch.valuation import Valuation
+from jaxmellin.batch.valuation import GREEKS, Valuation
 from jaxmellin.chains.clean.valuing import quoted_vols
 from jaxmellin.chains.layouts import layout_of
-from jaxmellin.chains.parse import finding, straddles
-from jaxmellin.chains.parse.listing import MOST_QUOTES, parse_listing
+from jaxmellin.chains.parse import apart, finding, reshaping, straddles
+from jaxmellin.chains.parse.listing import MOST_QUOTES, Listing, parse_listing
 from jaxmellin.files.books.book import no_prices, parse_batches
 from jaxmellin.files.cells import columns
 from jaxmellin.files.cells.renaming import renamed
@@ -16,12 +19,24 @@ from jaxmellin.files.dialect import given
 from jaxmellin.files.errors import bad_setting
 from jaxmellin.files.explaining import is_explaining
 from jaxmellin.files.formats.source import Source, check_rows, whole
+from jaxmellin.files.notes import Notes
 from jaxmellin.files.table import Table
 from jaxmellin.files.writing import output
+from jaxmellin.files.writing.sheet import extend
 from jaxmellin.models.black_scholes import BlackScholes
+from jaxmellin.spelling import setting
+from jaxmellin.verbs.greeks import greeks as greeks_of
+from jaxmellin.verbs.warning import quietly
+
+# What `price` reads each of our columns as, and the other columns that it would add to them.
+_AS_A_BOOK = {"years": "expiry", "implied_vol": "vol"}
+_AS_A_BOOK |= {name: name for name in "type style strike spot rate dividend_yield forward".split()}
+_SPENT = ("domestic_rate", "foreign_rate", "borrow_rate")
 
 
-def implied_vols(job: Job, source: Source, *, as_chain: bool) -> Iterator[ValuedBatch]:
+def implied_vols(
+    job: Job, source: Source, *, as_chain: bool, greeks: bool
+) -> Iterator[ValuedBatch]:
     """A file's batches with their vols. A book's rows each have a market; a chain's share one."""
     first = renamed(next(source.batches()), job.dialect, finding.NAMES)
     is_book = not as_chain and _is_book(first, job)
@@ -29,7 +44,7 @@ def implied_vols(job: Job, source: Source, *, as_chain: bool) -> Iterator[Valued
     if is_stacked or not is_book:
         output.refuse_overwrite(job.out, "the chain with its vols", job.source)
     job.check_rows(source.rows * (1 + is_stacked))
-    return _book(job, source) if is_book else _chain(job, source)
+    return (_book if is_book else _chain)(job, source, greeks)
 
 
 def _is_book(table: Table, job: Job) -> bool:
@@ -46,19 +61,33 @@ def _is_book(table: Table, job: Job) -> bool:
     return has("spot", "forward") and has("rate", "domestic_rate") and (not needed or has("style"))
 
 
-def _book(job: Job, source: Source) -> Iterator[ValuedBatch]:
+def _book(job: Job, source: Source, greeks: bool) -> Iterator[ValuedBatch]:
     """The vols of rows that each have their own market, a batch at a time."""
 
     def prepared(table: Table) -> Table:
-        return straddles.stack(renamed(table, job.dialect, finding.NAMES))
+        table = renamed(table, job.dialect, finding.NAMES)
+        if "expiry" in job.flags and not columns.header_score(["expiry", "days"], table.names):
+            apart.refuse_months(table)
+        return straddles.stack(table)
 
     spec = replace(job.spec(["price"]), prepare=prepared)
-    valuation = Valuation(BlackScholes, job.accuracy, implied=True)
-    for table, rows in parse_batches(source, spec, source.batches(), job.notes):
-        yield table, job.value(valuation, *job.on_curves(rows))
+    valuation, table = Valuation(BlackScholes, job.accuracy, implied=True), None
+    for table, read in parse_batches(source, spec, source.batches(), job.notes):
+        rows, curves = job.on_curves(read)
+        found = job.value(valuation, rows, curves)
+        if not is_explaining.get():
+            if greeks:
+                problem = found["status"].replace("ok", None)
+                rows = rows.with_columns(vol=found["implied_vol"], problem=problem)
+                risks = job.value(Valuation(BlackScholes, job.accuracy, True), rows, curves)
+                found = found.drop("status").hstack(risks.drop("price"))
+            _note_way_back(table, found, {}, job.notes)
+        yield table, found
+    if isinstance(table, reshaping.Reshaped):
+        reshaping.account_for_file(job.notes, "book", table, len(table.file_header))
 
 
-def _chain(job: Job, source: Source) -> Iterator[ValuedBatch]:
+def _chain(job: Job, source: Source, greeks: bool) -> Iterator[ValuedBatch]:
     """The vols of a chain's quotes, in the market that put-call parity gives."""
     if used := [name for name in ("type", "strike", "exercise_dates") if name in job.flags]:
         raise bad_setting(used[0], "is for books, which have a spot and a rate")
@@ -70,4 +99,34 @@ def _chain(job: Job, source: Source) -> Iterator[ValuedBatch]:
     job.notes.insert(0, listing.describe())
     if is_explaining.get():
         return
-    yield listing.layout.table, quoted_vols(listing, job.accuracy)
+    found, contract, market = quoted_vols(listing, job.accuracy)
+    added = _terms(listing)
+    if greeks:
+        with quietly():  # the rows that have no vol have their status
+            model = BlackScholes(found["implied_vol"].to_numpy())
+            risks = vars(greeks_of(contract, market, model, accuracy=job.accuracy))
+        added += [pl.Series(n, np.asarray(risks[n]) + 0.0, nan_to_null=True) for n in GREEKS]
+    found = found.drop("status").hstack([*added, found["status"]])
+    table = listing.layout.table
+    spent = {name: "" for name in _SPENT if columns.header_score([name], table.header)}
+    _note_way_back(table, found, spent, job.notes)
+    yield table, found
+
+
+def _terms(listing: Listing) -> list[pl.Series]:
+    """The `type`, `style` and `strike` that no column gives, so that the output is a book."""
+    side = pl.col("is_call").cast(pl.Boolean).replace_strict({True: "call", False: "put"})
+    style = pl.lit("american" if listing.american else "european")
+    terms = listing.rows.select(type=side, style=style, strike="strike")
+    return [column for column in terms if column.name not in listing.stated]
+
+
+def _note_way_back(table: Table, found: pl.DataFrame, chosen: dict[str, str], notes: Notes) -> None:
+    """Say how `price` is to read the output, if the file's own columns are rivals of ours."""
+    names = extend(table, found, Notes()).header[len(table.header) :]
+    for column, name in zip(found.columns, names, strict=True):
+        if (field := _AS_A_BOOK.get(column)) and columns.header_score([field], table.header):
+            chosen[field] = name
+    if chosen:
+        flags = setting("columns", *(f"{field}={name}" for field, name in chosen.items()))
+        notes.append(f"to price the output at these vols, pass {flags}")

@@ -13,6 +13,7 @@ def implied_vol(
     context: typer.Context,
     file: Annotated[Path, typer.Argument(help="A book or a chain; - reads standard input.")],
     out: options.Output = None,
+    greeks: Annotated[bool, typer.Option("--greeks", help="Add the Greeks at each vol.")] = False,
     accuracy: options.AccuracyFlag = "standard",
     precision: options.PrecisionFlag = None,
     parity: Annotated[bool, typer.Option("--parity", help="Treat a book as a chain.")] = False,
@@ -67,7 +68,7 @@ def implied_vol(
     check_destination(out)
     with (
         job.opened(header_score) as source,
-        progress(implied_vols(job, source, as_chain=parity), source.rows) as batches,
+        progress(implied_vols(job, source, as_chain=parity, greeks=greeks), source.rows) as batches,
     ):
         deliver(out, job.sheets(batches, out))
     report(job, "found vols for", note)

@@ -9,7 +9,7 @@ from jaxmellin.chains.clean.cleaning import KEPT, drop, drop_unusable, require_s
 from jaxmellin.chains.infer.exercise import OptionTerms, as_european, implied_vols, prices
 from jaxmellin.chains.infer.forwards import InferredMarket, infer_curves
 from jaxmellin.chains.parse.listing import Listing
-from jaxmellin.contracts import American, European
+from jaxmellin.contracts import American, European, Vanilla
 from jaxmellin.engines.settings import Accuracy
 from jaxmellin.files.errors import FileError
 from jaxmellin.market import AnyMarket, Market
@@ -35,10 +35,11 @@ def with_market(listing: Listing) -> tuple[pl.DataFrame, InferredMarket]:
     return rows.with_columns(forward=_column(forward), discount=_column(discount)), inferred
 
 
-def quoted_vols(listing: Listing, accuracy: Accuracy) -> pl.DataFrame:
+def quoted_vols(listing: Listing, accuracy: Accuracy) -> tuple[pl.DataFrame, Vanilla, AnyMarket]:
     """Every quote's market, the vols of its bid, mid and ask in its own style, and a status.
 
     The vols are solved at `spot`, `rate` and `dividend_yield`, with any cash dividends on top.
+    The contract and the market that they were solved in come with them.
     """
     rows, inferred = with_market(listing)
     options = _options(rows)
@@ -54,7 +55,7 @@ def quoted_vols(listing: Listing, accuracy: Accuracy) -> pl.DataFrame:
     # A duplicate is as good a quote as the one that is kept.
     status = rows["problem"].fill_null(rows["dropped"].replace("duplicate", None)).fill_null(status)
     known = pl.col("dropped").is_in(["duplicate", "one-sided", "crossed"]).fill_null(True)
-    return rows.select(
+    results = rows.select(
         years="expiry",
         **_market_columns(market, rows),
         forward="forward",
@@ -64,6 +65,7 @@ def quoted_vols(listing: Listing, accuracy: Accuracy) -> pl.DataFrame:
         ask_vol=pl.when(known).then(_column(vols["ask_vol"][0])),
         status=status,
     )
+    return results, style(*options), market
 
 
 def with_european_vols(
