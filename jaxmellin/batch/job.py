@@ -7,26 +7,24 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
-import numpy as np
 import polars as pl
 
+from jaxmellin.batch.on_curves import on_curves
 from jaxmellin.batch.valuation import Valuation, value_book
 from jaxmellin.engines.settings import Accuracy
-from jaxmellin.files.books import carry
+from jaxmellin.files.books import carry, futures
 from jaxmellin.files.books.book import BookSpec
-from jaxmellin.files.cells.nouns import unit_of
 from jaxmellin.files.dialect import Dialect
 from jaxmellin.files.errors import bad_setting, cannot_write, reading
 from jaxmellin.files.explaining import conclude, is_explaining
 from jaxmellin.files.formats.source import Origin, Source, open_table
-from jaxmellin.files.markets.curves import CurveFiles, average, read_curves
+from jaxmellin.files.markets.curves import CurveFiles, read_curves
 from jaxmellin.files.markets.dividends import Calendar, read_dividends
 from jaxmellin.files.notes import Notes
 from jaxmellin.files.table import HeaderScore, Table
 from jaxmellin.files.writing import output, sheet
-from jaxmellin.kinds import Averaging
 from jaxmellin.market import Curve
-from jaxmellin.spelling import setting, setting_name
+from jaxmellin.spelling import setting
 
 _KEPT_REASONS = 1000
 
@@ -99,26 +97,23 @@ class Job:
         if "vol" in curved and list(wanted) != ["vol"]:
             raise bad_setting("curve", "has vols, which are only for pricing under Black-Scholes")
         is_dated = bool(self.calendar or (self.curves and self.curves.is_dated))
-        return BookSpec(wanted, self.flags, self.dialect, curved, with_dividends=is_dated)
+        owners = {name: self.curves.owner(name) for name in curved} if self.curves else {}
+        for_one = [("curve", "currency")] * ("rate" in owners and not owners["rate"])
+        if self.calendar and (self.underlying or self.calendar.names == [""]):
+            for_one.append(("dividends", "underlying"))
+        return BookSpec(
+            wanted,
+            self.flags,
+            self.dialect,
+            curved,
+            with_dividends=is_dated,
+            for_one=tuple(for_one),
+            curves_by=sorted(filter(None, owners.values())),
+        )
 
     def on_curves(self, rows: pl.DataFrame) -> tuple[pl.DataFrame, dict[str, Curve]]:
         """Fill the blanks with the curves' averages, and mark those rows as `on_rate` and so on."""
-        if not self.curves:
-            return rows, {}
-        days = rows["quote_date"].drop_nulls().unique() if "quote_date" in rows else pl.Series()
-        curves = self.curves.on(days[0] if len(days) == 1 else None)
-        expiry, source = rows["expiry"].fill_null(1.0).to_numpy(), setting_name("curve")
-        for name, curve in curves.items():
-            blank = rows[name].is_null()
-            if not blank.all():
-                self.notes.append(f"the file has {name}, so {source} only fills blank cells")
-            if name == "dividend_yield" and "forward" in rows:
-                blank &= rows["forward"].is_null()
-            power = Averaging.VARIANCE if unit_of(name) == "vol" else Averaging.RATE
-            values = pl.Series(np.nan_to_num(average(curve, expiry, power)))
-            filled = values.zip_with(blank, rows[name])
-            rows = rows.with_columns(filled.alias(name), blank.alias(f"on_{name}"))
-        return rows, curves
+        return on_curves(rows, self.curves, self.notes) if self.curves else (rows, {})
 
     @contextmanager
     def opened(self, score: HeaderScore) -> Iterator[Source]:
@@ -148,10 +143,10 @@ class Job:
         self, valuation: Valuation, rows: pl.DataFrame, curves: Mapping[str, Curve]
     ) -> pl.DataFrame:
         """The results for rows that have their dividends. Under `explain`, only a status."""
-        rows = carry.with_forwards(rows, self.notes)
+        rows = futures.with_margining(carry.with_forwards(rows, self.notes))
         if is_explaining.get():
             return rows.select(status=pl.col("problem").fill_null("ok"))
-        return value_book(valuation, rows, curves)
+        return futures.with_margined_rho(value_book(valuation, rows, curves), rows)
 
     def concluded(self, batches: Iterable[ValuedBatch]) -> Iterator[ValuedBatch]:
         """The batches. After the last, a warning may fail the job, before its output appears."""

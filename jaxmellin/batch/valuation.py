@@ -85,7 +85,7 @@ def value_book(
         mark, places = dict(zip(marks.columns, key, strict=True)), members["index"].to_numpy()
         contract, on_futures = styles()[mark["style"]], mark.get("on_futures", False)
         cash, fractions = (bool(mark.get(n) and not on_futures) for n in ("amounts", "fractions"))
-        used = {name: curve for name, curve in curves.items() if mark.get(f"on_{name}")}
+        used = {name.split(":")[0]: x for name, x in curves.items() if mark.get(f"on_{name}")}
         if why := valuation.refusal(contract, cash=cash, fractions=fractions, curves=bool(used)):
             problem[places] = why
             continue

@@ -57,6 +57,7 @@ class Clues:
     # For a field with several columns, those whose cells can be it, from the one that is taken.
     candidates: dict[str, list[int]] = field(default_factory=dict)
     in_32nds: bool | None = None  # whether 110'165 is, once such a cell has been seen
+    symbols: tuple[int, int] | None = None  # the position of their column, and of their notation
     has_near_strike: bool = False  # whether some strike has been near its spot
     met: dict[str, set[str]] = field(default_factory=dict)  # values that should be all alike
 

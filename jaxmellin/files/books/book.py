@@ -11,8 +11,17 @@ from typing import NamedTuple
 import polars as pl
 
 from jaxmellin.engines.selection import styles
-from jaxmellin.files.books import carry, date_lists, expiries
-from jaxmellin.files.cells import columns
+from jaxmellin.files.books import (
+    carry,
+    clauses,
+    date_lists,
+    day_counts,
+    expiries,
+    futures,
+    listed,
+    owners,
+)
+from jaxmellin.files.cells import columns, sense
 from jaxmellin.files.cells.account import account
 from jaxmellin.files.cells.nouns import column_for, contract_columns
 from jaxmellin.files.cells.numbers import ParsedNumbers
@@ -27,7 +36,8 @@ from jaxmellin.kinds import Dates, Flag, Kind, Number
 from jaxmellin.record import kinds_of
 from jaxmellin.spelling import name_column, setting
 
-_COMMON = ("style", *carry.NAMES, "expiry_time", "quote_date", "quote_time")
+_COMMON: tuple[str, ...] = ("style", *carry.NAMES, "expiry_time", "quote_date", "quote_time")
+_COMMON += ("day_count", "margining", "underlying_type", "currency", "pair")
 
 
 def no_prices() -> FileError:
@@ -61,10 +71,13 @@ class BookSpec:
     default_date: date | None = None
     with_dividends: bool = False  # whether `underlying` and `quote_date` are wanted too
     prepare: Callable[[Table], Table] | None = None  # in place of applying --column
+    # The settings whose files name no "underlying" or no "currency", and so are for only one.
+    for_one: tuple[tuple[str, str], ...] = ()
+    curves_by: Collection[str] = ()  # which of those two a row's curves are chosen by
 
     def header_score(self, cells: Sequence[str]) -> int:
         """How many of the book's columns a row names."""
-        return columns.header_score([*_known_columns(), *self.parameters], cells)
+        return columns.header_score([*_known_columns(), "symbol", *self.parameters], cells)
 
     def named(self, table: Table) -> Table:
         """The table with the names from --column."""
@@ -99,7 +112,12 @@ def _parse(table: Table, spec: BookSpec, clues: Clues, notes: Notes) -> Book:
     meanings = {k: [*x] for k, x in table.meanings.items()}
     table = spec.named(dataclasses.replace(table, meanings=meanings))
     numeric = _price_columns(table, notes) if "price" in spec.parameters else spec.parameters
-    reader = _reader(table, spec, numeric, clues, notes)
+    name_at = columns.find_underlying(table.names, table.cells)
+    reader = _reader(table, spec, numeric, name_at, clues, notes)
+    symbol_at, roots = listed.read(reader)
+    _require(reader, spec, numeric)
+    whose = owners.read(reader, name_at, roots)
+    owners.keep_apart(reader, whose, name_at, dict(spec.for_one))
     style = reader.words("style", needed=False)
     # A row without a style is read as a plain option, so that its first fault is the one named.
     terms = _terms(style.fill_null("european"))
@@ -120,7 +138,9 @@ def _parse(table: Table, spec: BookSpec, clues: Clues, notes: Notes) -> Book:
             rows[name] = reader.words(name, default.set(reader.is_filled(name), None), used)
     if style.has_nulls():
         reader.words("style")
-    rows |= _market(reader, numbers, dated, spec.optional)
+    # A pair's yield is on the curve of its first currency.
+    from_pairs = "currency" in spec.curves_by and bool(whose["foreign"].count())
+    rows |= _market(reader, numbers, dated, [*spec.optional, *["dividend_yield"] * from_pairs])
     for name in own:
         _, used, default = terms[name]
         needed = used & (default.is_null() | reader.is_filled(name))
@@ -131,31 +151,83 @@ def _parse(table: Table, spec: BookSpec, clues: Clues, notes: Notes) -> Book:
         else:
             wanted = reader.is_filled(name) if name in spec.optional else True
             rows[name] = reader.number(name, numbers[name], wanted)
+    today, last_day = moments["quote_date"]["date"], moments["expiry"]["date"]
+    expiries.check_trade_date(reader, today, spec.default_date)
     if term == "days":
         rows["expiry"] = expiries.from_days(reader, numbers["days"], dated)
     else:
         counted = expiries.from_dates(reader, moments, dated)
         given = expiries.from_numbers(reader, numbers["expiry"], dated & ~is_date)
-        rows["expiry"] = counted.fill_null(given)
+        ends, to_ends = expiries.of_tenors(reader, today)
+        rows["expiry"], last_day = (
+            counted.fill_null(to_ends).fill_null(given),
+            last_day.fill_null(ends),
+        )
         if expiries.look_like_days(rows["expiry"]):
             notes.append(f"the expiries were read as years; for days, pass {name_column('days')}")
-    days = moments["quote_date"]["date"], moments["expiry"]["date"]
+    days = today, last_day
     for name, (kind, used, _) in terms.items():
         if isinstance(kind, Dates):
             date_lists.require(reader, name, style.filter(used)[0])
             rows[name] = pl.Series(date_lists.read(reader, name, kind, used, rows["expiry"], days))
+    listed.compare(reader, rows["type"], last_day)
+    known = {"forward": rows["spot"].clear(len(today)), **rows, **whose, "last_day": last_day}
+    clauses.check(reader, clauses.find(reader), known)
+    carry.note_unused(reader, notes)
+    _check_sense(reader, numbers, known)
+    if "day_count" in reader.positions:
+        lists = [name for name, each in terms.items() if isinstance(each.kind, Dates)]
+        rows |= _recounted(reader, rows, days, lists, has_curves=bool(spec.optional))
+    if "margining" in reader.positions:
+        rows["margined"] = futures.read_margining(reader)
+    if spec.with_dividends or spec.curves_by:
+        rows |= {name: cells for name, cells in whose.items() if cells.count()}
     if spec.with_dividends:
-        rows |= {"quote_date": moments["quote_date"]["date"], "last_day": moments["expiry"]["date"]}
+        rows |= {"quote_date": today, "last_day": last_day}
         is_given = reader.is_filled("quote_date") | ("quote_date" in spec.stand_ins)
         rows["has_date"] = is_given | rows["quote_date"].ne_missing(spec.default_date)
-        if (name_at := columns.find_underlying(table.names, table.cells)) is not None:
-            rows["underlying"] = columns.underlying_names(table.cells.to_series(name_at))
+        if name_at is not None:
+            rows["underlying"] = whose["underlying"]
     if "bid" in rows:
         reader.complain((rows["bid"] <= 0) | (rows["ask"] <= 0), "the quote is one-sided")
         reader.complain(rows["bid"] > rows["ask"], "the quote is crossed")
         rows["price"] = (rows["bid"] + rows["ask"]) / 2
-    account(reader, "book", {columns.find_underlying(table.names, table.cells): "underlying"})
+    account(reader, "book", {name_at: "underlying", symbol_at: "symbol"})
     return Book(table, pl.DataFrame(rows | {"problem": reader.first_problems()}))
+
+
+def _check_sense(
+    reader: ColumnReader, numbers: Mapping[str, ParsedNumbers], rows: dict[str, pl.Series]
+) -> None:
+    """Warn of what was read and makes little sense."""
+    strikes = rows["strike"].set((rows["style"] == "power").fill_null(False), None)
+    sense.check_strikes(reader, rows["spot"].fill_null(rows["forward"]), strikes)
+    sense.check_exercise(reader, futures.is_in_doubt(reader, rows))
+    currencies = dict.fromkeys(["rate", "domestic_rate"], rows["currency"])
+    currencies |= dict.fromkeys(["dividend_yield", "foreign_rate"], rows["foreign"])
+    for name in filter(reader.has, currencies):
+        sense.check_rate(reader, name, numbers[name], currencies[name])
+
+
+def _recounted(
+    reader: ColumnReader,
+    rows: Mapping[str, pl.Series],
+    days: tuple[pl.Series, pl.Series],
+    lists: Sequence[str],
+    *,
+    has_curves: bool,
+) -> dict[str, pl.Series]:
+    """`expiry` by each row's day count, the `stretch` that this gives it, and `lists` of times."""
+    names = day_counts.read(reader)
+    years = day_counts.recount(reader, names, rows["expiry"], *days)
+    stretch = (years / rows["expiry"]).fill_nan(1).fill_null(1)
+    if has_curves:
+        usual = f"{day_counts.USUAL}; {name_column('day_count', '')} counts the row so too"
+        reader.complain(
+            (names != day_counts.USUAL) & (stretch != 1), f"curves and fits count {usual}"
+        )
+    times = {x: pl.Series(rows[x].to_numpy() * stretch.to_numpy()[:, None]) for x in lists}
+    return {"expiry": years, "stretch": stretch, **times}
 
 
 class _Term(NamedTuple):
@@ -184,10 +256,14 @@ def _terms(style: pl.Series) -> dict[str, _Term]:
 
 
 def _reader(
-    table: Table, spec: BookSpec, numeric: Sequence[str], clues: Clues, notes: Notes
+    table: Table,
+    spec: BookSpec,
+    numeric: Sequence[str],
+    name_at: int | None,
+    clues: Clues,
+    notes: Notes,
 ) -> ColumnReader:
-    """Find the columns, and stop if some are missing."""
-    name_at = columns.find_underlying(table.names, table.cells)
+    """Find the columns."""
     header, flagged = columns.without(table.names, name_at), set(spec.stand_ins)
     if "price" in spec.parameters:  # a quote is of its own day, whatever --date says
         flagged.discard("quote_date")
@@ -206,6 +282,11 @@ def _reader(
             notes.append(f"{setting(name)} was taken in place of the column {quoted(header[k])}")
     if spec.default_date:
         reader.stand_ins.setdefault("quote_date", str(spec.default_date))
+    return reader
+
+
+def _require(reader: ColumnReader, spec: BookSpec, numeric: Sequence[str]) -> None:
+    """Stop if a column that every book needs is missing."""
     market = {"spot": "forward", "rate": "domestic_rate"}
     needed = [name for name, other in market.items() if not reader.has(other)]
     each = [[column_for(*x) for x in kinds_of(style).items()] for style in styles().values()]
@@ -214,8 +295,6 @@ def _reader(
     required = dict.fromkeys([*words, "style", *needed, *of_all, *numeric])
     reader.require([name for name in required if name not in spec.optional])
     reader.check_widths()
-    carry.note_unused(reader, notes)
-    return reader
 
 
 def _market(
@@ -225,7 +304,7 @@ def _market(
     optional: Collection[str],
 ) -> dict[str, pl.Series]:
     """Each row's spot, forward, rate and yield. Null where the caller or a forward gives it."""
-    found = carry.read(reader, numbers)
+    found = futures.on_futures(reader, carry.read(reader, numbers))
     found["forward"] = forward = found["forward"].set(~dated, None)
     reader.complain(~((forward > 0) & forward.is_finite()), "forward must be positive")
     bare = forward.is_null()
@@ -238,7 +317,11 @@ def _market(
     for name, needed in (("spot", bare), ("rate", True), ("dividend_yield", bare)):
         if name not in optional:
             reader.demand(name, found[name].is_null() & needed, "a number")
-    return {n: x for n, x in found.items() if n not in ("forward", "borrow_rate") or reader.has(n)}
+    is_kept = {
+        "forward": reader.has("forward") or not bare.all(),
+        "borrow_rate": reader.has("borrow_rate"),
+    }
+    return {name: values for name, values in found.items() if is_kept.get(name, True)}
 
 
 def _price_columns(table: Table, notes: Notes) -> list[str]:

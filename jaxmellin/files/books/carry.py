@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import polars as pl
 
-from jaxmellin.files.cells import columns
+from jaxmellin.files.cells import columns, sense
 from jaxmellin.files.cells.numbers import ParsedNumbers
 from jaxmellin.files.cells.reader import ColumnReader, with_problem
 from jaxmellin.files.errors import listed
@@ -39,7 +39,7 @@ def read(reader: ColumnReader, numbers: Mapping[str, ParsedNumbers]) -> dict[str
 
 def note_unused(reader: ColumnReader, notes: Notes, but: Sequence[str] = ()) -> None:
     """Name the unread columns that look as if they bear on the price, `but` for some."""
-    table, used = reader.table, {*reader.positions.values(), *reader.table.aliases}
+    table, used = reader.table, {*reader.positions.values(), *reader.table.aliases, *reader.reasons}
     names = [x for k, x in enumerate(table.header) if k not in used and not re.match(_RESULTS, x)]
     names = [name for name in names if not columns.header_score(but, [name])]
     if unused := [name for name in names if re.search(_BEARING, columns.key_of(name))]:
@@ -71,6 +71,10 @@ def with_forwards(rows: pl.DataFrame, notes: Notes) -> pl.DataFrame:
         slack += expiry * (_rounding(rate, 5e-5) + _rounding(np.nan_to_num(given), 5e-5))
     if (has & bare).any():
         notes.append("rows with a forward and no spot were valued as options on a future")
+    is_read = rows["problem"].is_null().to_numpy()
+    sense.check_yields(
+        notes, spot, np.where(is_read & np.isnan(given), forward, np.nan), rate - carry
+    )
     clash = has & (~np.isnan(given) | (expiry == 0)) & (miss > slack + 1e-7)
     rows = with_problem(rows, pl.Series(clash), "spot, forward and yield contradict each other")
     return rows.with_columns(

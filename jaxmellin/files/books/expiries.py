@@ -1,9 +1,11 @@
 """The time to each row's expiry, in years, counting Act/365."""
 
+from datetime import date
+
 import polars as pl
 
 from jaxmellin.files.cells import columns, times
-from jaxmellin.files.cells.dates import holds_dates, tenors
+from jaxmellin.files.cells.dates import holds_dates, tenor_ends, tenors
 from jaxmellin.files.cells.numbers import ParsedNumbers
 from jaxmellin.files.cells.reader import ColumnReader
 from jaxmellin.files.errors import FileError, quoted
@@ -23,8 +25,53 @@ def read_moments(reader: ColumnReader, *, always: bool) -> dict[str, pl.DataFram
     in_years = in_years and (expiry.cast(pl.Float64) <= _MOST_YEARS).all()
     names = ["expiry", "quote_date"]
     if in_years or not holds_dates(reader.stamps("expiry")):
-        names = ["quote_date"] * always
+        has_tenors = not in_years and reader.has("quote_date") and tenors(_written(reader)).count()
+        names = ["quote_date"] * bool(always or has_tenors)
     return {"expiry": none, "quote_date": none} | (reader.moments(names) if names else {})
+
+
+def of_tenors(reader: ColumnReader, today: pl.Series) -> tuple[pl.Series, pl.Series]:
+    """The last day of each tenor that has a quote date, and the years to it; or nulls."""
+    if not today.count() or (
+        reader.cells("expiry").dtype.is_numeric() and "expiry" not in reader.given
+    ):
+        return today.clear(len(today)), pl.Series(dtype=pl.Float64).clear(len(today))
+    cells = _written(reader)
+    ends = tenor_ends(cells, today) if tenors(cells.unique()).count() else today.clear(len(today))
+    if ends.count():
+        reader.met("expiry", "tenors, from the quote date")
+    return ends, _years((ends - today).dt.total_days())
+
+
+def _written(reader: ColumnReader) -> pl.Series:
+    """The expiries as the file or the flag has them."""
+    return reader.fill("expiry", reader.cells("expiry").cast(pl.String), reader.given.get("expiry"))
+
+
+def check_trade_date(reader: ColumnReader, days: pl.Series, fitted: date | None) -> None:
+    """A trade date may be the day of the market, or that on which each trade was booked."""
+    title = reader.title("quote_date")
+    if reader.positions.get("quote_date") in reader.table.aliases or not days.count():
+        return
+    if columns.key_of(title) not in ("tradedate", "effectivedate"):
+        return
+    met = reader.clues.met.setdefault("trade dates", set())
+    met.update(map(str, days.drop_nulls().unique().sort().head(2)))
+    own, other = name_column("quote_date", str(reader.positions["quote_date"] + 1)), setting("date")
+    if fitted and (len(met) > 1 or min(met) < str(fitted)):
+        raise FileError(
+            f"the column {quoted(title)} and the fit, of {fitted}, could each give the quote date; "
+            f"pass {own} for the column's, {name_column('quote_date', '')} for the fit's, or {other}"
+        )
+    spots = reader.clues.met.setdefault("spots", set())
+    spots.update(
+        map(str, reader.cells("spot" if reader.has("spot") else "forward").unique().head(2))
+    )
+    if len(met) > 1 and len(spots) == 1:
+        reader.notes.warn(
+            f"each row was valued as of its {quoted(title)}, though all have one spot; "
+            f"pass {other} for one day, or {own} to confirm"
+        )
 
 
 def from_dates(

@@ -108,6 +108,17 @@ def tenors(cells: pl.Series) -> pl.Series:
     return pl.Series((count * days).to_numpy() / per_year.to_numpy(), nan_to_null=True)
 
 
+def tenor_ends(cells: pl.Series, start: pl.Series) -> pl.Series:
+    """The day on which each tenor from `start` ends, or null. No day is moved for a holiday."""
+    years = tenors(cells)
+    in_months = tidy(cells).str.to_uppercase().str.contains(r"\d ?[MY]")
+    counts = (years * 12).zip_with(in_months, years * 365)
+    is_whole = ((counts - counts.round()).abs() < 1e-9) & (years < 1000)
+    units = in_months.replace_strict({True: "mo", False: "d"}, default=None)
+    steps = counts.round().cast(pl.Int64).cast(pl.String) + units
+    return start.dt.offset_by(steps.set(~is_whole.fill_null(False), None))
+
+
 def holds_dates(cells: pl.Series) -> bool:
     """Whether any cell can be read as a date."""
     return any(map(_readings, times.split(_candidates(tidy(cells)))["day"].unique()))

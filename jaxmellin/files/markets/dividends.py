@@ -118,8 +118,12 @@ class Calendar:
         else:
             entries = self.of_one([name] if name else []).with_columns(name=pl.lit(""))
             entries, rows = entries.filter(_PAYS), rows.with_columns(name=pl.lit(""))
-            if "underlying" in rows.columns and rows["underlying"].n_unique() > 1:
-                notes.append("the dividends name no underlying, so they apply to all of the book's")
+
+        if "currency" in rows and "currency" in entries:
+            paid_in = dict(entries.select("name", "currency").drop_nulls().unique().iter_rows())
+            theirs = pl.col("name").replace_strict(paid_in, default=None, return_dtype=pl.String)
+            is_other = pl.col("currency") != theirs
+            rows = with_problem(rows, is_other, "the dividends are in another currency")
 
         if dated := entries["date"].is_not_null().any():
             if (undated := rows["quote_date"].is_null()).all():
@@ -133,6 +137,8 @@ class Calendar:
         entries = entries.with_columns(place=code + when.clip(-4e5, 4e5)).sort("place")
         today = code + (pl.col("quote_date").cast(pl.Float64) if dated else 0)
         start, expiry = rows.select(today, pl.col("expiry").fill_null(1000)).to_numpy().T
+        stretch = rows["stretch"].to_numpy() if "stretch" in rows else np.ones(len(rows))
+        expiry = expiry / np.where(stretch > 0, stretch, 1)  # back from the row's own day count
         places = entries["place"].to_numpy()
         days = (rows["last_day"] - rows["quote_date"]).dt.total_days().to_numpy()
         days = np.where(np.isnan(days) | (not dated), 365 * expiry, days)  # whatever the hours
@@ -149,7 +155,9 @@ class Calendar:
         years = entries["years"].to_numpy()
         times = (places[index] - start[:, None]) / 365 if dated else years[index]
         # An ex-date on the day of expiry must not fall after it by a rounding.
-        times = np.where(used, np.minimum(times, expiry[:, None]), 0)
+        times = np.where(
+            used, np.minimum(times * stretch[:, None], rows.select("expiry").to_numpy()), 0
+        )
         paid = {f"{n}s": entries[n].to_numpy()[index] * used for n in ("amount", "fraction")}
         return rows.with_columns(times=times, **paid)
 
@@ -210,4 +218,9 @@ def _parse(table: Table, dialect: Dialect, notes: Notes) -> Calendar:
     entries = entries.with_columns(fraction=fraction)
     if entries.drop("amount", "fraction").is_duplicated().any():
         notes.append("some dividends share an ex-date, and were added together")
+    if "currency" in positions:
+        currency = tidy(reader.cells("currency")).str.to_uppercase().set(amount == 0, None)
+        entries = entries.with_columns(currency=currency)
+        if entries.select("name", "currency").drop_nulls().unique()["name"].is_duplicated().any():
+            raise FileError("the amounts of one underlying are in several currencies")
     return Calendar(entries)
