@@ -136,7 +136,7 @@ def test_borrow_and_foreign_rates_are_yields(value, changes):
 def test_rates_that_differ_and_columns_that_are_not_used(value):
     assert value(expiry=1, domestic_rate=0.04)["status"] == "rate and domestic_rate differ"
     said = value(expiry=1, barrier=120, repo_rate=0.01, volume=3)["said"]
-    assert "not used: 'barrier', 'repo_rate' (" in said
+    assert "not used: 'repo_rate' (" in said and "'barrier' gives a barrier" in said
 
 
 def test_columns_can_be_named(value):

@@ -202,6 +202,8 @@ def _check_sense(
     """Warn of what was read and makes little sense."""
     strikes = rows["strike"].set((rows["style"] == "power").fill_null(False), None)
     sense.check_strikes(reader, rows["spot"].fill_null(rows["forward"]), strikes)
+    sense.check_titles(reader)
+    futures.check_carry(reader, rows)
     sense.check_exercise(reader, futures.is_in_doubt(reader, rows))
     currencies = dict.fromkeys(["rate", "domestic_rate"], rows["currency"])
     currencies |= dict.fromkeys(["dividend_yield", "foreign_rate"], rows["foreign"])

@@ -23,7 +23,7 @@ _EXOTIC = (
     r"barrier|knock|\b(?:[re]?k[io]|dnt|tarf)\b|(?:up|down)\W*(?:and)?\W*(?:in|out)\b|touch|asian|"
     r"average|\bt?apo\b|lookback|quanto|\bcompo(?:und|site)?\b|cliquet|chooser|basket|rainbow|"
     r"autocall|accumulator|forward.?start|asset.or.nothing|spread option|\bcso\b|swaption|"
-    r"\b(?:cap|floor)(?:let)?\b"
+    r"^(?:cap|floor)(?:let)?\b"
 )
 _STYLE_WORDS = {"digital": "digital|binary", "bermudan": "bermuda", "american": r"^american\b"}
 
@@ -112,7 +112,21 @@ def _has_carry(
     return rows["forward"].is_not_null() | reader.has("foreign_rate") | reader.has("dividend_yield")
 
 
+def _is_of_first_currency(
+    reader: ColumnReader, title: str, cells: pl.Series, rows: Mapping[str, pl.Series]
+) -> pl.Series:
+    """Whether the currency that is called, or put, agrees with a type of the pair's first."""
+    is_own_side = rows["type"] == ("call" if "call" in title.casefold() else "put")
+    is_first = cells.str.to_uppercase() == rows["foreign"]
+    return (is_first == is_own_side).fill_null(True)
+
+
 CLAUSES = (
+    Clause(
+        r"(?:call|put)(?:ccy|currency)",
+        "a type that is of the pair's second currency",
+        test=_is_of_first_currency,
+    ),
     Clause(
         r".*(?:barrier|knock|rebate).*|(?:[re]?k[io]|trigger|touch)(?:level|price|type)?|"
         r"(?:lower|upper)(?:level)?",
@@ -125,7 +139,7 @@ CLAUSES = (
     ),
     Clause(r"(?:is)?quanto.*|compo", "a quanto"),
     Clause(
-        r"(?:cap|floor)(?:level|price|strike)|strike2|(?:second|upper|lower)strike",
+        r"(?:cap|floor)(?:level|price|strike)?|strike2|(?:second|upper|lower)strike",
         "a second strike",
     ),
     Clause(
@@ -194,7 +208,7 @@ def find(reader: ColumnReader) -> dict[int, Clause]:
 def check(reader: ColumnReader, found: Mapping[int, Clause], rows: Mapping[str, pl.Series]) -> None:
     """Give a problem to each row that a clause changes.
 
-    `rows` has `style`, `expiry`, `last_day`, `forward` and `currency`.
+    `rows` has `type`, `style`, `expiry`, `last_day`, `forward`, `currency` and `foreign`.
     """
     header = reader.table.header
     for k, clause in found.items():

@@ -61,7 +61,7 @@ def check_trade_date(reader: ColumnReader, days: pl.Series, fitted: date | None)
     if fitted and (len(met) > 1 or min(met) < str(fitted)):
         raise FileError(
             f"the column {quoted(title)} and the fit, of {fitted}, could each give the quote date; "
-            f"pass {own} for the column's, {name_column('quote_date', '')} for the fit's, or {other}"
+            f"pass {own} for its own, {name_column('quote_date', '')} for the fit's, or {other}"
         )
     spots = reader.clues.met.setdefault("spots", set())
     spots.update(

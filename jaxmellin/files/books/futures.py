@@ -2,12 +2,17 @@
 
 import polars as pl
 
+from jaxmellin.files.cells.columns import key_of
 from jaxmellin.files.cells.numbers import tidy
 from jaxmellin.files.cells.reader import ColumnReader, with_problem
+from jaxmellin.files.errors import quoted
+from jaxmellin.spelling import name_column
 
 _MARGINED = r"^(?:fut(?:ures?)?|fsm|margined|mtm|deferred|variation)"
 _MARGINED += r"(?:\W*(?:style|type))?(?:\W*margin\w*)?$"
 _PAID = r"^(?:equity|eqty|stock|premium|up\W*front|paid|spot|traditional|standard|no$|false$)"
+_NAMES_OF_FUTURES = ("fut", "futexp", "futureexpiry", "futuresexpiry", "futuresmonth")
+_DESCRIPTIONS = ("product", "type", "producttype", "instrument", "instrumenttype", "sectype")
 _EARLY = ("american", "bermudan")
 
 
@@ -25,6 +30,29 @@ def is_in_doubt(reader: ColumnReader, rows: dict[str, pl.Series]) -> pl.Series:
     """The rows with early exercise that do not say if it is into their spot or their forward."""
     has_both = rows["spot"].is_not_null() & rows["forward"].is_not_null()
     return has_both & rows["style"].is_in(_EARLY) & ~reader.is_filled("underlying_type")
+
+
+def check_carry(reader: ColumnReader, rows: dict[str, pl.Series]) -> None:
+    """Warn of rows that grow at the rate, as a share does, but look like currencies or futures."""
+    if reader.has("dividend_yield") or reader.has("foreign_rate"):
+        return
+    at_rate = rows["forward"].is_null() & (rows["dividend_yield"] == 0)
+    if (at_rate & rows["foreign"].is_not_null()).any():
+        advice = f"name it with {name_column('foreign_rate')}, or give a forward"
+        reader.notes.warn(f"currency pairs were valued with a foreign rate of 0; {advice}")
+    table = reader.table
+    for k, key in enumerate(map(key_of, table.names)):
+        if key in _NAMES_OF_FUTURES:
+            is_future = table.cells[:, k].is_not_null()
+        elif key in _DESCRIPTIONS and table.cells.dtypes[k] == pl.String:
+            is_future = table.cells[:, k].str.contains(r"(?i)\b(?:futures?|fop)\b")
+        else:
+            continue
+        if (at_rate & is_future).any():
+            reader.notes.warn(
+                f"{quoted(table.header[k])} speaks of futures, but the rows were valued on a spot "
+                f"with no yield; see {name_column('forward')}"
+            )
 
 
 def read_margining(reader: ColumnReader) -> pl.Series:

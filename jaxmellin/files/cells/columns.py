@@ -44,7 +44,8 @@ _ALIASES = {
     "settlement settleprice settlementprice close closeprice last lastprice lastsale ltp value",
     "bid": "bidprice bestbid bestbidprice bidpx pxbid geld",
     "ask": "askprice bestask bestaskprice bestoffer offer askpx pxask brief",
-    "forward": "forwardprice fwd fwdprice future futures futureprice futuresprice",
+    "forward": "forwardprice fwd fwdprice future futures futureprice futuresprice "
+    "futprice futpx underlyingfuture",
     "exercise_dates": "exercisetimes exerciseschedule bermudandates",
     "exercise_frequency": "frequency freq exercisefreq",
     "tenor": "term pillar maturity maturitydate expiry date enddate time times t years",

@@ -17,11 +17,12 @@ from jaxmellin.files.errors import AmbiguityError, FileError, quoted
 from jaxmellin.spelling import setting
 
 _NUMERIC = re.compile(r"(\d{1,4})([-/. _])\s?(\d{1,2})\2\s?(\d{1,4})\.?")
+_YEAR_FIRST = re.compile(r"(\d{4}) ?[年년] ?(\d\d?) ?[月월] ?(\d\d?) ?[日일]")
 _COMPACT = re.compile(r"((?:19|2[01])\d\d)(\d\d)(\d\d)(?:\.0+)?")
 _SERIAL = re.compile(r"([1-7]\d{4})(?:[.,]\d+)?")  # a count of days
 _SPREADSHEET, _SAS = date(1899, 12, 30), date(1960, 1, 1)
 _FIRST_LISTED = (date(1973, 1, 1) - _SPREADSHEET).days  # which to SAS is 2033
-_CANDIDATE = r"[A-Za-z]{3}|^\d+[-/. _]\s?\d+[-/. _]\s?\d|^\d{5}"
+_CANDIDATE = r"[A-Za-z]{3}|^\d+[-/. _]\s?\d+[-/. _]\s?\d|^\d{5}|^\d{4} ?[年년]"
 _TENOR = (
     r"^(?P<count>\d{1,4}(?:[.,]\d+)?) ?(?P<unit>D|DAYS?|W|WKS?|WEEKS?|MO?|MONTHS?|Y|YRS?|YEARS?)$"
 )
@@ -153,7 +154,7 @@ def _readings(
 ) -> dict[str, date]:
     """A cell's date under each order that gives one, or under "" where order has no say."""
     candidates: dict[str, tuple[str, ...]] = {}
-    if match := _COMPACT.fullmatch(cell):
+    if match := _COMPACT.fullmatch(cell) or _YEAR_FIRST.fullmatch(cell):
         candidates[""] = match.groups()
     elif match := _SERIAL.fullmatch(cell):
         count = int(match[1])

@@ -53,7 +53,9 @@ def settle(
     for k in others:
         is_equal = ranks[k] == ranks[best]
         reasons[k] = f"only carried along, since {taken} names {name} more plainly"
-        if not is_equal and (ranks[k] <= 1 or columns.key_of(table.header[k]).startswith("matur")):
+        is_loose = ranks[k] <= 1 or columns.key_of(table.header[k]).startswith("matur")
+        # In FX the value date is that of a payment, some days after the trade.
+        if is_loose and not is_equal and columns.key_of(table.header[best]) != "valuedate":
             continue  # such as a last price, a trade's date, or the maturity of the underlying
         if _agree(name, cells[best], cells[k], dialect):
             reasons[k] = f"only carried along, since it agrees with {taken}"

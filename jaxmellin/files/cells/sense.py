@@ -3,6 +3,8 @@
 Books and chains can both call these. No warning depends on the rows, so batches share it.
 """
 
+import re
+
 import numpy as np
 import polars as pl
 
@@ -38,6 +40,19 @@ def check_strikes(reader: ColumnReader, spot: pl.Series, strike: pl.Series) -> N
         reader.notes.warn("a spot or a forward is far from every strike; are they in one unit?")
 
 
+def check_titles(reader: ColumnReader) -> None:
+    """Warn of units, in the columns' names, that were not converted."""
+    titles = map(reader.title, ("spot", "forward", "strike"))
+    codes = {code for title in titles for code in re.findall(r"[(\[](\w{3})[)\]]", title)}
+    if len(codes & {*_LOW_YIELDING, *_HIGH_YIELDING, "GBp", "GBX"}) > 1:
+        reader.notes.warn(
+            "the spot and the strike are in different currencies, and were not converted"
+        )
+    for title in map(reader.title, ("vol", "rate", "dividend_yield")):
+        if re.search("daily|weekly|monthly|per day|simple", title.casefold()):
+            reader.notes.warn(f"the column {quoted(title)} was read as annual and continuous")
+
+
 def check_yields(
     notes: Notes, spot: np.ndarray, forward: np.ndarray, dividend_yield: np.ndarray
 ) -> None:
@@ -67,6 +82,7 @@ def check_rate(
     has_percent = any("percent" in units for units in reader.units.values())
     has_percent |= any("%" in text for text in reader.given.values())
     likelier = currency.is_in(_LOW_YIELDING).fill_null(False) | has_percent
+    likelier |= columns.key_of(title) in ("div", "dividend")  # or else it is an amount of money
     if name != "dividend_yield":  # which a costly borrow can take anywhere
         likelier |= (bare > _ABSURD_RATE) | (bare < _LOWEST_RATE)
     if (is_odd & likelier & ~currency.is_in(_HIGH_YIELDING).fill_null(False)).any():
