@@ -119,6 +119,7 @@ def test_the_side_can_be_the_name_of_the_list(rows, saved):
         BOOK,
         {"vol": 0.9, "book": {"trades": BOOK}, "tags": ["a"]},
         "\n".join(map(json.dumps, BOOK)),
+        f"// A book\n```json\n{json.dumps(BOOK, indent=1)}\n```\n",
         FRAME.to_dict("list"),
         *(FRAME.to_json(orient=x) for x in ("columns", "index", "split", "table")),
     ],

@@ -116,7 +116,9 @@ def parse_listing(
         first = problem.is_not_null().arg_true()[0]
         place = layout.table.place(first)
         # A few are as likely to be totals or futures, and losing them changes little.
-        tell = notes.warn if 20 * problem.count() > len(problem) else notes.append
+        lines = layout.table.lines
+        bad = lines.filter(problem.is_not_null()).n_unique()
+        tell = notes.warn if bad > max(1, lines.n_unique() / 20) else notes.append
         tell(f"the first unreadable quote is at {place}: {problem[first]}")
     kept = rows.filter(KEPT)
     unreadable = pl.when(problem.is_not_null()).then(pl.lit("unreadable")).otherwise("dropped")

@@ -31,7 +31,8 @@ _MOST_DEPTH = 20
 _TOO_DEEP = f"the JSON is nested deeper than the limit of {_MOST_DEPTH} levels"
 # A header such as [QUOTE_DATE] begins with a bracket too.
 _OPENING = re.compile(r'\s*(?:\{\s*(?:"[^"]*"\s*:|\}|$)|\[\s*(?:[\[\]{]|$))')
-_SPACE = re.compile(r"\s*")
+# Between documents, people leave comments and the fences of Markdown.
+_SPACE = re.compile(r"(?:\s|(?://|```).*)*+")
 _SIDE = re.compile(r"(?i)(call|put)s?")
 
 Row = dict[str, object]
@@ -42,7 +43,7 @@ def is_json(path: Path) -> bool:
     with path.open("rb") as stream:
         start = stream.read(4096)
     text = start.decode(json.detect_encoding(start), "ignore")
-    return _OPENING.match(text) is not None
+    return _OPENING.match(text, _after_space(text, 0)) is not None
 
 
 class Json:
@@ -170,7 +171,7 @@ def _load(path: Path, encoding: str | None) -> list[object]:
     decoder = json.JSONDecoder(object_pairs_hook=_object, parse_int=_integer)
     documents, end = [], 0
     try:
-        while (space := _SPACE.match(text, end)) and (end := space.end()) < len(text):
+        while (end := _after_space(text, end)) < len(text):
             document, end = decoder.raw_decode(text, end)
             if not _is_part(document):
                 raise json.JSONDecodeError("Extra data", text, end)
@@ -181,6 +182,11 @@ def _load(path: Path, encoding: str | None) -> list[object]:
     except RecursionError:
         raise FileError(_TOO_DEEP) from None
     return documents
+
+
+def _after_space(text: str, start: int) -> int:
+    space = _SPACE.match(text, start)
+    return space.end() if space else start
 
 
 def _object(pairs: list[tuple[str, object]]) -> Row:
