@@ -150,7 +150,7 @@ def test_a_fit_of_futures_prices_each_row_on_its_own_future(priced, tmp_path):
         ({}, r"is [\d,]+ days old, and rows without a quote date .* --date"),
         ({"quote_date": TODAY, "ticker": ["ACME", "XYZ"]}, "is of 'ACME', not of 'XYZ'"),
         ({"quote_date": TODAY, "symbol": "XYZ240621C00100000"}, "not of 'XYZ'"),
-        ({"quote_date": TODAY, "spot": 450}, "spot is over 10% from the fit's"),
+        ({"quote_date": TODAY, "spot": 150}, "spot is over 10% from the fit's"),
         ({"quote_date": TODAY, "strike": 4500}, "strikes are far from the fit's spot"),
     ],
 )

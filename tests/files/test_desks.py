@@ -319,6 +319,8 @@ def test_curves_are_matched_by_currency(read):
     assert found.rate[:2] == pytest.approx([0.04, 0.005]) and "currency" in found.problem[2]
     with pytest.raises(FileError, match="needs a column currency"):
         read(book(rate=None), curve=CURVES)
+    with pytest.raises(FileError, match="row 2: currency 'US D' is not a code"):
+        read(book(rate=None, ccy="USD"), curve=CURVES | {"currency": ["USD", "US D", "JPY", "JPY"]})
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")

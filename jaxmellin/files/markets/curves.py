@@ -129,6 +129,8 @@ def _owners(reader: ColumnReader, name_at: int | None) -> dict[str, pl.Series]:
     table, found, has_rates = reader.table, {}, "zero_rate" in reader.positions
     if (currency := tidy(reader.cells("currency")).str.to_uppercase()).count():
         found["currency"] = currency
+        # A mistyped one would take its pillar out of the curve.
+        reader.demand("currency", ~currency.str.contains("^[A-Z]{3,4}$"), "a code such as USD")
     if name_at is not None:
         found["underlying"] = columns.underlying_names(table.cells[:, name_at])
     for name, cells in found.items():
