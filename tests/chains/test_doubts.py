@@ -91,6 +91,28 @@ def test_a_column_of_unknown_meaning_that_tells_quotes_apart(table):
     assert not jm.read_chain(both.rename({"Gruppe": "exchange"}), **FLAGS).warnings
 
 
+@pytest.mark.parametrize(
+    ("name", "harmless", "other"),
+    [("barrier", None, "95"), ("day_count", "ACT/365F", "BUS/252"), ("margining", "", "futures")],
+)
+def test_a_column_that_changes_the_contract(table, name, harmless, other):
+    def read(value, **flags):
+        return jm.read_chain(table.with_columns(pl.lit(value).alias(name)), **FLAGS, **flags)
+
+    with pytest.raises(ValueError, match=f"'{name}' gives"):
+        read(other)
+    assert_close(read(other, columns={name: None}).vols, read(harmless).vols)
+
+
+def test_a_chain_takes_the_curve_of_its_own_currency():
+    vols = pl.DataFrame({"strike": [90, 100], "expiry": 1, "vol": 0.2, "spot": 100})
+    curve = {"currency": ["USD", "JPY"], "tenor": ["1Y", "1Y"], "rate": [0.05, 0.01]}
+    chain = jm.read_chain(vols.with_columns(ccy=pl.lit("JPY")), curve=curve)
+    assert_close(chain.curves.discounts, [np.exp(-0.01)], atol=1e-15)
+    with pytest.raises(ValueError, match="has no rate for 'EUR'"):
+        jm.read_chain(vols.with_columns(ccy=pl.lit("EUR")), curve=curve)
+
+
 def matrix(labels, tmp_path, corner="Tenor"):
     vols = ",0.2" * (labels.count(",") + 1)
     (path := tmp_path / "vols.csv").write_text(f"{corner},{labels}\n3M{vols}\n1Y{vols}\n")

@@ -10,7 +10,7 @@ import polars as pl
 from jaxmellin.chains.clean.cleaning import KEPT
 from jaxmellin.chains.layouts import layout_of
 from jaxmellin.chains.layouts.base import Layout
-from jaxmellin.chains.parse import apart, finding, reshaping, snapshots, timing, underlyings
+from jaxmellin.chains.parse import apart, finding, reshaping, snapshots, terms, timing, underlyings
 from jaxmellin.chains.parse.finding import ChainColumns, QuoteKind
 from jaxmellin.chains.parse.snapshots import Snapshot
 from jaxmellin.files.books import carry
@@ -101,10 +101,13 @@ def parse_listing(
         own_fields -= set() if strikes.equals(rows["strike"]) else {"strike"}
         rows = rows.with_columns(strike=strikes)
     day = moment.date() if moment else None
+    kept = rows.filter(KEPT)
+    underlying = underlyings.sole(kept["owner"], kept["name"], given.get("underlying"))
     if curves:
-        rows = _on_curves(rows, curves, day, needs)
+        rows = _on_curves(rows, terms.own_curves(curves, found, underlying), day, needs)
     rows = layout.restate(rows, reader)
     american = kind != "vols" and _is_american(rows, found, needs)
+    terms.check_clauses(found, rows, day, american)
     foreign = rows["dropped"].is_in(["not an option", "other underlying"]).fill_null(False)
     problem = reader.first_problems().set(foreign, None)
     if needs := needs + _market_needs(rows.filter(KEPT), sure=problem.count() == 0 or bool(needs)):
@@ -120,7 +123,6 @@ def parse_listing(
         bad = lines.filter(problem.is_not_null()).n_unique()
         tell = notes.warn if bad > max(1, lines.n_unique() / 20) else notes.append
         tell(f"the first unreadable quote is at {place}: {problem[first]}")
-    kept = rows.filter(KEPT)
     unreadable = pl.when(problem.is_not_null()).then(pl.lit("unreadable")).otherwise("dropped")
     rows = rows.with_columns(dropped=unreadable, problem=problem)
     _check(found, rows, numbers)
@@ -136,7 +138,6 @@ def parse_listing(
         when = when and f", at {when} years"
         notes.append(f"{len(cash.times)} dividends fall before the last expiry{when}")
     flags = {*given, *(curves.pillars if curves else ())}
-    underlying = underlyings.sole(kept["owner"], kept["name"], given.get("underlying"))
     _account(found)
     return Listing(layout, rows, kind, american, day, underlying, cash, flags, notes, own_fields)
 
@@ -184,9 +185,9 @@ def _identified(
         term=found.reader.cells("expiry").cast(pl.String).set(dates.is_not_null(), None),
     )
     span = pl.when(pl.col("expiry_date").is_null()).then("days")
-    terms = pl.struct("root", "owner", "expiry_date", "term", span, "strike", "is_call")
+    identity = pl.struct("root", "owner", "expiry_date", "term", span, "strike", "is_call")
     exists = (pl.col("strike") > 0) & (pl.col("is_call").is_not_null() | (found.kind == "vols"))
-    return rows.with_columns(contract=pl.when(exists).then(terms.rank("dense")))
+    return rows.with_columns(contract=pl.when(exists).then(identity.rank("dense")))
 
 
 def _with_strays(
