@@ -42,7 +42,7 @@ def test_each_row_gets_its_underlyings_dividends(run, files):
     nouns = option(jm.European, is_call=[True, False], expiry=[1, 184 / 365], rate=0.06, vol=0.3)
     nouns = with_dividends(nouns, np.array([[182, 0], [43, 184]]) / 365, [[7, 0], [2, 1.5]])
     assert_close(table["price"][:3], [*called(jm.price, *nouns), 10.4505835722], atol=1e-9)
-    assert "cash dividends are for American, Bermudan and European" in table["status"][3]
+    assert "Digital contracts with cash dividends are priced under" in table["status"][3]
     vols = pl.read_csv(io.StringIO(run("implied-vol", *files(priced)).out))["implied_vol"]
     assert_close(vols[:3], [0.3, 0.3, 0.2], atol=1e-7)
 

@@ -171,6 +171,9 @@ def test_python_warns_alike_and_takes_dividends():
     fit = replace(jm.load_fit(NEW), converged=False, dividends=None, ex_dates=None)
     with pytest.raises(ValueError, match=r"had not converged; .* not of 'XYZ'; .* 4 days old"):
         jm.price_book(book, fit=fit, underlying="XYZ", date=day(4), fail_on_warning=True)
-    with pytest.warns(UserWarning, match="took from the fit"):
+    with (
+        pytest.warns(RuntimeWarning, match="the fit"),
+        pytest.warns(UserWarning, match="took from the fit"),
+    ):
         found = jm.price_book(book, fit=fit, dividends=DIVIDENDS)["price"]
     assert_close(found, true_prices(jm.European, [100], [20], True), atol=0.03)
