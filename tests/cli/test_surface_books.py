@@ -76,7 +76,9 @@ def priced_again(tmp_path, source, **settings):
     for expiry in ("expiry", "expiry_date"):  # in the chain's own years, and as a book has them
         rows = kept.select("strike", expiry=expiry, type=side)
         with warnings.catch_warnings(action="ignore", category=UserWarning):
-            prices = jm.price_book(rows, fit=fit, style="american", strict=True)["price"]
+            prices = jm.price_book(rows, fit=fit, style="american", date=fit.date, strict=True)[
+                "price"
+            ]
         shares.append(prices.is_between(kept["bid"], kept["ask"]).mean())
     return fit, min(shares)
 
