@@ -7,20 +7,31 @@ from typing import Any, NamedTuple, TypeVar, cast
 import jax
 import jax.numpy as jnp
 
-from jaxmellin.contracts import Bermudan, CallOrPut, Option
+from jaxmellin.contracts import Bermudan, CallOrPut, Contract, Option
 from jaxmellin.engines.closed_form.symmetry import as_put
 from jaxmellin.engines.engine import Engine
-from jaxmellin.engines.terms import DateList, StepFunction, average, schedule_of, seen_from, steps
-from jaxmellin.market import Dividends, Market, discount
+from jaxmellin.engines.terms import (
+    DateList,
+    DividendList,
+    StepFunction,
+    average,
+    schedule_of,
+    seen_from,
+    steps,
+    time_left,
+)
+from jaxmellin.kinds import Number, Time
+from jaxmellin.market import Market, discount
 from jaxmellin.models.base import Model
 from jaxmellin.numerics.shapes import Entries, RowMask, Rows
-from jaxmellin.record import domains
+from jaxmellin.record import domains, kinds_of
 from jaxmellin.runtime.kernel import bind
 from jaxmellin.status import Fault, Status
 
 _Faults = Callable[..., list[Fault]]
 _Option = TypeVar("_Option", bound=Option)
-_Noun = TypeVar("_Noun", bound=Market | Model)
+_Contract = TypeVar("_Contract", bound=Contract)
+_Noun = TypeVar("_Noun", bound=Contract | Market | Model)
 _Model = TypeVar("_Model", bound=Model)
 
 
@@ -116,19 +127,25 @@ def averaged(model: _Model, time: Rows) -> _Model:
 
 
 def as_of(
-    time: Rows, contract: _Option, market: Market, model: _Model
-) -> tuple[_Option, Market, _Model]:
+    time: Rows, contract: _Contract, market: Market, model: _Model
+) -> tuple[_Contract, Market, _Model]:
     """The nouns once `time` has passed, with the same spot. Dividends up to then have gone ex."""
+    return _later(contract, time), _later(market, time), _later(model, time)
 
-    def later(noun: _Noun) -> _Noun:
-        curves = ((name, kind.curve) for name, kind in domains(type(noun)).items() if kind.curve)
-        rolled: dict[str, Any] = {n: seen_from(getattr(noun, n), time, how) for n, how in curves}
-        return replace(noun, **rolled)
 
-    if paid := schedule_of(market):
-        to_come = cast(Dividends, replace(paid, times=paid.times - time[None]))
-        market = replace(market, dividends=to_come)
-    return replace(contract, expiry=contract.expiry - time), later(market), later(model)
+def _later(noun: _Noun, time: Rows) -> _Noun:
+    """A noun with all its times counted from `time`. One that has passed stops at its least."""
+    changes: dict[str, Any] = {}
+    for name, kind in kinds_of(type(noun)).items():
+        value = getattr(noun, name)
+        if isinstance(value, DateList | DividendList):
+            changes[name] = replace(value, times=time_left(value.times, time[None]))
+        elif isinstance(kind, Time):
+            left = time_left(value, time)
+            changes[name] = jnp.where(left < kind.low, kind.low, left)
+        elif isinstance(kind, Number) and kind.curve:
+            changes[name] = seen_from(value, time, kind.curve)
+    return replace(noun, **changes)
 
 
 def rates_today(contract: CallOrPut, market: Market) -> tuple[Rows, Rows]:

@@ -10,13 +10,14 @@ from typing import Any, NamedTuple, TypeVar, cast
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jaxtyping import Bool, Float, PyTree
 
 from jaxmellin.kinds import Averaging
 from jaxmellin.market import Market
 from jaxmellin.numerics.guards import clip_value, ratio
-from jaxmellin.numerics.shapes import Entries, Rows
+from jaxmellin.numerics.shapes import Entries, Reals, Rows
 from jaxmellin.record import Record
 
 _NEVER = 1e9  # years
@@ -75,7 +76,7 @@ class Pillars(Record):
 
     def rises(self, power: Averaging) -> tuple[Entries, Entries]:
         """How far the time, and the integral of values to a power, rise up to each pillar."""
-        totals = (self.values + self.shift[None]) ** power * self.times
+        totals = _raised(self.values + self.shift[None], power) * self.times
         return self.times - _previous(self.times), totals - _previous(totals)
 
 
@@ -106,7 +107,7 @@ def steps(field: Rows | Pillars, power: Averaging = Averaging.RATE) -> StepFunct
         return StepFunction(jnp.zeros_like(field)[None], field[None] ** power)
     width, rise = field.rises(power)
     levels = ratio(rise, width, field.used & (width > 0), 0)
-    first = (field.values[0] + field.shift) ** power
+    first = _raised(field.values[0] + field.shift, power)
     if len(levels) > 1:  # a pillar at time 0 has no span of its own
         first = jnp.where((field.times[0] == 0) & (field.count > 1), levels[1], first)
     levels = jnp.concatenate([first[None], levels[1:]])
@@ -126,6 +127,12 @@ def average(field: Rows | Pillars, expiry: Rows, power: Averaging = Averaging.RA
     if power == Averaging.RATE:
         return mean
     return jnp.where(mean > 0, jnp.sqrt(jnp.where(mean > 0, mean, 1)), 0)
+
+
+def time_left(times: Reals, passed: Reals) -> Reals:
+    """`times` less what has `passed`, and exactly 0 where only rounding keeps the two apart."""
+    left = times - passed
+    return jnp.where(abs(left) < 8 * float(np.finfo(left.dtype).eps) * passed, 0, left)
 
 
 def seen_from(field: Rows | Pillars, time: Rows, power: Averaging) -> Rows | Pillars:
@@ -168,6 +175,11 @@ def as_leaves(
         return delayed(bare, *delay or [None])
 
     return leaves, rebuilt
+
+
+def _raised(values: Reals, power: Averaging) -> Reals:
+    """Rates as they are, or the squares of vols. A vol that a shift has taken below 0 is 0."""
+    return values if power == Averaging.RATE else jnp.where(values < 0, 0, values) ** 2
 
 
 def _is_list(node: object) -> bool:

@@ -14,8 +14,8 @@ from jaxmellin.models.dynamics import Dynamics, Increments
 from jaxmellin.models.hints import ContourHints, FitHints, Interval
 from jaxmellin.numerics.pairs import Pair
 from jaxmellin.numerics.shapes import Complexes, Reals
-from jaxmellin.record import Flags, Numbers, Record, declare, fields
-from jaxmellin.runtime.kernel import cached
+from jaxmellin.record import Flags, Numbers, Record, declare, domains, fields
+from jaxmellin.runtime.kernel import cached, namespace
 from jaxmellin.status import Fault, Status
 
 VOL = Number(Status.INVALID_VOL, low=0, typical=0.2, unit="vol")
@@ -128,10 +128,13 @@ class Model(Record, metaclass=ModelType):
     def shift_vol(self, shift: Reals) -> Self:
         """The model with its volatility raised by `shift`, which defines vega.
 
-        By default the volatility is the first field.
+        By default the volatility is the first field. It stops at its least valid value.
         """
-        name, value = next(iter(fields(self).items()))
-        return type(self)(**fields(self) | {name: value + shift})
+        name, domain = next(iter(domains(type(self)).items()))
+        value = getattr(self, name) + shift
+        if not isinstance(value, Record):  # a curve stops its own vols
+            value = jnp.where(value < domain.low, domain.low, value)
+        return type(self)(**fields(self) | {name: value})
 
     def _faults(self, expiry: Reals) -> list[Fault]:
         """The rows whose parameters are each valid, but not together. Read it by `faults_of`."""
@@ -187,10 +190,13 @@ def contour_hints(model: type[Model]) -> ContourHints:
     return model._contour._replace(quick_strip=None) if has_own_strip else model._contour
 
 
-def with_higher_vol(size: Reals, variance: Reals, shift: Reals) -> Reals:
-    """For a model whose yearly variance is `size · variance`: the size at a vol `shift` higher."""
-    step = shift / jnp.sqrt(variance)
-    return size + step * (2 * jnp.sqrt(size) + step)
+def with_higher_vol(size: Reals, variance: Reals | float, shift: Reals) -> Reals:
+    """For a model whose yearly variance is `size · variance`: the size at a vol `shift` higher.
+
+    A vol that would fall below 0 stops there.
+    """
+    step, root = shift / jnp.sqrt(variance), jnp.sqrt(size)
+    return jnp.where(root + step < 0, 0, size + step * (2 * root + step))
 
 
 @jax.jit

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxmellin.models.base import Model, parameter
+from jaxmellin.models.base import Model, parameter, with_higher_vol
 from jaxmellin.models.dynamics import Dynamics, Increments, VarianceFields
 from jaxmellin.models.hints import ContourHints, FitHints, Start, VolSummary
 from jaxmellin.numerics import elementary, pairs
@@ -100,8 +100,8 @@ class Heston(Model):
         return jnp.where(never[0], -jnp.inf, edges[0]), jnp.where(never[1], jnp.inf, edges[1])
 
     def shift_vol(self, shift: Reals) -> Self:
-        """Raise √v0."""
-        return replace(self, v0=self.v0 + shift * (2 * jnp.sqrt(self.v0) + shift))
+        """Raise √v0, which stops at 0."""
+        return replace(self, v0=with_higher_vol(self.v0, 1.0, shift))
 
     def _faults(self, expiry: Reals) -> list[Fault]:
         return []

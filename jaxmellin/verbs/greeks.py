@@ -22,7 +22,7 @@ from jaxmellin.record import Record, domains, fields, kinds_of
 from jaxmellin.runtime.devices import Devices
 from jaxmellin.runtime.kernel import where_stored
 from jaxmellin.verbs.inputs import Inputs, prepare
-from jaxmellin.verbs.screening import run
+from jaxmellin.verbs.screening import Verb, run
 
 _PLAIN = 7  # the fields before `model`
 _Tree = TypeVar("_Tree")
@@ -43,6 +43,7 @@ class Greeks(Record):
         model: A model whose fields hold the derivative in each parameter.
         vanna: The derivative of vega in the spot, if `second_order` was asked for.
         vomma: The derivative of vega in the vol, if `second_order` was asked for.
+        charm: The change of delta per year of calendar time, if `second_order` was asked for.
 
     >>> import jaxmellin as jm
     >>> call = jm.European(strike=100.0, expiry=1.0, is_call=True)
@@ -61,6 +62,7 @@ class Greeks(Record):
     model: Model
     vanna: Array | None = None
     vomma: Array | None = None
+    charm: Array | None = None
 
 
 def greeks(
@@ -79,7 +81,7 @@ def greeks(
 
     Args:
         contract, market, model, accuracy, method, devices: As for `price`.
-        second_order: Whether to add vanna and vomma.
+        second_order: Whether to add vanna, vomma and charm.
 
     Returns:
         A `Greeks`, in which a row that fails `check` is NaN.
@@ -91,9 +93,16 @@ def greeks(
     -0.4111 37.49
     """
     engine, call = prepare(contract, market, model, accuracy, method)
-    verb, count = _with_second_order if second_order else greeks_verb, count_of(model)
-    count, finish = count + 2 * bool(second_order), holding_futures if call.on_futures else None
+    verb, count = verb_for(model, second_order)
+    finish = holding_futures if call.on_futures else None
     return assembled(model, run(verb, count, engine, call, devices, finish))
+
+
+def verb_for(model: Model, second_order: bool) -> tuple[Verb, int]:
+    """The function that gives the Greeks of valid rows, and how many values it gives."""
+    if second_order:
+        return _with_second_order, count_of(model) + 3
+    return greeks_verb, count_of(model)
 
 
 def holding_futures(values: list[Array]) -> list[Array]:
@@ -186,8 +195,12 @@ def _with_second_order(engine: Engine, inputs: Inputs[Contract, Model]) -> list[
     def vega(spot: Array, vol: Array) -> Array:
         return _slope(partial(shifted_price, spot))(vol)
 
+    def theta(spot: Array) -> Array:
+        nouns = contract, _shift(market, spot=spot), model
+        return -_slope(lambda delay: engine.price(*_postponed(nouns, delay)))(zero)
+
     vanna, vomma = (_slope(f)(zero) for f in (partial(vega, vol=zero), partial(vega, zero)))
-    return [*greeks_verb(engine, inputs), vanna, vomma]
+    return [*greeks_verb(engine, inputs), vanna, vomma, _slope(theta)(zero)]
 
 
 def _shift(record: _Record, /, **shifts: Array) -> _Record:

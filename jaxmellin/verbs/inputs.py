@@ -174,7 +174,7 @@ def _sides(name: str, kind: Kind, value: Any) -> dict[str, tuple[Kind, Numbers]]
 def _describe(form: Form, market: Market, on_futures: bool) -> dict[str, bool]:
     """The fields of a `Request` that tell which engines can serve a market."""
     # Two boundaries take a negative rate and yield. Known to be absent, they compile nothing.
-    is_negative = (_may_be(operator.lt, x) for x in (market.rate, market.dividend_yield))
+    is_negative = map(may_be_negative, (market.rate, market.dividend_yield))
     found = {"two_boundaries": not on_futures and all(is_negative)}
     for noun, name, *_ in form.lists:
         kind = kinds_of(form.classes[noun])[name]
@@ -184,6 +184,11 @@ def _describe(form: Form, market: Market, on_futures: bool) -> dict[str, bool]:
             found["fractions"] = paid.fractions is not None
             found["cash"] = not found["fractions"] or _may_be(operator.ne, paid.amounts)
     return found
+
+
+def may_be_negative(value: Numbers | Curve) -> bool:
+    """Whether some number is below 0, or might be, since it cannot be seen. No curve is."""
+    return _may_be(operator.lt, value)
 
 
 def _may_be(compare: Callable[[Any, int], Any], value: Numbers | Curve) -> bool:

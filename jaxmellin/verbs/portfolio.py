@@ -14,8 +14,8 @@ from jaxmellin.record import Numbers
 from jaxmellin.runtime.devices import Devices, mesh_of, placed
 from jaxmellin.runtime.kernel import where_stored
 from jaxmellin.runtime.rows import over_rows
-from jaxmellin.verbs.greeks import Greeks, assembled, count_of, greeks_verb, holding_futures
-from jaxmellin.verbs.inputs import as_column, prepare
+from jaxmellin.verbs.greeks import Greeks, assembled, holding_futures, verb_for
+from jaxmellin.verbs.inputs import Call, as_column, prepare
 from jaxmellin.verbs.screening import kernel, warn_of_faults
 
 
@@ -28,12 +28,14 @@ def portfolio(
     accuracy: Accuracy = "standard",
     method: Method | None = None,
     devices: Devices = "all",
+    second_order: bool = False,
 ) -> Greeks:
     """The total value and Greeks of a book, summed on the devices that price it.
 
     Args:
         contract, market, model, accuracy, method, devices: As for `price`.
         quantity: How many of each row are held. It broadcasts with the rows.
+        second_order: Whether to add vanna, vomma and charm.
 
     Returns:
         A `Greeks` of single numbers. A bad row makes them NaN, unless its quantity is 0.
@@ -45,19 +47,24 @@ def portfolio(
     4.8771 1.0000
     """
     engine, call = prepare(contract, market, model, accuracy, method)
+    held = quantities(quantity, call)
+    each = kernel(*verb_for(model, second_order), engine, call.form)
+    rows = over_rows(each, call.columns, call.dtype, mesh_of(devices), call.shared)
+    codes, totals = where_stored(_totals, held, *rows)
+    warn_of_faults(codes, engine, call)
+    totals = holding_futures(totals) if call.on_futures else totals
+    return assembled(model, placed(totals, [], None))
+
+
+def quantities(quantity: Numbers, call: Call) -> Array | np.ndarray:
+    """How many of each row are held, or an error if that does not broadcast with the rows."""
     held = as_column("quantity", Number(), quantity)
     try:
         np.broadcast_shapes(np.shape(held), call.shape)
     except ValueError:
         clash = f"quantity {np.shape(held)} does not broadcast with the rows {call.shape}"
         raise ValueError(clash) from None
-    each = kernel(greeks_verb, count_of(model), engine, call.form)
-    rows = over_rows(each, call.columns, call.dtype, mesh_of(devices), call.shared)
-    held = held if isinstance(held, Array) else np.asarray(held, call.dtype)
-    codes, totals = where_stored(_totals, held, *rows)
-    warn_of_faults(codes, engine, call)
-    totals = holding_futures(totals) if call.on_futures else totals
-    return assembled(model, placed(totals, [], None))
+    return held if isinstance(held, Array) else np.asarray(held, call.dtype)
 
 
 def _totals(numpy: ModuleType, held: Array, *rows: Array) -> tuple[Array, list[Array]]:

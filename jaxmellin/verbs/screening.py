@@ -50,8 +50,8 @@ def run(
     finish: Finish = None,
 ) -> list[Array]:
     """Apply a verb to the good rows. Bad rows get NaN and, outside a trace, one warning."""
-    mesh, guarded = mesh_of(devices), kernel(verb, values, engine, call.form)
-    codes, *results = over_rows(guarded, call.columns, call.dtype, mesh, call.shared)
+    mesh, each = mesh_of(devices), kernel(verb, values, engine, call.form)
+    codes, *results = over_rows(each, call.columns, call.dtype, mesh, call.shared)
     warn_of_faults(codes, engine, call)
     return placed(finish(results) if finish else results, call.columns, mesh)
 
@@ -65,10 +65,11 @@ def price_verb(engine: Engine, inputs: Inputs[Contract, Model]) -> list[Array]:
 def kernel(verb: Verb | None, values: int, engine: Engine, form: Form) -> Kernel:
     """The codes, and the verb's `values` with NaN in the bad rows. Without a verb, just codes."""
     block_size = engine.block_size if verb is price_verb else BlockSize(*engine.block_size[:2])
-    return Kernel(bind(_guarded, verb, engine, form), 1, values, block_size, form.keys)
+    return Kernel(bind(guarded, verb, engine, form), 1, values, block_size, form.keys)
 
 
-def _guarded(verb: Verb | None, engine: Engine, form: Form, *columns: Array) -> list[Array]:
+def guarded(verb: Verb | None, engine: Engine, form: Form, *columns: Array) -> list[Array]:
+    """The function of a `kernel`."""
     safe, faults = _screen(engine, form, *columns)
     # Fused into the runtime's table of results, their work would not be vectorised.
     results = list(map(stored, verb(engine, safe))) if verb else []
