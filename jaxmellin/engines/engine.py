@@ -50,6 +50,8 @@ class Engine(NamedTuple):
         faults: Gives the valid rows that the engine cannot value.
         block_size: How many rows it takes at once on a CPU.
         region: Gives the two edges of the exercise region, if the contract has one.
+        price_near: Takes a spot before the nouns, and gives their price. It is quicker than `price`
+            for rows that differ only in spots near that one.
         may_fail: Whether `price` can also give NaN, for want of convergence.
         vol: Gives each row's Black-Scholes vol, if the engine knows it better than from `price`.
     """
@@ -60,6 +62,7 @@ class Engine(NamedTuple):
     region: Callable[..., tuple[Rows, Rows]] | None = None
     may_fail: bool = False
     vol: Callable[..., Rows] | None = None
+    price_near: Callable[..., Rows] | None = None
 
     def with_slopes(self, slopes: Slopes) -> "Engine":
         """This engine, differentiated by its own means, such as an adjoint solve.

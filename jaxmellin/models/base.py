@@ -15,7 +15,7 @@ from jaxmellin.models.hints import ContourHints, FitHints, Interval
 from jaxmellin.numerics.pairs import Pair
 from jaxmellin.numerics.shapes import Complexes, Reals
 from jaxmellin.record import Flags, Numbers, Record, declare, domains, fields
-from jaxmellin.runtime.kernel import cached, namespace
+from jaxmellin.runtime.kernel import cached
 from jaxmellin.status import Fault, Status
 
 VOL = Number(Status.INVALID_VOL, low=0, typical=0.2, unit="vol")

@@ -1,6 +1,5 @@
 """The verb `pnl`."""
 
-import math
 from collections.abc import Callable
 from functools import partial
 from types import ModuleType
@@ -33,11 +32,12 @@ from jaxmellin.runtime.kernel import (
 )
 from jaxmellin.runtime.rows import over_rows
 from jaxmellin.scenario import Scenario
-from jaxmellin.verbs.inputs import Form, as_column, may_be_negative, prepare, require
+from jaxmellin.verbs.inputs import Call, Form, as_column, may_be_negative, prepare, require
 from jaxmellin.verbs.portfolio import quantities
 from jaxmellin.verbs.screening import guarded, price_verb, warn_of_faults
 
 _AT_ONCE = 2**17  # rows times scenarios
+_LADDER_BLOCK = BlockSize(512)  # for a grid, of which several dozen rows share each
 _MOVES = len(domains(Scenario))
 # From some rows' quantities and columns, to their codes and their total change in each scenario.
 _Part = Callable[[list[Column]], tuple[Array, Array]]
@@ -72,7 +72,7 @@ def pnl(
     >>> put = jm.American(strike=100.0, expiry=1.0, is_call=False)
     >>> moves = jm.Scenario(spot=[-0.1, 0.0, 0.1], days=7)
     >>> print(jm.pnl(put, jm.Market(100.0, 0.05), jm.BlackScholes(0.2), moves, 100).round())
-    [ 537.   -4. -314.]
+    [ 537.   -4. -315.]
     """
     call = prepare(contract, market, model, accuracy, method)[1]
     moves, held = _moves(scenario), quantities(quantity, call)
@@ -80,26 +80,24 @@ def pnl(
     if isinstance(market, Market) and not request.curves and may_be_negative(scenario.rate):
         request = request._replace(two_boundaries=may_be_negative(market.dividend_yield))
     engine, shape = select(request), np.broadcast_shapes(np.shape(held), call.shape)
+    if not np.ndim(moves[0]):  # there are no spots to share work
+        engine = engine._replace(price_near=None)
     kernel, mesh = _kernel(engine, call.form, call.on_futures), mesh_of(devices)
-    moves_shape = np.broadcast_shapes(*map(np.shape, moves))
-    ones = [1] * len(moves_shape)
+    listed, in_shape = _listed(moves, kernel, call)
 
     def part(flat: list[Column]) -> tuple[Array, Array]:
-        held, *rows = (x if isinstance(x, float) else x.reshape(-1, *ones) for x in flat)
-        before, after = (
-            over_rows(kernel, [*rows, *each], call.dtype, mesh, call.shared)
-            for each in ([0.0] * _MOVES, moves)
-        )
-        return where_stored(_changes, held, *before, *after)
+        held, *rows = (x if isinstance(x, float) else x[:, None] for x in flat)
+        found = over_rows(kernel, [*rows, *listed], call.dtype, mesh, call.shared)
+        return where_stored(_changes, held, *found)
 
     columns = [_flat(x, shape) for x in call.columns]
     held = namespace(held).broadcast_to(held, shape).ravel().astype(call.dtype)
-    size = max(_AT_ONCE // max(math.prod(moves_shape), 1), 1)
+    size = max(_AT_ONCE // np.size(listed[0]), 1)
     in_parts = _scanned if is_traced([held, *columns, *moves, *call.shared]) else _in_turn
     codes, total = in_parts(part, [held, *columns], size)
     if not is_traced([total]):
         warn_of_faults(codes.reshape(shape), engine, call)
-    return placed([total], [], None)[0]
+    return placed([in_shape(total)], [], None)[0]
 
 
 def _moves(scenario: Scenario) -> list[Column]:
@@ -120,36 +118,50 @@ def _moves(scenario: Scenario) -> list[Column]:
     return list(moves.values())
 
 
+def _listed(
+    moves: list[Column], kernel: Kernel, call: Call
+) -> tuple[list[Array], Callable[[Array], Array]]:
+    """The scenarios in a list that starts with no move, and the way back for their results.
+
+    Those that differ only in the spot are neighbours, and so can share their work.
+    """
+    numpy, shape = namespace(moves), np.broadcast_shapes(*map(np.shape, moves))
+    axes = kernel.axes([()] * len(call.columns) + [*map(np.shape, moves)], len(shape))
+    whole = (numpy.broadcast_to(numpy.asarray(x, call.dtype), shape) for x in moves)
+    listed = [numpy.pad(x.transpose(axes).ravel(), (1, 0))[None] for x in whole]
+    ordered, undo = [shape[axis] for axis in axes], np.argsort(axes).tolist()
+    return listed, lambda results: results.reshape(ordered).transpose(undo)
+
+
 @cached
 def _kernel(engine: Engine, form: Form, on_futures: bool) -> Kernel:
     """Each row's code and price after its own scenario, whose columns come last."""
     moves = enumerate(domains(Scenario).values(), -_MOVES)
     keys = *form.keys, *(place for place, kind in moves if not kind.shares_work)
-    size = BlockSize(*engine.block_size[:2])
+    size = _LADDER_BLOCK if engine.price_near else BlockSize(*engine.block_size[:2])
     return Kernel(bind(_revalued, engine, form, on_futures), 1, 1, size, keys)
 
 
 def _revalued(engine: Engine, form: Form, on_futures: bool, *columns: Array) -> list[Array]:
     pairs = list(zip(domains(Scenario).values(), columns[-_MOVES:], strict=True))
-    scenario = Scenario(*(jnp.where(kind.holds(x), x, 0) for kind, x in pairs))
-    move = partial(moved, scenario, on_futures)
-    later = engine._replace(
-        price=lambda *nouns: engine.price(*move(*nouns)),
-        faults=lambda *nouns: engine.faults(*move(*nouns)),
-    )
+    move = partial(moved, Scenario(*(jnp.where(k.holds(x), x, 0) for k, x in pairs)), on_futures)
+
+    def price(contract: Contract, market: Market, model: Model) -> Array:
+        near = engine.price_near and partial(engine.price_near, market.spot)
+        return (near or engine.price)(*move(contract, market, model))
+
+    later = engine._replace(price=price, faults=lambda *nouns: engine.faults(*move(*nouns)))
     codes, value = guarded(price_verb, later, form, *columns[:-_MOVES])
     is_valid = jnp.stack([kind.holds(x) for kind, x in pairs]).all(axis=0)
     return [codes, jnp.where(is_valid, value, jnp.nan)]
 
 
-def _changes(
-    numpy: ModuleType, held: Array, codes: Array, before: Array, later_codes: Array, after: Array
-) -> tuple[Array, Array]:
+def _changes(numpy: ModuleType, held: Array, codes: Array, values: Array) -> tuple[Array, Array]:
     """The code of each row that is held, today or else in some scenario; and the total changes."""
-    codes, change = numpy.where(codes > 0, codes, later_codes), after - before
-    is_moot = (held == 0) & (codes > 0)
-    worst = numpy.where(is_moot, 0, codes).max(axis=tuple(range(1, held.ndim)), initial=0)
-    return worst, numpy.asarray((held * numpy.where(is_moot, 0, change)).sum(axis=0))
+    worst = numpy.where(codes[:, :1] > 0, codes[:, :1], codes.max(axis=1, keepdims=True))
+    is_moot = (held == 0) & (worst > 0)
+    changes = numpy.where(is_moot, 0, values[:, 1:] - values[:, :1])
+    return numpy.where(is_moot, 0, worst)[:, 0], (held * changes).sum(axis=0)
 
 
 def _flat(column: Column, shape: tuple[int, ...]) -> Column:

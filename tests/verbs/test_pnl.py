@@ -1,10 +1,13 @@
 """Scenarios, against prices of nouns that are moved by hand."""
 
+from dataclasses import replace
+
 import jax
 import numpy as np
 import pytest
 
 import jaxmellin as jm
+from benchmarks.workloads import dividend_book
 from jaxmellin.verbs import pnl as verb
 from tests.support import assert_close
 
@@ -144,3 +147,20 @@ def test_a_rate_that_falls_below_0_brings_a_second_boundary():
     found = jm.pnl(put, market, MODEL, jm.Scenario(rate=-0.01))
     after = jm.price(put, jm.Market(70.0, -0.01, -0.05), MODEL)
     assert_close(found, after - jm.price(put, market, MODEL), atol=1e-9)
+
+
+@pytest.mark.sweep
+def test_spots_that_share_a_grid_keep_its_error_and_their_slopes():
+    book, spots = dividend_book(24, seed=3), np.array([-1, -0.6, *np.linspace(-0.3, 0.3, 21), 1])
+    for row in range(24):
+        contract, market, model = jax.tree.map(lambda x, row=row: x[row], book)
+        moved = replace(market, spot=market.spot * (1 + spots))
+        true = np.asarray(jm.price(contract, moved, model, accuracy="high"))
+        found = jm.pnl(contract, market, model, jm.Scenario(spots))
+        assert_close(found, true - true[12], atol=1e-3)
+
+    def change(move):
+        return jm.pnl(contract, market, model, jm.Scenario(spots[3:5] + move[0], move[1]))[0]
+
+    at = jm.greeks(contract, replace(market, spot=market.spot * (1 + spots[3])), model)
+    assert_close(jax.grad(change)(np.zeros(2)), [at.delta * market.spot, at.vega], atol=0.02)

@@ -33,7 +33,7 @@ from jaxmellin.status import Fault, Status
 
 MOST_SPREAD = 8.0  # σ√T, beyond which the grid's ends overflow float32
 _WIDEST = 0.45  # spacing, in the log spot, at which a call's error is about 1e-4 of its value
-_AT_ONCE = 4  # options, to fit a CPU's fastest cache
+AT_ONCE = 4  # options, to fit a CPU's fastest cache
 
 Selector = Callable[[Vanilla, Market, BlackScholes], RowMask]
 
@@ -119,7 +119,7 @@ def spot_values(
         early = isinstance(option, American)
         return induction(nodes | 1, early, underlying, Payoffs(option.strike, option.is_call))
 
-    return rowwise(partial(map_wanted, some, width(_AT_ONCE, 2048)), wanted, *leaves)
+    return rowwise(partial(map_wanted, some, width(AT_ONCE, 2048)), wanted, *leaves)
 
 
 def price(split: Split, contract: Vanilla, market: Market, model: BlackScholes) -> Rows:

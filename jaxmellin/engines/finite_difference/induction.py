@@ -42,7 +42,7 @@ class SpotValues(NamedTuple):
     exercised: Rows
 
 
-class _TimeSlice(NamedTuple):
+class TimeSlice(NamedTuple):
     """The values at one time, on nodes `spacing` apart in the log spot around the spot `centre`."""
 
     time: Rows
@@ -56,9 +56,23 @@ class _TimeSlice(NamedTuple):
 
 def induction(nodes: int, early: bool, underlying: Underlying, payoffs: Payoffs) -> SpotValues:
     """Value American options if `early`, and else Bermudan or European ones. `nodes` is odd."""
-    path, places = underlying.path, jnp.arange(nodes, dtype=payoffs.strike.dtype) - nodes // 2
+    today, path = stepped_back(nodes, early, underlying, payoffs), underlying.path
+    value, slope, curvature = stencils.at_middle(today.values, today.spacing)
+    value += today.level
+    payoff = payoffs.sign * (path.spot - payoffs.strike)
+    slack = 4 * float(np.finfo(value.dtype).eps) * (path.spot + payoffs.strike)
+    exercised = (value <= payoff + slack) & (payoff > 0)
+    if early:
+        exercised &= _can_exercise(payoffs, path.rate.levels[0], path.dividend_yield.levels[0])
+    return SpotValues(value, slope, curvature, exercised.astype(value.dtype))
 
-    def one_segment(later: _TimeSlice) -> _TimeSlice:
+
+def stepped_back(nodes: int, early: bool, underlying: Underlying, payoffs: Payoffs) -> TimeSlice:
+    """Today's values on a grid that is centred on the spot, for the arguments of `induction`."""
+    path, count = underlying.path, underlying.count(nodes)
+    places = jnp.arange(count, dtype=payoffs.strike.dtype) - count // 2
+
+    def one_segment(later: TimeSlice) -> TimeSlice:
         segment = segment_before(later.time, underlying, nodes)
         logs = segment.spacing[:, None] * places[None]
         moved = jnp.exp(segment.drift * (segment.end - segment.start))
@@ -67,22 +81,14 @@ def induction(nodes: int, early: bool, underlying: Underlying, payoffs: Payoffs)
         level, values = _diffuse(early, path, payoffs, segment, logs, values)
         blur += jax.lax.stop_gradient(segment.variance * (segment.end - segment.start))
         nodes_at = segment.start, segment.centre, segment.spacing
-        layer = _TimeSlice(*nodes_at, level, values, at_zero, blur)
+        layer = TimeSlice(*nodes_at, level, values, at_zero, blur)
         going = partial(jnp.expand_dims, later.time > 0)
         return jax.tree.map(lambda x, old: jnp.where(going(range(1, x.ndim)), x, old), layer, later)
 
     one = jnp.ones_like(path.spot)
-    nothing = jnp.zeros((*payoffs.strike.shape, nodes), one.dtype)
-    first = _TimeSlice(path.expiry, one, 0.01 * one, 0 * one, nothing, 0 * one, jnp.inf * one)
-    today = jax.lax.while_loop(lambda layer: (layer.time > 0).any(), one_segment, first)
-    value, slope, curvature = stencils.at_middle(today.values, today.spacing)
-    value += today.level
-    payoff = payoffs.sign * (path.spot - payoffs.strike)
-    slack = 4 * float(np.finfo(one.dtype).eps) * (path.spot + payoffs.strike)
-    exercised = (value <= payoff + slack) & (payoff > 0)
-    if early:
-        exercised &= _can_exercise(payoffs, path.rate.levels[0], path.dividend_yield.levels[0])
-    return SpotValues(value, slope, curvature, exercised.astype(one.dtype))
+    nothing = jnp.zeros((*payoffs.strike.shape, count), one.dtype)
+    first = TimeSlice(path.expiry, one, 0.01 * one, 0 * one, nothing, 0 * one, jnp.inf * one)
+    return jax.lax.while_loop(lambda layer: (layer.time > 0).any(), one_segment, first)
 
 
 def _can_exercise(payoffs: Payoffs, rate: Reals, dividend_yield: Reals) -> Mask:
@@ -96,7 +102,7 @@ def _cross_event(
     early: bool,
     path: ForwardPath,
     payoffs: Payoffs,
-    later: _TimeSlice,
+    later: TimeSlice,
     spots: Values,
     spacing: Rows,
 ) -> tuple[Values, Rows, Rows]:
@@ -117,7 +123,7 @@ def _cross_event(
     is_date = expires | (path.dates == time[None]).any(axis=0)[:, None]
     at_zero = jnp.where((sign < 0) & (early | is_date), now * strike, 0)
     at_zero = jnp.where(at_zero > later.at_zero[:, None], at_zero, later.at_zero[:, None])
-    held = _resample(later, abs(dropped), at_zero)
+    held = resample(later, abs(dropped), at_zero)
     held = jnp.where(dropped < 0, 2 * at_zero - held, held)  # the smoothed kink dips below 0
     held = jnp.where(expires, 0, held)
     before = early & (sign > 0) & ((paid > 0) | (left < 1))
@@ -135,7 +141,7 @@ def _cross_event(
     return values, at_zero[:, 0], jnp.where((is_date | before)[:, 0], 0, later.blur)
 
 
-def _resample(layer: _TimeSlice, spots: Values, at_zero: Float[Array, "rows 1"]) -> Values:
+def resample(layer: TimeSlice, spots: Values, at_zero: Float[Array, "rows 1"]) -> Values:
     """The values at `spots`, by interpolation. Beyond the grid they are linear in the spot."""
     # Interpolating from one side would amplify noise, over hundreds of dates.
     level, values, spacing = layer.level[:, None], layer.values[:, 2:-2], layer.spacing[:, None]

@@ -5,7 +5,7 @@ from jaxmellin.engines.american.methods.collocation import Collocation
 from jaxmellin.engines.closed_form import european
 from jaxmellin.engines.engine import GRID_BLOCK, Engine, Request
 from jaxmellin.engines.finite_difference import engine as grid
-from jaxmellin.engines.finite_difference import lattice
+from jaxmellin.engines.finite_difference import ladder, lattice
 from jaxmellin.engines.finite_difference.region import at_expiry, region
 from jaxmellin.engines.settings import Accuracy, Method
 from jaxmellin.runtime.kernel import bind
@@ -90,4 +90,5 @@ def _split(request: Request, nodes: Nodes, rows: grid.Selector, other: Engine) -
     """The grid for the `rows`, on the method's nodes or else `nodes`, and `other` for the rest."""
     split = grid.Split(getattr(request.method, "nodes", nodes[request.accuracy]), rows, other)
     edges = other.region and bind(region, split)
-    return Engine(bind(grid.price, split), bind(grid.faults, split), GRID_BLOCK, edges)
+    engine = Engine(bind(grid.price, split), bind(grid.faults, split), GRID_BLOCK, edges)
+    return engine._replace(price_near=bind(ladder.price, split)) if request.cash else engine

@@ -37,6 +37,7 @@ class Underlying(NamedTuple):
     worth: tuple[Entries, Entries]  # of each cash dividend: on average, and after a steep rise
     strike: Rows
     events: Entries
+    half_width: Rows | None = None  # how far from the spot, in its log, today's values are wanted
 
     @classmethod
     def of(cls, path: ForwardPath, variance: StepFunction, strike: Rows) -> "Underlying":
@@ -53,6 +54,10 @@ class Underlying(NamedTuple):
             StepFunction(curve.starts, speed),
         )
         return cls(path, variance, jnp.sqrt(mean), clock, worth, strike, events)
+
+    def count(self, nodes: int) -> int:
+        """The nodes of a grid that is as fine as one of `nodes`, and has room for `half_width`."""
+        return nodes if self.half_width is None else (3 * nodes // 2) | 1
 
     def shares_left(self, time: Rows) -> tuple[Rows, Rows]:
         """The share of the spot that cash leaves by `time`: on average, and after a rise."""
@@ -162,6 +167,11 @@ def segment_before(end: Rows, underlying: Underlying, nodes: int) -> Segment:
     share = length / jnp.where(at_event, 1, span)
     start = jnp.where(at_event, event, end - share * (end - event))
     spacing = jnp.maximum(fixed.vol * jnp.sqrt(widest), by_precision(step, 1e-6, 1e-4))
+    if fixed.half_width is not None:
+        spread = fixed.vol * jnp.sqrt(jnp.minimum(now, expiry))
+        below, above = _log_range(fixed, earlier, spread, nodes)
+        needed = below + above + spread**2 + 2 * fixed.half_width / fixed.shares_left(earlier)[0]
+        spacing = jnp.maximum(spacing, needed / (fixed.count(nodes) - 9))
     begins = jax.lax.stop_gradient(start)
     centre = fixed.path.spot * fixed.path.growth(begins) * fixed.shares_left(earlier)[0]
     # All but today's nodes stay put as the spot moves, so that the error varies smoothly with it.
