@@ -63,6 +63,6 @@ def price(
         return resample(today, jnp.where(wanted, spot, 1)[:, None], today.at_zero[:, None])[:, 0]
 
     value = rowwise(values, wanted, spot, half, *leaves)
-    payoff = sign * (market.spot - contract.strike) * isinstance(contract, American)
+    payoff = sign * (market.spot - contract.strike) if isinstance(contract, American) else 0 * spot
     value = clip_value(value, jnp.maximum(payoff, 0), jnp.inf)
     return jnp.where(chosen, value, split.other.price(*split.rest(chosen, contract, market, model)))
