@@ -143,10 +143,14 @@ class Job:
         self, valuation: Valuation, rows: pl.DataFrame, curves: Mapping[str, Curve]
     ) -> pl.DataFrame:
         """The results for rows that have their dividends. Under `explain`, only a status."""
-        rows = futures.with_margining(carry.with_forwards(rows, self.notes))
+        rows = self.prepared(rows)
         if is_explaining.get():
             return rows.select(status=pl.col("problem").fill_null("ok"))
         return futures.with_margined_rho(value_book(valuation, rows, curves), rows)
+
+    def prepared(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """The rows with the spot, rate and yield that give their forwards and their margining."""
+        return futures.with_margining(carry.with_forwards(rows, self.notes))
 
     def concluded(self, batches: Iterable[ValuedBatch]) -> Iterator[ValuedBatch]:
         """The batches. After the last, a warning may fail the job, before its output appears."""

@@ -1,6 +1,6 @@
 """Value a table of options, whose rows may be of any style."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeVar, cast
 
@@ -28,6 +28,7 @@ from jaxmellin.verbs.price import price
 from jaxmellin.verbs.warning import quietly
 
 GREEKS = ("delta", "gamma", "theta", "vega", "rho", "dividend_rho")
+SECOND_ORDER = ("vanna", "vomma", "charm")
 _MESSAGES = np.array([code.message if code else None for code in Status], object)
 _Noun = TypeVar("_Noun", bound=Record)
 
@@ -43,6 +44,7 @@ class Valuation:
     implied: bool = False  # the vol from the price, in place of the price from the model
     # The model's arrays that serve all rows, and so are no columns.
     shared: Mapping[str, Numbers] = field(default_factory=dict, repr=False)
+    second_order: bool = False  # whether the Greeks include those
 
     def refusal(self, contract: type[Contract], **market: bool) -> str | None:
         """Why a class of contract cannot be valued at all, in some kind of market."""
@@ -62,7 +64,12 @@ class Valuation:
             return ("implied_vol" if self.implied else "price",)
         # A model's only parameter is its vol, which vega covers.
         by_parameter = [f"d_{name}" for name in column_names(self.model)]
-        return ("price", *GREEKS, *(by_parameter if by_parameter[1:] else ()))
+        return (
+            "price",
+            *GREEKS,
+            *SECOND_ORDER * self.second_order,
+            *(by_parameter if by_parameter[1:] else ()),
+        )
 
 
 def value_book(
@@ -77,19 +84,10 @@ def value_book(
     dtype = np.float64 if has_x64() else np.float32  # which prints no digits that it lacks
     results = np.full((len(valuation.outputs), len(rows)), np.nan, dtype)
     problem = np.full(len(rows), None)
-    marks = rows.select("style", pl.col("^on_.*$"), is_read=pl.col("problem").is_null())
-    for name in {"amounts", "fractions"} & set(rows.columns):
-        marks = marks.with_columns(pl.Series(name, np.asarray(rows[name].to_numpy().any(axis=1))))
-    groups = marks.with_row_index().filter("is_read").group_by(marks.columns, maintain_order=True)
-    for key, members in groups:
-        mark, places = dict(zip(marks.columns, key, strict=True)), members["index"].to_numpy()
-        contract, on_futures = styles()[mark["style"]], mark.get("on_futures", False)
-        cash, fractions = (bool(mark.get(n) and not on_futures) for n in ("amounts", "fractions"))
-        used = {name.split(":")[0]: x for name, x in curves.items() if mark.get(f"on_{name}")}
-        if why := valuation.refusal(contract, cash=cash, fractions=fractions, curves=bool(used)):
+    for group, places in groups(valuation, rows, curves):
+        if why := group.refusal:
             problem[places] = why
             continue
-        group = _Group(valuation, contract, used, on_futures, cash or fractions)
         with quietly():
             work = _invert if valuation.implied else _value
             results[:, places], problem[places] = work(group, rows[places])
@@ -98,14 +96,47 @@ def value_book(
     return numbers.with_columns(status=status)
 
 
-class _Group(NamedTuple):
+def groups(
+    valuation: Valuation, rows: pl.DataFrame, curves: Mapping[str, Curve]
+) -> Iterator[tuple["Group", np.ndarray]]:
+    """The rows without a problem, in sets that are each one call of a verb, with their places."""
+    marks = rows.select("style", pl.col("^on_.*$"), is_read=pl.col("problem").is_null())
+    for name in {"amounts", "fractions"} & set(rows.columns):
+        marks = marks.with_columns(pl.Series(name, np.asarray(rows[name].to_numpy().any(axis=1))))
+    alike = marks.with_row_index().filter("is_read").group_by(marks.columns, maintain_order=True)
+    for key, members in alike:
+        mark, places = dict(zip(marks.columns, key, strict=True)), members["index"].to_numpy()
+        contract, on_futures = styles()[mark["style"]], mark.get("on_futures", False)
+        cash, fractions = (bool(mark.get(n) and not on_futures) for n in ("amounts", "fractions"))
+        used = {name.split(":")[0]: x for name, x in curves.items() if mark.get(f"on_{name}")}
+        yield Group(valuation, contract, used, on_futures, cash, fractions), places
+
+
+class Group(NamedTuple):
     """What the rows of one call have in common."""
 
     valuation: Valuation
     contract: type[Contract]
     curves: Mapping[str, Curve]
     on_futures: bool
-    has_dividends: bool
+    cash: bool  # whether their dividends have amounts
+    fractions: bool
+
+    @property
+    def has_dividends(self) -> bool:
+        """Whether the rows have dividends of either kind."""
+        return self.cash or self.fractions
+
+    @property
+    def refusal(self) -> str | None:
+        """Why no engine can value the rows, if so."""
+        market = {"cash": self.cash, "fractions": self.fractions, "curves": bool(self.curves)}
+        return self.valuation.refusal(self.contract, **market)
+
+    def nouns(self, rows: pl.DataFrame) -> tuple[Contract, AnyMarket, Model]:
+        """The rows' contract, market and model."""
+        model = self.noun(self.valuation.model, rows)
+        return self.noun(self.contract, rows), self.market(rows), model
 
     def noun(self, noun: type[_Noun], rows: pl.DataFrame) -> _Noun:
         """A contract or a model, whose fields are the rows' columns, or else shared by them."""
@@ -139,23 +170,25 @@ class _Group(NamedTuple):
         return Curve(curve.times, curve.values + shift[:, None]) if is_moved else curve
 
 
-def _invert(group: _Group, rows: pl.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+def _invert(group: Group, rows: pl.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     """A group's implied vols `[1, row]`, and why each row has none, or None."""
     nouns = cast(Invertible, group.noun(group.contract, rows)), group.market(rows)
     found = implied_vol(*nouns, rows["price"], accuracy=group.valuation.accuracy, devices="all")
     return np.asarray(found.vol)[None], _MESSAGES[np.asarray(found.status)]
 
 
-def _value(group: _Group, rows: pl.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+def _value(group: Group, rows: pl.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     """A group's outputs `[output, row]`, and why each row has none, or None."""
-
-    def nouns(rows: pl.DataFrame) -> tuple[Contract, AnyMarket, Model]:
-        return group.noun(contract, rows), group.market(rows), group.noun(valuation.model, rows)
-
-    valuation, contract = group.valuation, group.contract
+    valuation, contract, nouns = group.valuation, group.contract, group.nouns
     accuracy, method = valuation.accuracy, valuation.method_for(contract)
     if valuation.greeks:
-        result = greeks(*nouns(rows), accuracy=accuracy, method=method, devices="all")
+        result = greeks(
+            *nouns(rows),
+            accuracy=accuracy,
+            method=method,
+            second_order=valuation.second_order,
+            devices="all",
+        )
         values = vars(result) | {f"d_{name}": x for name, x in vars(result.model).items()}
     else:
         values = {"price": price(*nouns(rows), accuracy=accuracy, method=method, devices="all")}

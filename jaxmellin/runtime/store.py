@@ -27,7 +27,17 @@ MOST_BYTES = 2**28
 _OURS = re.compile(r"[0-9a-f]{64}(\.[0-9a-f]{12})?")  # a program, or a draft of one
 _PACKAGE = Path(__file__).parents[1]
 # The layers above the verbs. No program holds their code, so an edit there discards none.
-_NOT_COMPILED = {"cli", "plots", "methods", "reports", "batch", "chains", "files", "__main__"}
+_NOT_COMPILED = {
+    "cli",
+    "plots",
+    "methods",
+    "reports",
+    "positions",
+    "batch",
+    "chains",
+    "files",
+    "__main__",
+}
 # Settings that cannot change a program.
 _IDLE = re.compile(r"cache|_log|traceback|debug_|dump|transfer_guard|pprint|collectives")
 

@@ -75,7 +75,7 @@ def pnl(
     [ 537.   -4. -315.]
     """
     call = prepare(contract, market, model, accuracy, method)[1]
-    moves, held = _moves(scenario), quantities(quantity, call)
+    moves, held = checked_moves(scenario), quantities(quantity, call)
     request = call.request(type(model), accuracy, method)
     if isinstance(market, Market) and not request.curves and may_be_negative(scenario.rate):
         request = request._replace(two_boundaries=may_be_negative(market.dividend_yield))
@@ -100,7 +100,7 @@ def pnl(
     return placed([in_shape(total)], [], None)[0]
 
 
-def _moves(scenario: Scenario) -> list[Column]:
+def checked_moves(scenario: Scenario) -> list[Column]:
     """A scenario's columns. One that is known to be invalid is an error."""
     require("scenario", scenario, Scenario)
     moves = {name: as_column(name, Number(), x) for name, x in fields(scenario).items()}
