@@ -137,3 +137,9 @@ def test_dates_counted_back_match_dateutil(months, days, last):
     expected = [(day - today).days / 365 for day in dates if day > today]
     found = date_lists._counted_back(months, days, (last - today).days / 365, today, last)
     np.testing.assert_allclose(found, expected, atol=1e-14, rtol=0)
+
+
+def test_a_listed_tenor_runs_by_the_calendar():
+    assert date_lists._years("1m", None, datetime.date(2025, 1, 31)) == 28 / 365
+    assert date_lists._years("2w", None, datetime.date(2025, 1, 31)) == 14 / 365
+    assert date_lists._years("6m", None, None) == 0.5

@@ -120,7 +120,7 @@ def _counted_back(months: float, days: float, years: float, today: _Day, last: _
 
 def _days_to(day: datetime.date, months: np.ndarray) -> np.ndarray:
     """The days from a date to the same day some months on, or to the end of a shorter month."""
-    month = np.datetime64(day, "M") + months.astype("timedelta64[M]")
+    month = np.datetime64(day, "M") + months.astype(int) * _MONTH
     first, following = (x.astype("datetime64[D]").astype(int) for x in (month, month + _MONTH))
     return np.minimum(first + day.day, following) - 1 - np.datetime64(day).astype(int)
 
@@ -130,6 +130,9 @@ def _years(item: str, day: _Day, today: _Day) -> float | None:
     if day:
         return (day - today).days / 365 if today else None
     if step := _step(item):
-        return step[0] / 12 + step[1] / 365
+        months, days = step
+        if today and months % 1 == 0:  # by the calendar, as an expiry's tenor is
+            return (_days_to(today, np.array([months]))[0] + days) / 365
+        return months / 12 + days / 365
     is_years = re.fullmatch(r"\d{1,3}|\d{0,3}[.,]\d+", item)
     return float(item.replace(",", ".")) if is_years else None

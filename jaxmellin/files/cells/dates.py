@@ -27,6 +27,7 @@ _TENOR = (
     r"^(?P<count>\d{1,4}(?:[.,]\d+)?) ?(?P<unit>D|DAYS?|W|WKS?|WEEKS?|MO?|MONTHS?|Y|YRS?|YEARS?)$"
 )
 _ORDERS = ("dmy", "mdy", "ymd")
+_MOST_SYMBOL_COLUMNS = 4  # since each is compared with every column of dates
 
 
 class _PosixYears(parser.parserinfo):
@@ -81,12 +82,15 @@ def parse_moment(text: str, order: DateOrder | None, name: str, where: str = "")
 def learn_order(cells: pl.DataFrame, expiries: pl.Series | None, clues: Clues) -> None:
     """Narrow the order by every column of dates, and by the `expiries` that symbols give."""
     texts = [tidy(column) for column in cells if column.dtype == pl.String]
+    dated = (
+        [expiries] if expiries is not None else [x for x in map(_in_symbols, texts) if x.count()]
+    )
     for column in texts:
         days = column.str.extract(r"^(\d{1,2}[-/.]\d{1,2}[-/.]\d{2,4})\b")
         if 2 * days.count() <= column.count():
             continue
         _read_all(days, None, clues)
-        for known in [expiries] if expiries is not None else map(_in_symbols, texts):
+        for known in dated[:_MOST_SYMBOL_COLUMNS]:
             pairs = pl.DataFrame({"cell": days, "day": known}).drop_nulls().unique().rows()
             hits = Counter(k for c, day in pairs for k, x in _readings(c).items() if x == day)
             if hits and 2 * (most := max(hits.values())) > len(pairs):
