@@ -40,6 +40,15 @@ MARKETS = {
     "curves": jm.Market(100.0, CURVE, 0.01, jm.Dividends([0.08], fractions=[0.02])),
     "all": jm.Market(100.0, CURVE, 0.01, jm.Dividends([0.08], [2.0], [0.01])),
 }
+# A surface's engines pass the market on to the same few functions, whatever the contract.
+UNDER_SURFACE = {
+    jm.European: ("flat", "all"),
+    jm.Digital: ("flat", "cash"),
+    jm.Power: ("curves", "cash"),
+    jm.American: ("flat", "all"),
+    jm.Bermudan: ("flat",),
+    jm.Perpetual: (),
+}
 
 
 class Entry(NamedTuple):
@@ -68,6 +77,7 @@ def entries():
             is_repeat |= (
                 model is not MODELS[1] and name in ("curves", "all") and row.need.is_met(jm.Heston)
             )
+            is_repeat |= model is SURFACE and name not in UNDER_SURFACE[kind]
             if row_for(request) is row and not is_repeat:
                 words = kind.__name__, type(model).__name__, name, method and type(method).__name__
                 marks = [pytest.mark.sweep] * (row.build in engines)
