@@ -13,15 +13,15 @@ from benchmarks.workloads import dividend_book, standard_book
 
 SPOTS, VOLS = np.linspace(-0.2, 0.2, 21), np.linspace(-0.05, 0.05, 11)
 LADDER = jm.Scenario(SPOTS[:, None], VOLS)
-_ROWS, _PEER_ROWS = 1024, 1024
+_ROWS = 1024
 
 
 def ladder() -> None:
     """21 spots by 11 vols on the standard book. QuantLib prices a sample of those points."""
     contract, market, model = book = standard_book(_ROWS)
     random = np.random.default_rng(0)
-    spot = np.asarray(market.spot) * (1 + random.choice(SPOTS, _PEER_ROWS))
-    vol = np.asarray(model.vol) + random.choice(VOLS, _PEER_ROWS)
+    spot = np.asarray(market.spot) * (1 + random.choice(SPOTS, _ROWS))
+    vol = np.asarray(model.vol) + random.choice(VOLS, _ROWS)
     sample = contract, jm.Market(spot, market.rate, market.dividend_yield), jm.BlackScholes(vol)
 
     def peer() -> float:
@@ -29,7 +29,7 @@ def ladder() -> None:
         return quantlib.value(options)[1]
 
     *ours, theirs = race(timed(jm.pnl, *book, LADDER), timed(jax.jit(jm.pnl), *book, LADDER), peer)
-    points, each = _ROWS * SPOTS.size * VOLS.size, theirs.run / _PEER_ROWS
+    points, each = _ROWS * SPOTS.size * VOLS.size, theirs.run
     body = [
         [name, f"{1e6 * t.run / points:.2f}", f"{each * points / t.run:.0f}", f"{t.compile:.0f}"]
         for name, t in zip(("Direct", "Under jit"), ours, strict=True)

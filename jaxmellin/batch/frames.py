@@ -2,31 +2,23 @@
 
 import datetime
 import os
-import warnings
 from collections.abc import Iterable, Mapping
-from pathlib import Path
 from typing import Any
 
-import jax
-import polars as pl
-
-from jaxmellin.batch.job import Job
+from jaxmellin.batch.in_python import in_precision, job_for, like, tell
 from jaxmellin.batch.pricing import Pricer, model_of
-from jaxmellin.engines.settings import ACCURACIES, Accuracy, Method, Precision
+from jaxmellin.engines.settings import Accuracy, Method, Precision
 from jaxmellin.files.cells.nouns import contract_columns
-from jaxmellin.files.dialect import DateOrder, DecimalMark, Dialect, Unit, given
-from jaxmellin.files.errors import FileError
-from jaxmellin.files.formats.source import Origin, as_origins
+from jaxmellin.files.dialect import DateOrder, DecimalMark, Unit, given
+from jaxmellin.files.formats.source import Origin
 from jaxmellin.files.markets.fits import Fit, load_fit
-from jaxmellin.files.writing.sheet import Sheet, extend
-from jaxmellin.market import Market
+from jaxmellin.files.writing.sheet import extend
+from jaxmellin.market import Dividends, Market
 from jaxmellin.models.base import Model
 from jaxmellin.models.names import model_named, name_of
 from jaxmellin.models.sum import field_named
 from jaxmellin.record import domains, fields, shared_fields
-from jaxmellin.runtime.machine import usual_precision
 from jaxmellin.spelling import setting
-from jaxmellin.verbs.warning import warn
 
 
 def price_book(
@@ -38,7 +30,7 @@ def price_book(
     accuracy: Accuracy = "standard",
     precision: Precision | None = None,
     method: Method | str | None = None,
-    dividends: Origin | None = None,
+    dividends: Origin | Dividends | None = None,
     curve: Origin | list[Origin] | None = None,
     date: datetime.date | str | None = None,
     expiry_time: datetime.time | str | None = None,
@@ -71,8 +63,8 @@ def price_book(
         precision: "float32" or "float64". The default is float64, but float32 on a TPU.
         method: One of `jaxmellin.methods`, or its text, such as "recursion:steps=100". Rows that
             it does not price take the default.
-        dividends: A table of dividends by `ex_date`, `amount` or `fraction`, and any underlying.
-            They replace those of a `fit`, whose forwards stay.
+        dividends: A table of dividends by `ex_date`, `amount` or `fraction`, and any underlying;
+            or a `Dividends`. They replace those of a `fit`, whose forwards stay.
         curve: Tables of rates, discount factors, yields or vols, by tenor or date.
         date: The quote date, perhaps with a time, from which expiries that are dates count.
         expiry_time: The time of day of expiries that have none, such as "16:00".
@@ -102,45 +94,17 @@ def price_book(
     >>> jm.price_book(book, style="american", **market)["price"].round(4).to_list()
     [2.4723, 6.0904]
     """
-    dialect = Dialect.of(locals())
-    if accuracy not in ACCURACIES:
-        raise ValueError(f"accuracy must be 'fast', 'standard' or 'high', not {accuracy!r}")
-    if precision not in (None, "float32", "float64"):
-        raise ValueError(f"precision must be 'float32' or 'float64', not {precision!r}")
+    keywords = locals().copy()
     saved = fit if fit is None or isinstance(fit, Fit) else load_fit(fit)
     kind, values = _model(model, saved, stand_ins, given(curve=curve))
-    origin = Path(table) if isinstance(table, str | os.PathLike) else table
-    flags, curves = given(**values, quote_date=date), as_origins(curve)
-    job = Job(
-        origin,
-        None,
-        flags,
-        dialect,
-        accuracy,
-        False,
-        dividends,
-        underlying,
-        curves,
-        fail_on_warning,
-    )
+    job, sheets = job_for(table, keywords, values), []
     pricer = Pricer(job, model if isinstance(model, Model) else kind, greeks, saved, method)
-    sheets = []
-    x64 = (precision or usual_precision()) == "float64"
-    with jax.enable_x64(x64), job.opened(pricer.spec.header_score) as source:
+    with in_precision(precision), job.opened(pricer.spec.header_score) as source:
         for rows, results in job.concluded(pricer.valued(source, source.batches())):
             job.tally.count(rows, results)
             sheets.append(extend(rows, results, job.notes))
-    if job.notes:
-        warnings.warn("; ".join(dict.fromkeys(job.notes)), UserWarning, stacklevel=2)
-    for text in job.notes.warnings:
-        warn(text)
-    if (tally := job.tally).bad:
-        reason, place = next(iter(tally.places.items()))
-        text = f"{tally.bad:,} of {tally.rows:,} rows have no price. The first is {place}: {reason}"
-        if strict:
-            raise FileError(text)
-        warn(f"{text}. The column of statuses has each row's reason.")
-    return _like(origin, sheets, len(pricer.valuation.outputs) + 1)
+    tell(job, "price", strict=strict)
+    return like(job.source, sheets, len(pricer.valuation.outputs) + 1)
 
 
 def _model(
@@ -167,14 +131,3 @@ def _model(
     if unknown := sorted(values.keys() - {*of_book, *domains(kind)}):
         raise TypeError(f"price_book takes no {unknown[0]}= under {kind.__name__}")
     return kind, values
-
-
-def _like(origin: Any, sheets: list[Sheet], added: int) -> Any:
-    """The user's own table with the last `added` columns of the sheets."""
-    if isinstance(origin, Path):
-        return Sheet.joined(sheets).typed()
-    ours = sheets[0].cells[:, -added:]
-    if isinstance(origin, pl.DataFrame | pl.LazyFrame):
-        return origin.with_columns(ours.get_columns())
-    arrays = {column.name: column.to_numpy() for column in ours}
-    return origin.assign(**arrays) if hasattr(origin, "assign") else dict(origin.items()) | arrays

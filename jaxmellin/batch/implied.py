@@ -19,19 +19,11 @@ from jaxmellin.files.dialect import given
 from jaxmellin.files.errors import bad_setting
 from jaxmellin.files.explaining import is_explaining
 from jaxmellin.files.formats.source import Source, check_rows, whole
-from jaxmellin.files.notes import Notes
 from jaxmellin.files.table import Table
 from jaxmellin.files.writing import output
-from jaxmellin.files.writing.sheet import extend
 from jaxmellin.models.black_scholes import BlackScholes
-from jaxmellin.spelling import setting
 from jaxmellin.verbs.greeks import greeks as greeks_of
 from jaxmellin.verbs.warning import quietly
-
-# What `price` reads each of our columns as, and the other columns that it would add to them.
-_AS_A_BOOK = {"years": "expiry", "implied_vol": "vol"}
-_AS_A_BOOK |= {name: name for name in "type style strike spot rate dividend_yield forward".split()}
-_SPENT = ("domestic_rate", "foreign_rate", "borrow_rate")
 
 
 def implied_vols(
@@ -75,13 +67,11 @@ def _book(job: Job, source: Source, greeks: bool) -> Iterator[ValuedBatch]:
     for table, read in parse_batches(source, spec, source.batches(), job.notes):
         rows, curves = job.on_curves(read)
         found = job.value(valuation, rows, curves)
-        if not is_explaining.get():
-            if greeks:
-                problem = found["status"].replace("ok", None)
-                rows = rows.with_columns(vol=found["implied_vol"], problem=problem)
-                risks = job.value(Valuation(BlackScholes, job.accuracy, True), rows, curves)
-                found = found.drop("status").hstack(risks.drop("price"))
-            _note_way_back(table, found, {}, job.notes)
+        if greeks and not is_explaining.get():
+            problem = found["status"].replace("ok", None)
+            rows = rows.with_columns(vol=found["implied_vol"], problem=problem)
+            risks = job.value(Valuation(BlackScholes, job.accuracy, True), rows, curves)
+            found = found.drop("status").hstack(risks.drop("price"))
         yield table, found
     if isinstance(table, reshaping.Reshaped):
         reshaping.account_for_file(job.notes, "book", table, len(table.file_header))
@@ -107,10 +97,7 @@ def _chain(job: Job, source: Source, greeks: bool) -> Iterator[ValuedBatch]:
             risks = vars(greeks_of(contract, market, model, accuracy=job.accuracy))
         added += [pl.Series(n, np.asarray(risks[n]) + 0.0, nan_to_null=True) for n in GREEKS]
     found = found.drop("status").hstack([*added, found["status"]])
-    table = listing.layout.table
-    spent = {name: "" for name in _SPENT if columns.header_score([name], table.header)}
-    _note_way_back(table, found, spent, job.notes)
-    yield table, found
+    yield listing.layout.table, found
 
 
 def _terms(listing: Listing) -> list[pl.Series]:
@@ -119,14 +106,3 @@ def _terms(listing: Listing) -> list[pl.Series]:
     style = pl.lit("american" if listing.american else "european")
     terms = listing.rows.select(type=side, style=style, strike="strike")
     return [column for column in terms if column.name not in listing.stated]
-
-
-def _note_way_back(table: Table, found: pl.DataFrame, chosen: dict[str, str], notes: Notes) -> None:
-    """Say how `price` is to read the output, if the file's own columns are rivals of ours."""
-    names = extend(table, found, Notes()).header[len(table.header) :]
-    for column, name in zip(found.columns, names, strict=True):
-        if (field := _AS_A_BOOK.get(column)) and columns.header_score([field], table.header):
-            chosen[field] = name
-    if chosen:
-        flags = setting("columns", *(f"{field}={name}" for field, name in chosen.items()))
-        notes.append(f"to price the output at these vols, pass {flags}")

@@ -1,28 +1,18 @@
 """The verb `implied_vol_book`."""
 
 import datetime
-import os
-import warnings
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
-import jax
-
-from jaxmellin.batch.frames import _like
 from jaxmellin.batch.implied import implied_vols
-from jaxmellin.batch.job import Job
+from jaxmellin.batch.in_python import in_precision, job_for, like, tell
 from jaxmellin.chains.layouts import header_score
 from jaxmellin.chains.parse.reshaping import Reshaped
-from jaxmellin.chains.reading import as_table
-from jaxmellin.engines.settings import ACCURACIES, Accuracy, Precision
-from jaxmellin.files.dialect import DateOrder, DecimalMark, Dialect, Unit, given
-from jaxmellin.files.errors import FileError
-from jaxmellin.files.formats.source import Origin, as_origins
+from jaxmellin.engines.settings import Accuracy, Precision
+from jaxmellin.files.dialect import DateOrder, DecimalMark, Unit
+from jaxmellin.files.formats.source import Origin
 from jaxmellin.files.writing.sheet import Sheet, extend
 from jaxmellin.market import Dividends
-from jaxmellin.runtime.machine import usual_precision
-from jaxmellin.verbs.warning import warn
 
 _STAND_INS = {*"type style strike expiry exercise_dates spot rate dividend_yield".split()}
 
@@ -93,43 +83,16 @@ def implied_vol_book(
     >>> jm.implied_vol_book(book, style="european", **market)["implied_vol"].round(4).to_list()
     [0.2]
     """
-    dialect = Dialect.of(locals())
-    if accuracy not in ACCURACIES:
-        raise ValueError(f"accuracy must be 'fast', 'standard' or 'high', not {accuracy!r}")
-    if precision not in (None, "float32", "float64"):
-        raise ValueError(f"precision must be 'float32' or 'float64', not {precision!r}")
+    job = job_for(table, locals(), stand_ins)
     if unknown := sorted(stand_ins.keys() - _STAND_INS):
         raise TypeError(f"implied_vol_book takes no {unknown[0]}=")
-    origin = Path(table) if isinstance(table, str | os.PathLike) else table
-    flags, files = given(**stand_ins, quote_date=date), (as_table(dividends), underlying)
-    job = Job(
-        origin, None, flags, dialect, accuracy, False, *files, as_origins(curve), fail_on_warning
-    )
     sheets, added, is_rearranged = [], 0, False
-    x64 = (precision or usual_precision()) == "float64"
-    with jax.enable_x64(x64), job.opened(header_score) as source:
-        for rows, results in job.concluded(
-            implied_vols(job, source, as_chain=parity, greeks=greeks)
-        ):
+    with in_precision(precision), job.opened(header_score) as source:
+        batches = implied_vols(job, source, as_chain=parity, greeks=greeks)
+        for rows, results in job.concluded(batches):
             job.tally.count(rows, results)
             sheets.append(extend(rows, results, job.notes))
             added, is_rearranged = results.width, isinstance(rows, Reshaped)
         is_rearranged |= job.tally.rows != source.rows
-    _tell(job, strict=strict)
-    if is_rearranged:
-        return Sheet.joined(sheets).typed()
-    return _like(origin, sheets, added)
-
-
-def _tell(job: Job, *, strict: bool) -> None:
-    """Give the caller a finished job's notes, its warnings, and its rows that have no vol."""
-    if job.notes:
-        warnings.warn("; ".join(dict.fromkeys(job.notes)), UserWarning, stacklevel=3)
-    for text in job.notes.warnings:
-        warn(text)
-    if (tally := job.tally).bad:
-        reason, place = next(iter(tally.places.items()))
-        text = f"{tally.bad:,} of {tally.rows:,} rows have no vol. The first is {place}: {reason}"
-        if strict:
-            raise FileError(text)
-        warn(f"{text}. The column of statuses has each row's reason.")
+    tell(job, "vol", strict=strict)
+    return Sheet.joined(sheets).typed() if is_rearranged else like(job.source, sheets, added)

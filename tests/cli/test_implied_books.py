@@ -1,7 +1,5 @@
 """`implied-vol --greeks`, its twin in Python, and the way back through `price`."""
 
-import re
-
 import numpy as np
 import polars as pl
 import pytest
@@ -26,7 +24,7 @@ def test_the_output_gives_the_prices_back(kind, table, run, tmp_path):
     own = table.with_columns(date=TODAY, style=pl.lit("european"), **market)
     own = own.with_columns(implied_vol=0.9) if "vols" in kind else own
     path.write_text(cboe_text(table) if kind == "cboe" else own.write_csv())
-    first = run("implied-vol", path, "--greeks", "-o", vols)
+    run("implied-vol", path, "--greeks", "-o", vols)
     found = pl.read_csv(vols)
     twin = jm.implied_vol_book(path, greeks=True)
     assert twin.columns == found.columns
@@ -39,9 +37,7 @@ def test_the_output_gives_the_prices_back(kind, table, run, tmp_path):
     for name in ("delta", "gamma", "theta", "vega", "rho"):
         assert_close(found[name], getattr(exact, name), rtol=1e-3)
 
-    advice = re.search("to price the output at these vols, pass (.*)", first.err)
-    assert bool(advice) == (kind != "book")
-    assert not run("price", vols, "-o", back, *(advice[1].split() if advice else ())).code
+    assert not run("price", vols, "-o", back).code
     assert_close(pl.read_csv(back)["price"], (table["bid"] + table["ask"]) / 2, atol=1e-9)
 
 

@@ -20,6 +20,7 @@ from jaxmellin.files.books import (
     futures,
     listed,
     owners,
+    with_vols,
 )
 from jaxmellin.files.cells import columns, sense
 from jaxmellin.files.cells.account import account
@@ -80,9 +81,13 @@ class BookSpec:
         return columns.header_score([*_known_columns(), "symbol", *self.parameters], cells)
 
     def named(self, table: Table) -> Table:
-        """The table with the names from --column."""
+        """The table with the names from --column, and those that `implied-vol` gave its own."""
         known = {*_known_columns(), "days", "underlying", *self.parameters}
-        return self.prepare(table) if self.prepare else renamed(table, self.dialect, known)
+        if self.prepare:
+            return self.prepare(table)
+        given, free = self.dialect.columns, known - dict(self.dialect.columns).keys()
+        ours = (pair for pair in with_vols.chosen_columns(table.header).items() if pair[0] in free)
+        return renamed(table, dataclasses.replace(self.dialect, columns=(*given, *ours)), known)
 
 
 def parse_batches(

@@ -51,7 +51,8 @@ def _why(
                 return f"only carried along, since {taken} is given elsewhere"
         return "only carried along"
     if k in table.aliases:
-        return f"named by {setting_name('columns')}"
+        is_asked = name in dict(reader.dialect.columns)
+        return f"named by {setting_name('columns')}" if is_asked else "our own earlier result"
     if known_as != table.header[k]:
         return "the vendor's name for it"
     if columns.names_plainly([known_as], name):

@@ -154,11 +154,6 @@ class ColumnReader:
             raise FileError(f"the column {name} holds {cells.dtype}, not numbers, text or dates")
         return cells
 
-    def by_key(self, key: str) -> pl.Series | None:
-        """The tidied cells of a vendor's own column, if the table has it."""
-        keys = [columns.key_of(cell) for cell in self.table.names]
-        return tidy(self.table.cells.to_series(keys.index(key))) if key in keys else None
-
     def fill(self, name: str, values: pl.Series, stand_in: object) -> pl.Series:
         """`values`, with `stand_in` wherever the cell is blank."""
         if stand_in is None:

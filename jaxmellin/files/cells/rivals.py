@@ -57,7 +57,7 @@ def settle(
         # In FX the value date is that of a payment, some days after the trade.
         if is_loose and not is_equal and columns.key_of(table.header[best]) != "valuedate":
             continue  # such as a last price, a trade's date, or the maturity of the underlying
-        if _agree(name, cells[best], cells[k], dialect):
+        if cells[k].equals(cells[best]) or _agree(name, cells[best], cells[k], dialect):
             reasons[k] = f"only carried along, since it agrees with {taken}"
         elif is_equal:
             raise columns.undecided(name, table.header, [best, k])

@@ -12,6 +12,7 @@ from jaxmellin.files.notes import Notes
 from jaxmellin.files.table import Table, joined
 from jaxmellin.spelling import setting
 
+OURS = "jaxmellin_"  # starts the name of a column that we add, if the file has one of its name
 EXCEL_ROWS = 2**20 - 1  # under the header
 # A spreadsheet runs what begins with a sign, unless it is one number or a mere dash.
 _SIGNED = r"^\s*[=@+\-＝＠＋－]"
@@ -81,7 +82,7 @@ def check_excel_rows(rows: int) -> None:
 def extend(table: Table, added: pl.DataFrame, notes: Notes) -> Sheet:
     """The user's columns, then ours. Ours give way where a name is taken."""
     taken = {name.strip().casefold() for name in table.header}
-    ours = [name if name not in taken else f"jaxmellin_{name}" for name in added.columns]
+    ours = [name if name not in taken else OURS + name for name in added.columns]
     names = _distinct([*table.header, *ours])
     ours = names[len(table.header) :]
     if changed := [new for new, old in zip(ours, added.columns, strict=True) if new != old]:
