@@ -100,19 +100,19 @@ def parse_batches(
     clues, searched = Clues(), False
     for table in tables:
         try:
-            book = _parse(table, spec, clues, notes)
+            book = parse_batch(table, spec, clues, notes)
         except AmbiguityError:
             if searched or len(table.cells) == source.rows:
                 raise
             searched = True
             for other in source.batches():
                 with suppress(AmbiguityError):
-                    _parse(other, spec, clues, Notes())
-            book = _parse(table, spec, clues, notes)
+                    parse_batch(other, spec, clues, Notes())
+            book = parse_batch(table, spec, clues, notes)
         yield book
 
 
-def _parse(table: Table, spec: BookSpec, clues: Clues, notes: Notes) -> Book:
+def parse_batch(table: Table, spec: BookSpec, clues: Clues, notes: Notes) -> Book:
     """Read one batch. Each row keeps the first problem that is found, in the order here."""
     meanings = {k: [*x] for k, x in table.meanings.items()}
     table = spec.named(dataclasses.replace(table, meanings=meanings))

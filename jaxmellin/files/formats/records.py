@@ -40,6 +40,7 @@ class Records:
     """Rows of text under a header. A first pass checks them all, and finds the widest."""
 
     name, is_whole = "", True
+    second_header: int | None = None  # the first line that has the columns in another order
     _separator: str | None = None
     _titles: Sequence[Sequence[str]] = ()
 
@@ -67,13 +68,10 @@ class Records:
                 return
 
     def _check_order(self, line: int, cells: list[str], words: set[str]) -> None:
-        """Refuse a line that repeats the header with its columns in another order."""
+        """Record the first line that repeats the header with its columns in another order."""
         moved = any(a in words and a != b for a, b in zip(cells, self._names, strict=False))
         if moved and len(words.intersection(cells)) > max(2, 0.6 * len(words)):
-            raise FileError(
-                f"line {line} is a second header, with the columns in another order; "
-                "give the files that were joined one at a time"
-            )
+            self.second_header = self.second_header or line
 
     @property
     def _batch_rows(self) -> int:

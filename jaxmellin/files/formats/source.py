@@ -18,6 +18,7 @@ from jaxmellin.files.errors import FileError, bad_setting
 from jaxmellin.files.formats import archives
 from jaxmellin.files.formats.delimited import Delimited
 from jaxmellin.files.formats.json import Json, is_json
+from jaxmellin.files.formats.records import Records
 from jaxmellin.files.notes import Notes
 from jaxmellin.files.table import Frame, HeaderScore, Table, from_frame, joined
 
@@ -46,9 +47,18 @@ class _InMemory:
 
 @contextmanager
 def open_table(
-    origin: Origin, score: HeaderScore, dialect: Dialect, notes: Notes, most: float = math.inf
+    origin: Origin,
+    score: HeaderScore,
+    dialect: Dialect,
+    notes: Notes,
+    most: float = math.inf,
+    *,
+    has_sections: bool = False,
 ) -> Iterator[Source]:
-    """Open a file, a folder of Parquet files, `-` or a DataFrame, of at most `most` rows."""
+    """Open a file, a folder of Parquet files, `-` or a DataFrame, of at most `most` rows.
+
+    A second header in another order is an error, unless the caller reads files of several sections.
+    """
     if not isinstance(origin, str | os.PathLike):
         check_rows(getattr(origin, "shape", (1,))[0] or 1, most)
         yield _InMemory(origin)
@@ -59,6 +69,11 @@ def open_table(
             source = _open(Path(origin), scratch, score, dialect, notes, most)
         except OSError as error:
             raise FileError(f"cannot read the file: {error.strerror}") from None
+        if isinstance(source, Records) and source.second_header and not has_sections:
+            raise FileError(
+                f"line {source.second_header} is a second header, with the columns in another "
+                "order; give the files that were joined one at a time"
+            )
         check_rows(source.rows, most)
         yield source
 
