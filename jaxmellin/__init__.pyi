@@ -8,6 +8,7 @@ from jaxmellin.calibration.verb import calibrate as calibrate
 from jaxmellin.chains.reading import Chain as Chain, read_chain as read_chain
 from jaxmellin.contracts import American as American, Digital as Digital, European as European
 from jaxmellin.contracts import Bermudan as Bermudan, Perpetual as Perpetual, Power as Power
+from jaxmellin.contracts import Asian as Asian, Barrier as Barrier, ForwardStart as ForwardStart
 from jaxmellin.files.explaining import explain as explain
 from jaxmellin.files.markets.fits import Fit as Fit, load_fit as load_fit, save_fit as save_fit
 from jaxmellin.market import Curve as Curve, Dividends as Dividends

@@ -1,5 +1,7 @@
 """Option contracts. Fields broadcast against each other and against the market and the model."""
 
+import math
+
 from jaxmellin.kinds import Dates, Flag, Number, Time
 from jaxmellin.record import Field, Flags, Numbers, Record, declare
 from jaxmellin.status import Status
@@ -7,6 +9,14 @@ from jaxmellin.status import Status
 STRIKE = Number(Status.INVALID_STRIKE, low=0, unit="money", shares_work=True)
 IS_CALL = Flag("type", ("call", "put"))
 _EXERCISE_DATES = Dates(Status.INVALID_EXERCISE_TIMES, "dates of exercise", "exercise_dates")
+_WATCH_DATES = Dates(Status.INVALID_TIMES, "dates of watching", "barrier_dates", "watched always")
+_FIXING_DATES = Dates(Status.INVALID_TIMES, "fixings", "fixing_dates")
+_LOWER = Number(Status.INVALID_LEVELS, low=0, typical=0, unit="money", absent=0)
+_UPPER = Number(Status.INVALID_LEVELS, low=0, typical=math.inf, unit="money", absent=math.inf)
+_REBATE = Number(Status.INVALID_REBATE, low=0, unit="money", shares_work=True)
+_PAST_COUNT = Number(Status.INVALID_FIXINGS, low=0, shares_work=True)
+_PAST_MEAN = Number(Status.INVALID_FIXINGS, low=0, unit="money", shares_work=True)
+_START_SPOT = Number(Status.INVALID_START, low=0, unit="money", shares_work=True, absent=math.nan)
 
 
 class Contract(Record):
@@ -124,6 +134,66 @@ class Power(Option):
     """
 
     power: Field[Numbers] = declare(Number(Status.INVALID_POWER))
+
+
+class Barrier(Option):
+    """A European option that ends, or begins, when the spot is at or beyond either level.
+
+    Args:
+        strike: In the spot's money.
+        expiry: Years from today.
+        is_call: True for a call and False for a put. It may be an array of booleans.
+        lower: The lower level, or 0 for none.
+        upper: The upper level, or infinity for none.
+        knocks_in: True if reaching a level begins the option, and False if that ends it.
+        rebate: A knock-out pays it when it is hit, and a knock-in at expiry if it never was.
+        times: None to watch the levels always, or the times at which to, on the last axis. Those
+            outside (0, expiry] don't count, so zeros pad a list. Expiry counts only if listed.
+        knocked: Whether a level has been reached already, and any rebate paid.
+    """
+
+    lower: Field[Numbers] = declare(_LOWER, default=0.0)
+    upper: Field[Numbers] = declare(_UPPER, default=math.inf)
+    knocks_in: Field[Flags] = declare(Flag(), default=False)
+    rebate: Field[Numbers] = declare(_REBATE, default=0.0)
+    times: Field[Numbers | None] = declare(_WATCH_DATES, default=None)
+    knocked: Field[Flags] = declare(Flag(), default=False)
+
+
+class Asian(Option):
+    """A call or put, paid at expiry, on the arithmetic mean of the spot at its fixings.
+
+    Args:
+        strike: In the spot's money.
+        expiry: Years from today.
+        is_call: True for a call and False for a put. It may be an array of booleans.
+        times: The fixings to come, in years, on the last axis: up to 2,048, in any order. Those
+            outside (0, expiry] don't count, so zeros pad a list.
+        past_count: How many fixings have been made already.
+        past_mean: Their mean.
+    """
+
+    times: Field[Numbers] = declare(_FIXING_DATES)
+    past_count: Field[Numbers] = declare(_PAST_COUNT, default=0.0)
+    past_mean: Field[Numbers] = declare(_PAST_MEAN, default=0.0)
+
+
+class ForwardStart(Contract):
+    """A European option whose strike is set at `start`, to `moneyness` times the spot then.
+
+    Args:
+        moneyness: The strike over the spot at `start`.
+        expiry: Years from today.
+        is_call: True for a call and False for a put. It may be an array of booleans.
+        start: Years from today. It is negative once it is past.
+        start_spot: The spot at `start`, once that is past. In an array, NaN stands for None.
+    """
+
+    moneyness: Field[Numbers] = declare(Number(Status.INVALID_MONEYNESS, low=0, shares_work=True))
+    expiry: Field[Numbers] = declare(Time(Status.INVALID_EXPIRY, low=0))
+    is_call: Field[Flags] = declare(IS_CALL)
+    start: Field[Numbers] = declare(Time(Status.INVALID_START, typical=0))
+    start_spot: Field[Numbers | None] = declare(_START_SPOT, default=None)
 
 
 Vanilla = European | American | Bermudan

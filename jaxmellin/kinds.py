@@ -60,11 +60,21 @@ class Number(Domain):
         unit: Tells a file's reader whether the number may be written as a percentage.
         curve: How a `Curve` in its place is averaged, or None if it cannot be one.
         shares_work: Whether rows that differ only in it can share a boundary or a transform.
+        absent: What stands for "there is none", and is valid too: infinity or NaN. The field may
+            be None if it has one, and its cell in a book may be empty.
     """
 
     unit: Literal["money", "years", "rate", "vol"] | None = None
     curve: Averaging | None = None
     shares_work: bool = False
+    absent: float | None = None
+
+    def holds(self, values: Reals) -> Mask:
+        """Which of `values` are valid."""
+        if self.absent is None:
+            return super().holds(values)
+        is_absent = values != values if math.isnan(self.absent) else values == self.absent
+        return super().holds(values) | is_absent
 
 
 @dataclass(frozen=True)
@@ -100,11 +110,13 @@ class Dates:
         status: That of a row in which one is NaN.
         what: What they are, for an error: "dates of exercise".
         column: Their column in a book, if that has another name than the field.
+        without: What a contract is when the field is None, if it can be: "watched always".
     """
 
     status: Status
     what: str
     column: str | None = None
+    without: str | None = None
 
 
 @dataclass(frozen=True)

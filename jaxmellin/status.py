@@ -68,6 +68,12 @@ class Status(IntEnum):
     INVALID_EXERCISE_TIMES = 27, "the times of exercise must be numbers"
     BELOW_MINIMUM = 28, "the price is at or below the least that any vol gives"
     UNDETERMINED = 29, "the quotes do not determine the model"
+    INVALID_LEVELS = 30, "lower must be finite and not negative, and upper must be above it"
+    INVALID_REBATE = 31, "rebate must be finite and not negative"
+    INVALID_TIMES = 32, "the times must be numbers"
+    INVALID_FIXINGS = 33, "past_count and past_mean must be finite and not negative"
+    INVALID_MONEYNESS = 34, "moneyness must be finite and not negative"
+    INVALID_START = 35, "start must be finite and not after expiry, and start_spot not negative"
 
 
 @jax.tree_util.register_dataclass

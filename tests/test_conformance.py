@@ -14,6 +14,7 @@ import numpy as np
 import pytest
 
 import jaxmellin as jm
+from jaxmellin.engines.scope import Markets
 from jaxmellin.engines.selection import row_for
 from jaxmellin.engines.table import TABLE
 from jaxmellin.kinds import Dates, Time
@@ -70,7 +71,7 @@ def entries():
             is_lattice = kind is jm.American and method is None and model is MODELS[0]
             is_repeat = (name == "negative" and not is_lattice) or (name, row.markets) == (
                 "curves",
-                2,
+                Markets.ANY,
             )
             # The Mellin engine treats these alike, whichever way it is asked for.
             is_repeat |= model is not MODELS[0] and method is not None

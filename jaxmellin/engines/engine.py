@@ -32,6 +32,7 @@ class Request(NamedTuple):
     fractions: bool = False  # whether they have fractions
     curves: bool = False
     two_boundaries: bool = False  # whether a row may have them, which takes a negative rate
+    dated: bool = False  # whether the contract has a list of dates
 
     @property
     def is_flat(self) -> bool:

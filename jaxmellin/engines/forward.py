@@ -29,6 +29,7 @@ from jaxmellin.runtime.kernel import bind
 from jaxmellin.status import Fault, Status
 
 _Faults = Callable[..., list[Fault]]
+_Found = TypeVar("_Found")
 _Option = TypeVar("_Option", bound=Option)
 _Contract = TypeVar("_Contract", bound=Contract)
 _Noun = TypeVar("_Noun", bound=Contract | Market | Model)
@@ -161,17 +162,22 @@ def pays_cash(contract: Option, market: Market) -> RowMask:
 
 def with_averaged_market(engine: Engine) -> Engine:
     """An engine for European exercise, taking curves and proportional dividends too."""
-    price, faults = bind(_flatly, engine.price), bind(_faults, engine.faults)
+    price, faults = bind(_flatly, engine.price), bind(_flatly, engine.faults)
     vol = engine.vol and bind(_flatly, engine.vol)
     block_size = engine.block_size._replace(single=False)
     return engine._replace(price=price, faults=faults, block_size=block_size, vol=vol)
 
 
-def _flatly(value: Callable[..., Rows], contract: Option, market: Market, model: Model) -> Rows:
+def _flatly(value: Callable[..., _Found], contract: Option, market: Market, model: Model) -> _Found:
     return value(*flattened(contract, market, model))
 
 
-def _faults(faults: _Faults, contract: Option, market: Market, model: Model) -> list[Fault]:
+def refusing_cash(engine: Engine) -> Engine:
+    """An engine that gives a status to cash amounts, which tracing can hide beside fractions."""
+    return engine._replace(faults=bind(_with_cash, engine.faults))
+
+
+def _with_cash(faults: _Faults, contract: Option, market: Market, model: Model) -> list[Fault]:
     detail = "with this contract, model and method, dividends can be fractions but not cash"
     cash = Fault(pays_cash(contract, market), Status.OUTSIDE_METHOD, ("expiry",), detail)
-    return [cash, *faults(*flattened(contract, market, model))]
+    return [cash, *faults(contract, market, model)]

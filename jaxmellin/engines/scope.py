@@ -49,7 +49,8 @@ class Markets(IntEnum):
 
     FLAT = 0
     AVERAGED = 1  # curves and proportional dividends, which reach it as their averages to expiry
-    ANY = 2  # cash dividends too, and they all reach it whole
+    CURVES = 2  # the same, but they reach it whole
+    ANY = 3  # cash dividends too
 
     @classmethod
     def needed_by(cls, request: Request) -> "Markets":
@@ -65,3 +66,4 @@ class Row(NamedTuple):
     methods: type | UnionType
     markets: Markets
     build: Callable[[Request], Engine]
+    dated: bool | None = None  # whether the contract must have its dates, if it may lack them

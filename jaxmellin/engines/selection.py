@@ -5,12 +5,16 @@ from collections.abc import Iterable
 from jaxmellin._exports import hyphenated
 from jaxmellin.contracts import Contract
 from jaxmellin.engines.engine import Engine, Request
-from jaxmellin.engines.forward import with_averaged_market
+from jaxmellin.engines.forward import refusing_cash, with_averaged_market
 from jaxmellin.engines.scope import Markets, Row
 from jaxmellin.engines.settings import Method
 from jaxmellin.engines.table import TABLE
+from jaxmellin.kinds import Dates
+from jaxmellin.record import kinds_of
 from jaxmellin.runtime.kernel import cached
 from jaxmellin.spelling import setting
+
+_MARKETS = {Markets.AVERAGED: "curves and proportional dividends", Markets.ANY: "cash dividends"}
 
 
 def styles() -> dict[str, type[Contract]]:
@@ -31,11 +35,9 @@ def select(request: Request) -> Engine:
         raise TypeError(refusal(request))
     method = request.method and request.method._at(request.accuracy)
     engine = row.build(request._replace(method=method))
-    return (
-        with_averaged_market(engine)
-        if row.markets == Markets.AVERAGED and not request.is_flat
-        else engine
-    )
+    if row.markets == Markets.AVERAGED and not request.is_flat:
+        engine = with_averaged_market(engine)
+    return refusing_cash(engine) if row.markets < Markets.ANY and request.fractions else engine
 
 
 def refusal(request: Request) -> str | None:
@@ -47,11 +49,11 @@ def refusal(request: Request) -> str | None:
         request.model.__name__,
         Markets.needed_by(request),
     )
-    market = ("", "curves and proportional dividends", "cash dividends")[needed]
+    market = _MARKETS.get(needed, "")
     if not (rows := _rows_for_contract(request)):
         served = _names(_rows_for(needed))
         return f"{market or 'the engines'} are for {served} contracts, not {contract}"
-    asked = f"{contract} contracts" + f" with {market}" * bool(market)
+    asked = f"{contract} contracts{_variant(request)}" + f" with {market}" * bool(market)
     if not any(row.need.is_met(request.model) for row in rows):
         needs = ", or ".join(dict.fromkeys(row.need.words for row in rows))
         others = _names(row for row in TABLE if row.need.is_met(request.model))
@@ -75,7 +77,16 @@ def _rows_for_contract(request: Request) -> list[Row]:
     """
     listed = {contract for row in TABLE for contract in row.contracts}
     nearest = next((base for base in request.contract.__mro__ if base in listed), None)
-    return [row for row in _rows_for(Markets.needed_by(request)) if nearest in row.contracts]
+    rows = (row for row in _rows_for(Markets.needed_by(request)) if nearest in row.contracts)
+    return [row for row in rows if row.dated in (None, request.dated)]
+
+
+def _variant(request: Request) -> str:
+    """Whether a contract that may lack its dates has them, in words."""
+    for kind in kinds_of(request.contract).values():
+        if isinstance(kind, Dates) and kind.without:
+            return " on dates" if request.dated else f" {kind.without}"
+    return ""
 
 
 def _names(rows: Iterable[Row]) -> str:

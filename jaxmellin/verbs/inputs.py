@@ -157,7 +157,7 @@ def read(contract: Contract, market: AnyMarket, model: Record, accuracy: Accurac
 def _sides(name: str, kind: Kind, value: Any) -> dict[str, tuple[Kind, Numbers]]:
     """The kind and the value of each array of a field that has a list a row; else nothing."""
     if isinstance(kind, Dates):
-        return {name: (Time(), value)}
+        return {} if value is None and kind.without else {name: (Time(), value)}
     if isinstance(kind, Payments) and value is not None:
         require(name, value, Dividends)
     elif not isinstance(value, Curve):
@@ -180,6 +180,8 @@ def _describe(form: Form, market: Market, on_futures: bool) -> dict[str, bool]:
         kind = kinds_of(form.classes[noun])[name]
         if isinstance(kind, Number):
             found["curves"] = True
+        elif isinstance(kind, Dates):
+            found["dated"] = True
         elif isinstance(kind, Payments) and (paid := market.dividends):
             found["fractions"] = paid.fractions is not None
             found["cash"] = not found["fractions"] or _may_be(operator.ne, paid.amounts)
@@ -226,11 +228,13 @@ _FLOAT32 = (
 )
 
 
-def as_column(name: str, kind: Kind, value: Numbers) -> Column:
+def as_column(name: str, kind: Kind, value: Numbers | None) -> Column:
     """One field as a number or an array. The runtime gives it the call's dtype."""
     is_flag = isinstance(kind, Flag)
     if isinstance(value, float | int) and type(value) in ((bool,) if is_flag else (float, int)):
         return value
+    if value is None and isinstance(kind, Number) and kind.absent is not None:
+        return kind.absent
     try:
         try:
             array = value if isinstance(value, Array) else np.asarray(value)
