@@ -24,6 +24,7 @@ from jaxmellin.models.nig import NIG as NIG
 from jaxmellin.models.sum import Sum as Sum
 from jaxmellin.models.surface import Surface as Surface
 from jaxmellin.models.variance_gamma import VarianceGamma as VarianceGamma
+from jaxmellin.positions.verb import risk as risk
 from jaxmellin.scenario import Scenario as Scenario
 from jaxmellin.verbs.pnl import pnl as pnl
 from jaxmellin.status import Status as Status

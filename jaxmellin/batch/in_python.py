@@ -21,12 +21,17 @@ from jaxmellin.runtime.machine import usual_precision
 from jaxmellin.verbs.warning import warn
 
 
+def as_origin(table: Origin) -> Origin:
+    """A table as a `Job` takes it: a `Path`, or a DataFrame."""
+    return Path(table) if isinstance(table, str | os.PathLike) else table
+
+
 def job_for(table: Origin, keywords: Mapping[str, Any], stand_ins: Mapping[str, object]) -> Job:
     """The job for a table, from a function's keywords, which have the flags' names."""
     if (accuracy := keywords["accuracy"]) not in ACCURACIES:
         raise ValueError(f"accuracy must be 'fast', 'standard' or 'high', not {accuracy!r}")
     return Job(
-        source=Path(table) if isinstance(table, str | os.PathLike) else table,
+        source=as_origin(table),
         out=None,
         flags=given(**stand_ins, quote_date=keywords["date"]),
         dialect=Dialect.of(keywords),

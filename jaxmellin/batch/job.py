@@ -164,10 +164,13 @@ class Job:
         kind = output.format_of(path)
         for table, results in self.concluded(batches):
             self.tally.count(table, results)
-            extended = sheet.extend(table, results, self.notes)
-            if self.escape_formulas and kind != "excel":  # where text is never a formula
-                extended = sheet.escape_formulas(extended)
-            elif kind == "csv" and sheet.has_formulas(extended):
-                advice = f"see {setting('escape_formulas')}"
-                self.notes.append(f"a spreadsheet would run some cells as formulas; {advice}")
-            yield extended
+            yield self.guarded(sheet.extend(table, results, self.notes), kind)
+
+    def guarded(self, cells: sheet.Sheet, kind: output.Format) -> sheet.Sheet:
+        """A sheet with its formulas escaped if that was asked for, or else with a note of them."""
+        if self.escape_formulas and kind != "excel":  # where text is never a formula
+            return sheet.escape_formulas(cells)
+        if kind == "csv" and sheet.has_formulas(cells):
+            advice = f"see {setting('escape_formulas')}"
+            self.notes.append(f"a spreadsheet would run some cells as formulas; {advice}")
+        return cells

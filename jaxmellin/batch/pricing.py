@@ -14,7 +14,8 @@ from jaxmellin.batch.valuation import Valuation
 from jaxmellin.engines.selection import styles
 from jaxmellin.engines.settings import Method
 from jaxmellin.files.books.book import parse_batches
-from jaxmellin.files.errors import FileError, SettingError, bad_setting
+from jaxmellin.files.cells.columns import key_of
+from jaxmellin.files.errors import FileError, SettingError, bad_setting, quoted
 from jaxmellin.files.formats.source import Source
 from jaxmellin.files.overlap import ahead
 from jaxmellin.files.table import Table
@@ -31,6 +32,7 @@ if TYPE_CHECKING:  # it loads all of calibration, which most runs don't need
     from jaxmellin.files.markets.fits import Fit
 
 _MARKET = tuple(domains(Market))
+_QUANTITIES = ("quantity", "qty", "position", "netquantity", "netposition", "contracts")
 _Method = Method | str | None  # an object, its text as in "recursion:steps=100", or the default
 
 
@@ -71,6 +73,11 @@ class Pricer:
         """Each of some tables of `source`, with its results."""
         notes = self.job.notes
         for table, rows in ahead(parse_batches(source, self.spec, tables, notes)):
+            if held := [x for x in table.header if key_of(x) in _QUANTITIES]:
+                notes.append(
+                    f"{quoted(held[0])} was not used, since prices and Greeks are for one unit; "
+                    "jaxmellin risk gives a book's totals"
+                )
             if self.fit:
                 rows, curves = self._with_fit(rows, self.fit)
             else:

@@ -17,6 +17,7 @@ from jaxmellin.cli.implied_vol import implied_vol
 from jaxmellin.cli.options import BAD_ROWS
 from jaxmellin.cli.price import price
 from jaxmellin.cli.remarks import tell, tell_notes
+from jaxmellin.cli.risk import risk
 from jaxmellin.cli.signals import ending_cleanly
 from jaxmellin.files.errors import FileError
 from jaxmellin.files.notes import WarningsError
@@ -32,7 +33,7 @@ class _Commands(TyperGroup):
 
 app = typer.Typer(cls=_Commands, add_completion=False, pretty_exceptions_enable=False)
 _FLAGS = {"type", "set"}  # and each command's parameters
-for command in (price, implied_vol, calibrate, boundary, doctor):
+for command in (price, implied_vol, calibrate, risk, boundary, doctor):
     app.command()(explainable(command))
     _FLAGS |= command.__annotations__.keys()
 

@@ -1,12 +1,12 @@
 """Tables and progress bars. Users' text is never read as markup."""
 
 import re
-from collections.abc import Generator, Iterable
+from collections.abc import Generator, Iterable, Sequence
 
 import polars as pl
 from rich import box
 from rich.cells import cell_len
-from rich.console import Console
+from rich.console import Console, JustifyMethod
 from rich.progress import MofNCompleteColumn, Progress
 from rich.table import Table
 from rich.text import Text
@@ -29,30 +29,44 @@ def with_bar(batches: Iterable[ValuedBatch], rows: int) -> Generator[ValuedBatch
 
 
 def print_table(sheet: Sheet, rows: int) -> None:
-    """Print a sheet's first rows. Columns that don't fit go in a further block, so none is cut."""
-    console = Console()
+    """Print a sheet's first rows."""
     shown = sheet.cells.head(_MOST_ROWS)
-    numbers = ["#", *map(str, range(1, len(shown) + 1))]
-    blocks: list[list[list[str]]] = []
-    room = 0
-    for name, cells in zip(sheet.header, shown, strict=True):
-        column = [printable(name), *_texts(cells)]
-        width = max(map(cell_len, column)) + 2
-        if width > room:
-            blocks.append([numbers])
-            room = console.width - len(numbers[-1])
-        blocks[-1].append(column)
-        room -= width
-    for block in blocks:
-        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
-        for column in block:
-            words = any(re.match(r"[^\W\d]", cell) for cell in column[1:])
-            table.add_column(Text(column[0]), justify="left" if words else "right", overflow="fold")
-        for row in zip(*(column[1:] for column in block), strict=True):
-            table.add_row(*map(Text, row))
-        console.print(table, "")
+    columns = [["#", *map(str, range(1, len(shown) + 1))]]
+    columns += [
+        [printable(x), *_texts(cells)] for x, cells in zip(sheet.header, shown, strict=True)
+    ]
+    _print_blocks(columns, [any(re.match(r"[^\W\d]", x) for x in each[1:]) for each in columns])
+    print()
     if len(shown) < rows:
         tell(f"showing {len(shown)} of {rows:,} rows; -o FILE or a pipe gets them all")
+
+
+def print_columns(title: str, rows: Sequence[Sequence[str]], words: int) -> None:
+    """Print a title and a table whose first row is its headings, and first `words` columns text."""
+    Console().print(Text(printable(title), style="bold"))
+    columns = [[*map(printable, column)] for column in zip(*rows, strict=True)]
+    _print_blocks(columns, [k < words for k in range(len(columns))])
+
+
+def _print_blocks(columns: Sequence[Sequence[str]], are_words: Sequence[bool]) -> None:
+    """Print columns. Those that don't fit go in a further block, beside the first one again."""
+    console, widths = Console(), [max(map(cell_len, column)) + 2 for column in columns]
+    blocks: list[list[int]] = []
+    room = 0
+    for k in range(1, len(columns)):
+        if widths[k] > room:
+            blocks.append([0])
+            room = console.width - widths[0] + 2
+        blocks[-1].append(k)
+        room -= widths[k]
+    for block in blocks:
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
+        for k in block:
+            justify: JustifyMethod = "left" if are_words[k] else "right"
+            table.add_column(Text(columns[k][0]), justify=justify, overflow="fold")
+        for row in zip(*(columns[k][1:] for k in block), strict=True):
+            table.add_row(*map(Text, row))
+        console.print(table, *[""] * (block is not blocks[-1]))
 
 
 def _texts(cells: pl.Series) -> list[str]:

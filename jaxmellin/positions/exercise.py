@@ -26,8 +26,11 @@ def worth_exercising(valued: Valued) -> pl.DataFrame:
     rows = rows.join(critical, on="index", how="left", maintain_order="left")
     spot, strike = pl.col("spot"), pl.col("strike")
     payoff = pl.when(pl.col("type") == "call").then(spot - strike).otherwise(strike - spot)
-    rounding = _ROUNDING[has_x64()]
-    is_due = (payoff > 0) & (pl.col("price") <= payoff + rounding * strike)
+    # With nothing to earn on the proceeds, holding on is as good as exercising.
+    carry = pl.col("rate") * strike - pl.col("dividend_yield").fill_null(0) * spot
+    earns = pl.when(pl.col("type") == "call").then(carry < 0).otherwise(carry > 0)
+    is_due = (payoff > 0) & (pl.col("price") <= payoff + _ROUNDING[has_x64()] * strike)
+    is_due &= earns | (pl.col("expiry") == 0)
     when = pl.when(is_due).then(pl.lit("today")).when(spot >= pl.col("critical_spot"))
     found = rows.with_columns(
         when=when.then(pl.lit("before the ex-date")),
@@ -35,10 +38,10 @@ def worth_exercising(valued: Valued) -> pl.DataFrame:
         time_value=(pl.col("price") - payoff).clip(0),
         likely_assigned=pl.col("quantity") < 0,
     )
-    terms = "place", "symbol", "underlying", "type", "strike", "expiry_date", "quantity", "spot"
+    terms = "place", "symbol", "underlying", "type", "strike", "expiry", "expiry_date"
     answers = "when", "time_value", "days_to_ex_date", "critical_spot", "likely_assigned"
     return found.filter(pl.col("when").is_not_null(), pl.col("quantity") != 0).select(
-        *terms, *answers
+        *terms, "quantity", "spot", *answers
     )
 
 

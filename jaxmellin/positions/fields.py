@@ -3,26 +3,31 @@
 from collections.abc import Sequence
 from functools import lru_cache
 
+import polars as pl
+
 from jaxmellin.files.cells import columns, rivals
 from jaxmellin.files.cells.numbers import tidy
 from jaxmellin.files.cells.reader import ColumnReader
 from jaxmellin.files.errors import FileError, quoted
+from jaxmellin.positions.instruments import option_in
 from jaxmellin.spelling import name_column
 
 # Each field's names, from the best to the worst. No cost, trade price or day's change is a mark.
 _NAMES = {
     "symbol": "symbol optionsymbol contractsymbol occsymbol osisymbol localsymbol occ osi ticker "
     "tickersymbol symbolcusip securitysymbol instrumentsymbol instrument financialinstrument "
-    "contract security code securityid option holding stock asset",
+    "equitysymbol sym contract security code securityid option holding stock asset",
     "description": "description securitydescription financialinstrumentdescription "
-    "instrumentdescription contractdescription symboldescription desc securityname "
+    "instrumentdescription contractdescription symboldescription equitydescription desc "
+    "securityname "
     "investmentname instrumentname contractname productname investment name",
     "underlying": "underlyingsymbol underlyingticker underlying underlier undsymbol rootsymbol "
     "root chainsymbol",
     "quantity": "quantity qty netquantity netqty positionquantity positionqty signedquantity "
     "currentquantity openquantity openqty quantityheld qtyheld position netposition netpos pos "
     "contracts numberofcontracts numcontracts shares sharesheld numberofshares sharescontracts "
-    "units lots positionsize size holding holdings longquantity longqty long",
+    "ofcontracts ofshares units lots positionsize size holding holdings longquantity longqty long "
+    "amount",
     "short_quantity": "shortquantity shortqty short",
     "side": "side longshort ls buysell bs direction quantitydirection positionside positiontype "
     "longorshort action position",
@@ -30,7 +35,7 @@ _NAMES = {
     "sharespercontract pointvalue tradevaluemultiplier",
     "price": "mark markprice marketprice mktprice currentprice price optionprice mid midprice "
     "midpoint shareprice marketpx last lastprice lasttradeprice lasttradedprice lastsale pxlast "
-    "ltp close closeprice closingprice settle settleprice settlementprice premium",
+    "lastpx latestprice ltp close closeprice closingprice settle settleprice settlementprice premium",
     "market_value": "marketvalue mktval mktvalue marketval currentvalue positionvalue markvalue "
     "netliq netliquidatingvalue totalvalue value mv",
     "currency": "currencyprimary",
@@ -38,7 +43,7 @@ _NAMES = {
 }
 _KINDS = (
     "assetclass assettype assetcategory securitytype securitytypes sectype instrumenttype "
-    "producttype product kind class category investmenttype"
+    "producttype product kind class category investmenttype strategy"
 ).split()
 _STALE = _NAMES["price"].split("marketpx ")[1].split()  # which bid and ask beat
 _FROM_BOOKS = (
@@ -86,17 +91,38 @@ def find(reader: ColumnReader) -> list[int]:
         raise FileError(f"no column for quantity; name it, as in {name_column('quantity')}")
     if {"symbol", "description"} <= positions.keys() and keys[positions["description"]] == "name":
         del positions["description"]  # which may be a person's
+    _find_by_cells(reader)
     if "long" not in keys[positions["quantity"]]:
         positions.pop("short_quantity", None)
     rest = columns.without(table.names, *positions.values())
-    rest = ["" if columns.key_of(x) == "tradedate" else x for x in rest]  # when it was bought
+    bought = "tradedate", "valuedate"  # which are not the day of the marks
+    rest = ["" if columns.key_of(x) in bought else x for x in rest]
     quotes = ["bid", "ask"] * (columns.header_score(["bid", "ask"], rest) == 2)
     reader.find(rest, [x for x in (*_FROM_BOOKS, *quotes) if x not in positions])
     is_kind = [
         x in _KINDS or columns.header_score(["type"], [name]) or x == "side"
         for x, name in zip(keys, table.names, strict=True)
     ]
-    return [k for k, x in enumerate(is_kind) if x and k not in positions.values()]
+    taken = {k for name, k in positions.items() if name != "side"}  # as "Long Call" is both
+    return [k for k, x in enumerate(is_kind) if x and k not in taken]
+
+
+def _find_by_cells(reader: ColumnReader) -> None:
+    """Find a column of instruments, or one of sides, whose name we don't know."""
+    table, positions = reader.table, reader.positions
+    for k, dtype in enumerate(table.cells.dtypes):
+        if dtype != pl.String or k in positions.values() or k in table.aliases:
+            continue
+        texts = tidy(table.cells[:, k].drop_nulls().head(1000)).drop_nulls()
+        free = [name for name in ("symbol", "description") if name not in positions]
+        is_side = texts.str.contains(r"(?i)^(?:long|short)(?:$| (?:call|put|stock|share))")
+        if "side" not in positions and is_side.sum() > len(texts) / 2:
+            positions["side"] = k
+        elif free and any((x := option_in(text)) and x.type and x.root for text in texts):
+            positions[free[0]] = k
+        else:
+            continue
+        reader.reasons[k] = "its cells"
 
 
 def has_stale_price(reader: ColumnReader) -> bool:

@@ -16,7 +16,7 @@ _TOTAL = re.compile(
 )
 _CASH = re.compile(
     r"(?i)^\W*(?:\w+ )?cash\b|money (?:market|account)|\bsweep\b|^pending\b|^accru|^balances?$|"
-    r"^[A-Z]{3}XX$|\*\*$|^(?:USD|EUR|GBP|CAD|JPY|CHF|AUD|HKD)$"
+    r"\bdeposit (?:prog|acc)|^[A-Z]{3}XX$|\*\*$|^(?:USD|EUR|GBP|CAD|JPY|CHF|AUD|HKD)$"
 )
 _ASSET_CLASSES = {  # in the order in which they are tried
     "adjusted": r"adjusted|non.?standard",

@@ -51,7 +51,8 @@ class Option(NamedTuple):
 
 def underlying_key(name: str) -> str:
     """An underlying's name as it is compared: `$spxw` is SPX, and `BRK/B` is BRK.B."""
-    name = re.sub(r"^[\^$._]|\.X$|(?: U[SNWQ])? (?:EQUITY|INDEX)$| US$", "", name.strip().upper())
+    venues = r"\.X$|(?: U[SNWQ])? (?:EQUITY|INDEX)$| US$|(?:/\d[\w.]+)?:(?:XNAS|XNYS|XCBF|ARCX)$"
+    name = re.sub(rf"^[\^$._]|{venues}", "", name.strip().upper())
     name = re.sub(r"^([A-Z]{1,5})[-/ ]([A-C])$", r"\1.\2", name)
     return EUROPEAN_ROOTS.get(name) or _SHARE_CLASSES.get(name, name)
 

@@ -1,6 +1,7 @@
 """Give each position its multiplier, and check its mark against its market value."""
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 
@@ -33,7 +34,7 @@ def set_multipliers(
             line.complain(f"the future has no contract size; see {name_column('multiplier')}")
         elif line.currency not in ("", "USD", "CAD") and (line.is_listed or is_brokers):
             line.complain(f"an option outside the US needs its {setting('multiplier')}")
-        elif line.is_listed or is_brokers or "equity option" in line.asset_class:
+        elif line.is_listed or is_brokers or re.search("(equity|stock) option", line.asset_class):
             line.multiplier, sources["100 for a listed US option"] = _LISTED, None
         elif _is_near(_implied_size(line), _LISTED):
             line.multiplier, sources["100 where the market value shows it"] = _LISTED, None

@@ -82,8 +82,10 @@ def value_positions(
     frames, parts = [_linear(others.with_columns(pl.col("spot").fill_null(fit_spot)))], list[Part]()
     for each in sets:
         results = job.value_as_is(each.valuation, each.rows, each.curves)
-        valued = job.prepared(each.rows).rename({"price": "mark"}).hstack(results)
-        found = [] if is_explaining.get() else list(_parts(each, valued.filter(IS_OK)))
+        given = job.prepared(each.rows).rename({"price": "mark"})
+        good = given.filter(results["status"] == "ok")
+        found = [] if is_explaining.get() else list(_parts(each, good))
+        valued = given.with_columns(results)  # Heston's theta and rho give way to the Greeks
         frames.append(valued if each.valuation.model is BlackScholes else _with_vols(valued, found))
         parts += found
     names = [*rows.columns, "mark", *_PER_UNIT, "status"]

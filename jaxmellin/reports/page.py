@@ -1,13 +1,6 @@
 """The report of a fit, as one HTML file that needs nothing else."""
 
-import base64
-import io
 from collections.abc import Sequence
-from importlib.resources import files
-
-import jinja2
-import matplotlib
-from matplotlib.figure import Figure
 
 from jaxmellin.chains.clean.cleaning import window_settings
 from jaxmellin.chains.reading import Chain, has_spreads
@@ -16,6 +9,7 @@ from jaxmellin.record import has_shared_fields
 from jaxmellin.reports import by_expiry, comparison, worst
 from jaxmellin.reports.densities import densities
 from jaxmellin.reports.fit_plots import residuals, spread_residuals, term_structure
+from jaxmellin.reports.html import filled, image
 from jaxmellin.reports.smiles import smiles
 
 _MEANINGS = {
@@ -39,8 +33,6 @@ _MEANINGS = {
 def render(source: str, chain: Chain, entries: Sequence[comparison.TimedFit]) -> str:
     """The page for the fits, the best first, to the file named `source`. All text is escaped."""
     calibration, *others = (entry.calibration for entry in entries)
-    template = (files("jaxmellin.reports") / "page.html").read_text(encoding="utf-8")
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     windows = {"outside the expiry window": "days", "outside the moneyness window": "moneyness"}
     meanings = _MEANINGS | {why: f"See {window_settings(x)}." for why, x in windows.items()}
     plots = [residuals, term_structure, densities] + [spread_residuals] * has_spreads(chain)
@@ -49,7 +41,8 @@ def render(source: str, chain: Chain, entries: Sequence[comparison.TimedFit]) ->
     for fit, entry in zip(fits, entries, strict=True):
         fit["has_parameters"] = not has_shared_fields(type(entry.calibration.model))
     figures["smiles"] = smiles(chain, calibration, others=others)
-    return environment.from_string(template).render(
+    return filled(
+        "page.html",
         source=source,
         fit=fits[0],
         others=fits[1:],
@@ -60,13 +53,5 @@ def render(source: str, chain: Chain, entries: Sequence[comparison.TimedFit]) ->
         chain=chain,
         meanings=meanings,
         expiries=by_expiry.table(chain, calibration),
-        plots={name: _image(figure) for name, figure in figures.items()},
+        plots={name: image(figure) for name, figure in figures.items()},
     )
-
-
-def _image(figure: Figure) -> str:
-    """A figure as the data URL of an SVG, which is the same on every run."""
-    stream = io.BytesIO()
-    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "jaxmellin"}):
-        figure.savefig(stream, format="svg", metadata={"Date": None})
-    return f"data:image/svg+xml;base64,{base64.b64encode(stream.getvalue()).decode()}"

@@ -197,3 +197,10 @@ def test_greeks_include_each_parameter(run, tmp_path):
     result = pl.read_csv(done.out.encode())
     assert result.columns[-5:] == ["d_vol", "d_jump_rate", "d_jump_mean", "d_jump_vol", "status"]
     assert_close(result["d_vol"], 37.5240347, atol=1e-6)
+
+
+def test_a_quantity_is_noted_and_points_to_risk(run, tmp_path):
+    (book := tmp_path / "book.csv").write_text("type,strike,expiry,Qty\ncall,100,1,-3\n")
+    result = run("price", book, "--style", "european", "--spot", 100, "--rate", 0, "--vol", 0.2)
+    assert result.code == 0 and "'Qty' was not used" in result.err
+    assert "jaxmellin risk" in result.err

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from decimal import Decimal
 from tempfile import TemporaryDirectory
-from typing import IO
+from typing import IO, Any
 
 import polars as pl
 import xlsxwriter
@@ -21,11 +21,12 @@ _FORMATS = {"date": "yyyy-mm-dd", "moment": "yyyy-mm-dd hh:mm:ss", "percent": "0
 
 @contextmanager
 def writer(stream: IO[bytes]) -> Iterator[Callable[[Sheet], None]]:
-    """A function that adds rows to one worksheet. They wait on disk, so memory stays flat."""
+    """A function that adds rows to the worksheet that they name. They wait on disk till the end."""
     with TemporaryDirectory() as folder:
         book = xlsxwriter.Workbook(stream, {"constant_memory": True, "tmpdir": folder})
         book.use_zip64()
-        page, place = book.add_worksheet("jaxmellin"), 0
+        page: Any = None
+        place = 0
         formats = {name: book.add_format({"num_format": code}) for name, code in _FORMATS.items()}
 
         def put(row: int, column: int, value: object, cell: object) -> None:
@@ -47,9 +48,10 @@ def writer(stream: IO[bytes]) -> Iterator[Callable[[Sheet], None]]:
                 page.write_string(row, column, text)
 
         def write(sheet: Sheet) -> None:
-            nonlocal place
+            nonlocal page, place
             sheet.require_flat("Excel")
-            if not place:
+            if page is None or page.get_name() != sheet.name:
+                page, place = book.add_worksheet(sheet.name), 0
                 page.freeze_panes(1, 0)
                 for column, name in enumerate(sheet.header):
                     page.set_column(column, column, min(max(len(name) + 2, 19), 40))

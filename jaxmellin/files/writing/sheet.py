@@ -28,6 +28,7 @@ class Sheet(NamedTuple):
     header: list[str]
     cells: pl.DataFrame
     origin: Table | None = None  # of its first columns
+    name: str = "jaxmellin"  # of its worksheet
 
     @classmethod
     def joined(cls, sheets: Sequence["Sheet"]) -> "Sheet":

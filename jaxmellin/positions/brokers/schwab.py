@@ -4,6 +4,6 @@ from jaxmellin.positions.brokers import Broker
 
 BROKER = Broker(
     "Schwab",
-    ({"qty", "mktval"}, {"reinvestdividends", "marketvalue"}),
+    ({"qty", "mktval", "description"}, {"reinvestdividends", "marketvalue"}),
     {"dividendyield": "", "exdividenddate": ""},
 )
