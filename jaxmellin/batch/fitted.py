@@ -67,11 +67,12 @@ def _times(fit: Fit, ex_dates: pl.Series) -> pl.Series:
 
 
 def with_fit(
-    rows: pl.DataFrame, fit: Fit, notes: Notes, *, given_dividends: bool
+    rows: pl.DataFrame, fit: Fit, notes: Notes, *, given_dividends: bool, days_pass: bool = False
 ) -> tuple[pl.DataFrame, dict[str, Curve]]:
     """The rows with the fit's parameters and market, and the curves that some of them are on.
 
     A row's own yield stands for all that it pays, unless the user has `given_dividends` too.
+    A European row takes only the curves' averages, unless `days_pass` along them in a scenario.
     """
     lacking = {name: rows[name].is_null() for name in _MARKET}
     pays = lacking["dividend_yield"] | given_dividends
@@ -101,10 +102,10 @@ def with_fit(
     for name in (name for name in _MARKET if lacking[name].any()):
         filled = pl.when(lacking[name]).then(pl.lit(flat[name][()])).otherwise(name)
         rows = rows.with_columns(filled.alias(name))
-        # The other rows need only the averages to their expiry.
         if name != "spot" and not prices_as_quoted(fit.model):
             curves[name] = getattr(whole, name)
-            rows = rows.with_columns((lacking[name] & (takes == Markets.ANY)).alias(f"on_{name}"))
+            follows = takes >= (Markets.AVERAGED if days_pass else Markets.CURVES)
+            rows = rows.with_columns((lacking[name] & follows).alias(f"on_{name}"))
     if fit.on_futures:
         rows = _on_futures(rows, lacking["dividend_yield"])
     elif len(paid.times):

@@ -35,7 +35,8 @@ _NAMES = {
     "sharespercontract pointvalue tradevaluemultiplier",
     "price": "mark markprice marketprice mktprice currentprice price optionprice mid midprice "
     "midpoint shareprice marketpx last lastprice lasttradeprice lasttradedprice lastsale pxlast "
-    "lastpx latestprice ltp close closeprice closingprice settle settleprice settlementprice premium",
+    "lastpx latestprice ltp close closeprice closingprice settle settleprice settlementprice "
+    "premium",
     "market_value": "marketvalue mktval mktvalue marketval currentvalue positionvalue markvalue "
     "netliq netliquidatingvalue totalvalue value mv",
     "currency": "currencyprimary",
