@@ -57,7 +57,9 @@ def _holds_nothing(line: Line, label: str, *, is_option: bool) -> str | None:
     """The kind of a line that is a total, cash, a heading or a footer."""
     has_price = line.price not in (None, 0, 1) or line.spot is not None
     is_ticker = bool(line.symbol) and instruments.is_ticker(line.symbol)
-    if _TOTAL.search(label or line.asset_class) and not (has_price and line.quantity):
+    # A fund's name can begin with "Total", but is more than that.
+    may_be_fund = has_price and line.quantity and not re.fullmatch(r"(?i)totals?:?", label)
+    if _TOTAL.search(label or line.asset_class) and not may_be_fund:
         return "totals"
     is_cash = re.search(r"^cash\b|money market", line.asset_class)
     is_cash = is_cash or re.search("(?i)money m(?:ar)?ke?t", line.description)

@@ -97,7 +97,7 @@ def _drawn(risk: Risk, valued: Valued, name: str, lacking: int) -> _Drawn:
 def against_spot(spot: float, curves: np.ndarray, days: np.ndarray) -> Figure:
     """Plot the P&L against the spot: today, and after the `days` to any first expiry."""
     figure = Figure(figsize=(11, 2.9))
-    axes = figure.add_axes((0.09, 0.17, 0.9, 0.8))
+    axes = figure.add_axes((0.09, 0.17, 0.885, 0.8))
     labels = ["Today", *(f"At the first expiry, in {x:.0f} days" for x in days)]
     axes.axhline(0, color="0.6", linewidth=0.7)
     axes.axvline(spot, color="0.6", linewidth=0.7)

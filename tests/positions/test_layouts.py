@@ -260,3 +260,8 @@ def test_a_layout_gives_the_book_from_a_workbook(layout, tmp_path):
 )
 def test_a_layout_gives_its_own_date(layout, tmp_path):
     check(*read(tmp_path, written(layout), date=None))
+
+
+def test_a_row_that_sums_every_column_is_a_total(tmp_path):
+    rows, notes = read(tmp_path, "symbol,quantity,price\nACME,3,10\nBOLT,2,20\nTotal,5,30\n")
+    assert rows["underlying"].to_list() == ["ACME", "BOLT"] and "totals (1)" in notes[-1]
