@@ -33,7 +33,7 @@ def rows(nouns: Sequence[Any]) -> Iterator[Any]:
     market, model = jax.tree.map(
         _by_pillar, (market, model), is_leaf=lambda x: isinstance(x, jm.Curve)
     )
-    if isinstance(contract, jm.Bermudan):
+    if getattr(contract, "times", None) is not None:
         contract = dataclasses.replace(contract, times=_by_entry(contract.times))
     leaves, structure = jax.tree.flatten(Book(contract, market, model))
     columns = (column.ravel().tolist() for column in np.broadcast_arrays(*leaves))
@@ -72,13 +72,12 @@ def market_handles(market: Any) -> tuple[Any, Any, Any]:
 def vanilla(contract: Any, engine: Any, *, american: bool) -> Any:
     """A call or put with its engine set."""
     end = TODAY + round(contract.expiry * 365)
-    kind = ql.Option.Call if contract.is_call else ql.Option.Put
     exercise = ql.AmericanExercise(TODAY, end) if american else ql.EuropeanExercise(end)
     if isinstance(contract, jm.Bermudan):
         exercise = ql.BermudanExercise(
             sorted({d for d in _dates(contract.times) if TODAY < d < end} | {end})
         )
-    option = ql.VanillaOption(ql.PlainVanillaPayoff(kind, contract.strike), exercise)
+    option = ql.VanillaOption(_payoff(contract), exercise)
     option.setPricingEngine(engine)
     return option
 
@@ -146,6 +145,51 @@ def heston_options(book: Sequence[Any]) -> list[Any]:
         vanilla(c, ql.ExponentialFittingHestonEngine(heston_model(m, v)), american=False)
         for c, m, v in rows(book)
     ]
+
+
+def barrier_options(book: Sequence[Any], sizes: Sequence[int] = ()) -> list[Any]:
+    """Every row of a book of barriers that are watched always.
+
+    They are priced in closed form, or on a grid of these `sizes`: steps, spots and any variances.
+    """
+    options = []
+    for contract, market, model in rows(book):
+        terms = contract.rebate, _payoff(contract), ql.EuropeanExercise(*_dates([contract.expiry]))
+        is_heston, side = isinstance(model, jm.Heston), "In" if contract.knocks_in else "Out"
+        law = heston_model(market, model) if is_heston else _process(market, model)
+        if contract.lower > 0 and contract.upper < np.inf:
+            kind = getattr(ql.DoubleBarrier, f"Knock{side}")
+            option = ql.DoubleBarrierOption(kind, contract.lower, contract.upper, *terms)
+            engine = (
+                ql.FdHestonDoubleBarrierEngine(law, *sizes)
+                if sizes
+                else ql.AnalyticDoubleBarrierEngine(law)
+            )
+        else:
+            kind = getattr(ql.Barrier, ("Down" if contract.lower else "Up") + side)
+            option = ql.BarrierOption(kind, contract.lower or contract.upper, *terms)
+            grid = ql.FdHestonBarrierEngine if is_heston else ql.FdBlackScholesBarrierEngine
+            engine = grid(law, _cash(market), *sizes) if sizes else ql.AnalyticBarrierEngine(law)
+        option.setPricingEngine(engine)
+        options.append(option)
+    return options
+
+
+def asian_options(book: Sequence[Any]) -> list[Any]:
+    """Every row of a book of Asians under `ChoiAsianEngine`."""
+    options = []
+    for contract, market, model in rows(book):
+        past = contract.past_count * contract.past_mean, int(contract.past_count)
+        terms = _payoff(contract), ql.EuropeanExercise(*_dates([contract.expiry]))
+        dates = _dates(contract.times)
+        options.append(ql.DiscreteAveragingAsianOption(ql.Average.Arithmetic, *past, dates, *terms))
+        options[-1].setPricingEngine(ql.ChoiAsianEngine(_process(market, model)))
+    return options
+
+
+def _payoff(contract: Any) -> Any:
+    kind = ql.Option.Call if contract.is_call else ql.Option.Put
+    return ql.PlainVanillaPayoff(kind, contract.strike)
 
 
 def value(options: Sequence[Any]) -> tuple[np.ndarray, float]:

@@ -17,6 +17,7 @@ from jaxmellin.status import Fault
 
 Nouns = tuple[Contract, Market, Model]
 Slopes = Callable[..., tuple[Rows, Nouns]]
+SpotAt = Callable[[Rows], Rows]  # a scenario's spot at some time on its way
 FORMULA_BLOCK = BlockSize(512, blocks=32, single=True)  # for rows that take nanoseconds
 GRID_BLOCK = BlockSize(128)  # for rows that take a grid or a tree each
 
@@ -55,6 +56,8 @@ class Engine(NamedTuple):
             for rows that differ only in spots near that one.
         may_fail: Whether `price` can also give NaN, for want of convergence.
         vol: Gives each row's Black-Scholes vol, if the engine knows it better than from `price`.
+        lived: For a contract that depends on the path. Takes it, today's spot, a `SpotAt` and the
+            time that passes. Gives the contract with what has happened, and the cash it has paid.
     """
 
     price: Callable[..., Rows]
@@ -64,6 +67,7 @@ class Engine(NamedTuple):
     may_fail: bool = False
     vol: Callable[..., Rows] | None = None
     price_near: Callable[..., Rows] | None = None
+    lived: Callable[..., tuple[Contract, Rows]] | None = None
 
     def with_slopes(self, slopes: Slopes) -> "Engine":
         """This engine, differentiated by its own means, such as an adjoint solve.

@@ -50,26 +50,33 @@ class ForwardPath(NamedTuple):
 
     @classmethod
     def of(cls, contract: Option, market: Market) -> "ForwardPath":
-        """The path up to a contract's expiry.
+        """The path up to a contract's expiry."""
+        path = cls.until(contract.expiry, market)
+        if not isinstance(contract, Bermudan):
+            return path
+        given, delay = vars(cast(DateList, contract.times)).values()
+        counts = (given > 0) & (given < contract.expiry[None])
+        return path._replace(dates=jnp.where(counts, given + delay[None], 0))
+
+    @classmethod
+    def until(cls, expiry: Rows, market: Market) -> "ForwardPath":
+        """The path up to an expiry.
 
         On its ex-date a spot is quoted without the dividend. So one today is already out of the
         spot, and one on the day of expiry lowers the payoff.
         """
-        expiry, none = contract.expiry[None], jnp.zeros((0, len(market.spot)), market.spot.dtype)
-        times, amounts, fractions, dates = none, none, None, none
+        none = jnp.zeros((0, len(market.spot)), market.spot.dtype)
+        times, amounts, fractions = none, none, None
         if paid := schedule_of(market):
-            within = (paid.times > 0) & (paid.times <= expiry) & (market.spot[None] > 0)
+            within = (paid.times > 0) & (paid.times <= expiry[None]) & (market.spot[None] > 0)
             counts = within & (paid.amounts > 0)
             amounts = jnp.where(counts, paid.amounts, 0)
             if paid.fractions is not None:
                 fractions = jnp.where(within, paid.fractions, 0)
                 counts |= fractions > 0
             times = jnp.where(counts, paid.times + paid.delay[None], 0)
-        if isinstance(contract, Bermudan):
-            given, delay = vars(cast(DateList, contract.times)).values()
-            dates = jnp.where((given > 0) & (given < expiry), given + delay[None], 0)
         curves = steps(market.rate), steps(market.dividend_yield)
-        return cls(market.spot, *curves, contract.expiry, times, amounts, fractions, dates)
+        return cls(market.spot, *curves, expiry, times, amounts, fractions, none)
 
     @property
     def changes(self) -> Entries:
@@ -98,6 +105,10 @@ class ForwardPath(NamedTuple):
         """What each cash dividend takes from today's spot."""
         return self.amounts / jnp.maximum(jax.vmap(self.growth)(self.times), 1e-30)
 
+    def forward(self, time: Rows) -> Rows:
+        """The spot just after `time`."""
+        return self.net_spot(time) * self.growth(time)
+
     def net_spot(self, until: Rows) -> Rows:
         """The spot less the worth of the cash dividends up to a time."""
         paid = jnp.where(self.times <= until[None], self.worth, 0).sum(axis=0)
@@ -121,10 +132,10 @@ def flattened(contract: _Option, market: Market, model: _Model) -> tuple[_Option
     return contract, flat_market(contract, market), averaged(model, contract.expiry)
 
 
-def averaged(model: _Model, time: Rows) -> _Model:
-    """The model with its average up to a time in place of any curve."""
+def averaged(model: _Model, time: Rows, start: Rows | None = None) -> _Model:
+    """The model with its average up to a time, from today or a `start`, in place of any curve."""
     curves = ((name, kind.curve) for name, kind in domains(type(model)).items() if kind.curve)
-    return replace(model, **{n: average(getattr(model, n), time, how) for n, how in curves})
+    return replace(model, **{n: average(getattr(model, n), time, how, start) for n, how in curves})
 
 
 def as_of(

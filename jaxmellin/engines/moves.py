@@ -5,7 +5,7 @@ from dataclasses import replace
 import jax.numpy as jnp
 
 from jaxmellin.contracts import Contract
-from jaxmellin.engines.engine import Nouns
+from jaxmellin.engines.engine import Engine, Nouns
 from jaxmellin.engines.forward import as_of
 from jaxmellin.engines.terms import DividendList, schedule_of, time_left
 from jaxmellin.market import Market
@@ -15,21 +15,31 @@ from jaxmellin.scenario import Scenario
 
 
 def moved(
-    scenario: Scenario, on_futures: bool, contract: Contract, market: Market, model: Model
-) -> Nouns:
-    """The nouns once the market has moved and the days have passed.
+    engine: Engine,
+    scenario: Scenario,
+    on_futures: bool,
+    contract: Contract,
+    market: Market,
+    model: Model,
+) -> tuple[Nouns, Rows]:
+    """The nouns once the market has moved and the days have passed, and what was paid on the way.
 
     The spot moves first, and then falls by each dividend that goes ex. An option that expires on
     the way keeps the spot of its expiry. A future's yield is its rate, and moves with that.
     """
-    time, spot = scenario.days / 365, market.spot * (1 + scenario.spot)
-    if paid := schedule_of(market):
-        spot = _ex_dividend(spot, paid, jnp.minimum(time, getattr(contract, "expiry", time)))
-    market = replace(market, spot=spot, rate=market.rate + scenario.rate)
+    time, spot, paid = scenario.days / 365, market.spot * (1 + scenario.spot), schedule_of(market)
+    lifetime, cash = jnp.minimum(time, getattr(contract, "expiry", time)), jnp.zeros_like(spot)
+
+    def spot_at(time: Rows) -> Rows:
+        return _ex_dividend(spot, paid, time) if paid else spot
+
+    if engine.lived:
+        contract, cash = engine.lived(contract, market.spot, spot_at, lifetime)
+    market = replace(market, spot=spot_at(lifetime), rate=market.rate + scenario.rate)
     if on_futures:
         market = replace(market, dividend_yield=market.dividend_yield + scenario.rate)
     contract, market, model = as_of(time, contract, market, model)
-    return contract, market, model.shift_vol(scenario.vol)
+    return (contract, market, model.shift_vol(scenario.vol)), cash
 
 
 def _ex_dividend(spot: Rows, paid: DividendList, time: Rows) -> Rows:

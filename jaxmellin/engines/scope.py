@@ -1,7 +1,9 @@
 """How a row of `table.py` states what its engine needs of a model and of a market."""
 
+import math
 from collections.abc import Callable
 from enum import IntEnum
+from functools import partial
 from types import UnionType
 from typing import NamedTuple
 
@@ -9,6 +11,7 @@ from jaxmellin.contracts import Contract
 from jaxmellin.engines.engine import Engine, Request
 from jaxmellin.models.base import Model, dynamics_of, is_overridden
 from jaxmellin.models.dynamics import Dynamics, Increments
+from jaxmellin.models.sum import parts_of
 from jaxmellin.record import has_shared_fields
 
 
@@ -28,19 +31,34 @@ def _is_mixture(model: type[Model]) -> bool:
     return hasattr(model, "_mixture") and not is_overridden(model, "_mixture")
 
 
-def _is_markov(model: type[Model]) -> bool:
+def _is_markov(most_variances: float, model: type[Model]) -> bool:
     """An `UNDECLARED` model passes here, and the engine tests each of its rows."""
     increments, variances = dynamics_of(model)
-    return _is_by_row(model) and increments <= Increments.UNDECLARED and len(variances) <= 1
+    is_independent = increments <= Increments.UNDECLARED
+    return _is_by_row(model) and is_independent and len(variances) <= most_variances
+
+
+def _is_jump_diffusion(model: type[Model]) -> bool:
+    increments, variances = dynamics_of(model)
+    diffuses = bool(variances) or any(part.model._diffusion for part in parts_of(model))
+    return diffuses and increments <= Increments.STATIONARY and len(variances) <= 1
 
 
 LOGNORMAL = Need(lambda model: dynamics_of(model) == Dynamics(Increments.NORMAL), "BlackScholes")
 ANY_LAW = Need(_is_by_row, "any model whose parameters are numbers")
 MIXTURE = Need(_is_mixture, "Surface")
 MARKOV = Need(
-    _is_markov,
+    partial(_is_markov, 1),
     "a model with independent increments beside at most one stochastic variance, "
     "such as Heston + Kou",
+)
+INDEPENDENT = Need(partial(_is_markov, 0), "a model with independent increments, such as Merton")
+AFFINE = Need(
+    partial(_is_markov, math.inf), "a model with independent increments beside any Heston factors"
+)
+JUMP_DIFFUSION = Need(
+    _is_jump_diffusion,
+    "a diffusion with at most one stochastic variance and any of our jumps, such as Bates",
 )
 
 

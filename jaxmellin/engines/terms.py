@@ -90,10 +90,28 @@ class DividendList(Record):
 
 
 class DateList(Record):
-    """The times of a `Bermudan`."""
+    """A contract's list of times."""
 
     times: Entries
     delay: Any
+
+    def within(self, expiry: Rows) -> Entries:
+        """The times in (0, expiry], and 0 for the others. Rounding can't part one from expiry."""
+        left = time_left(expiry[None], self.times)
+        times = jnp.where(left == 0, expiry[None], self.times + self.delay[None])
+        return jnp.where((self.times > 0) & (left >= 0), times, 0)
+
+
+def in_order(times: Entries, end: Rows) -> Float[Array, " time"]:
+    """For one row: 0, the positive `times` as they rise, and then `end`, which also pads them."""
+    order = jnp.argsort(jnp.where(times[:, 0] > 0, times[:, 0], jnp.inf), dtype=jnp.int32)
+    return jnp.concatenate([0 * end, jnp.where(times[:, 0] > 0, times[:, 0], end)[order], end])
+
+
+def distinct(times: Entries) -> Entries:
+    """For one row, the times in some order, with 0 in place of each that repeats another."""
+    times = times[jnp.argsort(times[:, 0], dtype=jnp.int32)]
+    return jnp.where(time_left(times, _previous(times)) > 0, times, 0)
 
 
 def schedule_of(market: Market) -> DividendList | None:
@@ -117,13 +135,20 @@ def steps(field: Rows | Pillars, power: Averaging = Averaging.RATE) -> StepFunct
     return StepFunction(starts, floored)
 
 
-def average(field: Rows | Pillars, expiry: Rows, power: Averaging = Averaging.RATE) -> Rows:
-    """A curve's average up to `expiry`, which gives a European option the same price."""
+def average(
+    field: Rows | Pillars,
+    expiry: Rows,
+    power: Averaging = Averaging.RATE,
+    start: Rows | None = None,
+) -> Rows:
+    """A curve's average from today or `start` to `expiry`, which serves a European option."""
     if not isinstance(field, Pillars):
         return field
     curve = steps(field, power)
-    mean = ratio(curve.integral(expiry), expiry, expiry > 0, 0)
-    mean = jnp.where(expiry > 0, mean, curve.levels[0])
+    total, time = curve.integral(expiry), expiry
+    if start is not None:
+        total, time = total - curve.integral(start), time - start
+    mean = jnp.where(time > 0, ratio(total, time, time > 0, 0), curve.levels[0])
     if power == Averaging.RATE:
         return mean
     return jnp.where(mean > 0, jnp.sqrt(jnp.where(mean > 0, mean, 1)), 0)

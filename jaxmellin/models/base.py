@@ -81,6 +81,7 @@ class Model(Record, metaclass=ModelType):
     _dynamics: ClassVar[Dynamics] = Dynamics(Increments.UNDECLARED)  # read it by `dynamics_of`
     _contour: ClassVar[ContourHints] = ContourHints()  # read it by `contour_hints`
     _fit: ClassVar[FitHints] = FitHints()
+    _diffusion: ClassVar[str | None] = None  # the field that holds the vol of a Brownian part
 
     if TYPE_CHECKING:  # a model that came from a fit has the parameters of some subclass
 

@@ -27,6 +27,7 @@ class BlackScholes(Model):
     vol: Field[Numbers | Curve] = declare(replace(VOL, curve=Averaging.VARIANCE))
 
     _dynamics = Dynamics(Increments.NORMAL)
+    _diffusion = "vol"
     _contour = ContourHints(single_scale=True)
 
     def log_moment(self, z: Complexes, expiry: Reals) -> Complexes:

@@ -11,7 +11,7 @@ from jax import Array
 from jaxmellin.models.base import Model, parameter, with_higher_vol
 from jaxmellin.models.dynamics import Dynamics, Increments, VarianceFields
 from jaxmellin.models.hints import ContourHints, FitHints, Start, VolSummary
-from jaxmellin.numerics import elementary, pairs
+from jaxmellin.numerics import elementary, riccati
 from jaxmellin.numerics.guards import by_precision, ratio
 from jaxmellin.numerics.pairs import Pair
 from jaxmellin.numerics.roots import bisect, implicit
@@ -63,28 +63,11 @@ class Heston(Model):
     def log_moment(self, z: Complexes, expiry: Reals) -> Complexes:
         """ln H + a₀Gv₀ of Frontczak (2010), (6.44) and (6.46), at ω = -z.
 
-        As printed, (6.46) crosses the logarithm's branch cut. With β = κ - ρξz, a = z(z - 1),
-        d = √(β² - ξ²a) and E = (1 - exp(-dτ))/d, this equivalent form does not:
-
-            v₀ a E / (2(1 + w)) + κθ m (τ - E ln(1 + w)/w),  m = a/(β + d),  w = ξ²mE/2
-
-        Nor does it divide by ξ² where that is small.
+        As printed, (6.46) crosses the logarithm's branch cut. This equivalent form does not.
         """
-        s, xi, rho = Pair.of(z), self.xi, self.rho
-        kappa = self.kappa + by_precision(s.real, 1e-14, 1e-6)  # keeps β + d from 0 at κ = ξ = 0
-        a, beta = s * (s - 1), kappa - s * (rho * xi)
-        # Expanded, since the terms in z² cancel as |ρ| nears 1.
-        linear = s * (xi**2 * (rho - 1) * (rho + 1)) + xi * (xi - 2 * kappa * rho)
-        d = (linear * s + kappa**2).sqrt()
-        aligned = beta.real * d.real + beta.imag * d.imag >= 0
-        m = pairs.where(aligned, a, beta - d) / pairs.where(aligned, beta + d, Pair.of(xi**2))
-        m = m.stored()
-
-        share, lag = (d * expiry).exp_ratio()
-        span = (share * expiry).stored()  # E
-        w = (m * span * (0.5 * xi**2)).stored()
-        reverting = m * (lag * expiry + span * w.log_ratio()[1]) * (self.kappa * self.theta)
-        return (a * span * (0.5 * self.v0) / (w + 1) + reverting).stored().join()
+        span = riccati.Span(self.kappa, self.theta, self.xi, self.rho)
+        constant, per_variance = span.solve(Pair.of(z), expiry)
+        return (per_variance * self.v0 + constant).stored().join()
 
     def strip(self, expiry: Reals | float) -> tuple[Array, Array]:
         """The first roots of (6.54) on either side: the moments that explode at `expiry`."""

@@ -44,6 +44,7 @@ class Kou(Model):
     down_rate: Field[Numbers] = parameter(0, typical=5.0)
 
     _dynamics = Dynamics(Increments.STATIONARY)
+    _diffusion = "vol"
     _fit = FitHints(_starts, _interval, {"vol": 0.5, "jump_rate": 1}, speed="jump_rate")
 
     def log_moment(self, z: Complexes, expiry: Reals) -> Complexes:

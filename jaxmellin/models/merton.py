@@ -60,6 +60,7 @@ class Merton(Model):
     jump_vol: Field[Numbers] = parameter(0, typical=0.15)
 
     _dynamics = Dynamics(Increments.STATIONARY)
+    _diffusion = "vol"
     _contour = ContourHints(ripple=jump_ripple)
     _fit = FitHints(
         lambda vols: with_jumps({"vol": vols.level}, vols),

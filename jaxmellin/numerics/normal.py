@@ -41,6 +41,12 @@ def mills_ratio(x: Reals) -> Reals:
     return horner(_FULL[0], x) / horner(_FULL[1], x)
 
 
+def signed_mills_ratio(x: Reals) -> Reals:
+    """The smaller tail over N'(x), for any x. It is negative where that is the left tail."""
+    size = jnp.where(x < 0, -x, x)
+    return mills_ratio(size) * (jnp.where(x < 0, -1000, 1000 + 0 * x) / jnp.maximum(size, 1000))
+
+
 def cdf(x: Reals) -> Reals:
     """The distribution function, with full relative accuracy in the left tail.
 

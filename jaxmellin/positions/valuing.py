@@ -162,7 +162,9 @@ def _from_fit(job: Job, valuation: Valuation, rows: pl.DataFrame, fit: Fit) -> _
         job.notes.append(
             f"{name}: vega and a scenario's vol move √v0 alone, so long expiries feel less of them"
         )
-    rows, curves = fitted.with_fit(rows, fit, job.notes, given_dividends=bool(calendar), days_pass=True)
+    rows, curves = fitted.with_fit(
+        rows, fit, job.notes, given_dividends=bool(calendar), days_pass=True
+    )
     own = replace(valuation, model=type(fit.model), shared=shared_fields(fit.model))
     return _Options(own, rows, curves)
 

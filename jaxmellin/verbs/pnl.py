@@ -144,13 +144,15 @@ def _kernel(engine: Engine, form: Form, on_futures: bool) -> Kernel:
 
 def _revalued(engine: Engine, form: Form, on_futures: bool, *columns: Array) -> list[Array]:
     pairs = list(zip(domains(Scenario).values(), columns[-_MOVES:], strict=True))
-    move = partial(moved, Scenario(*(jnp.where(k.holds(x), x, 0) for k, x in pairs)), on_futures)
+    scenario = Scenario(*(jnp.where(kind.holds(x), x, 0) for kind, x in pairs))
+    move = partial(moved, engine, scenario, on_futures)
 
     def price(contract: Contract, market: Market, model: Model) -> Array:
         near = engine.price_near and partial(engine.price_near, market.spot)
-        return (near or engine.price)(*move(contract, market, model))
+        nouns, cash = move(contract, market, model)
+        return (near or engine.price)(*nouns) + cash
 
-    later = engine._replace(price=price, faults=lambda *nouns: engine.faults(*move(*nouns)))
+    later = engine._replace(price=price, faults=lambda *nouns: engine.faults(*move(*nouns)[0]))
     codes, value = guarded(price_verb, later, form, *columns[:-_MOVES])
     is_valid = jnp.stack([kind.holds(x) for kind, x in pairs]).all(axis=0)
     return [codes, jnp.where(is_valid, value, jnp.nan)]

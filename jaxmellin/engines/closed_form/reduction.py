@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 
-from jaxmellin.contracts import Digital, EuropeanStyle, Power
+from jaxmellin.contracts import Digital, EuropeanStyle, Option, Power
 from jaxmellin.market import Market, discount, overflow
 from jaxmellin.numerics.guards import by_precision, clip_value, ratio
 from jaxmellin.numerics.shapes import Mask, Reals
@@ -52,7 +52,7 @@ def reduce(contract: EuropeanStyle, market: Market) -> Reduced:
     return Reduced(contract, k, exists, discount(market.rate, expiry), forward)
 
 
-def faults(contract: EuropeanStyle, market: Market) -> list[Fault]:
+def faults(contract: Option, market: Market) -> list[Fault]:
     """The rows whose forward overflows."""
     carry = (market.rate - market.dividend_yield) * contract.expiry
     shown = ("rate", "dividend_yield", "expiry")

@@ -14,11 +14,12 @@ import jax.numpy as jnp
 from jaxtyping import PyTree
 
 from jaxmellin.contracts import American, Bermudan, European, Vanilla
+from jaxmellin.engines import factors
 from jaxmellin.engines.american.limits import has_one_boundary
 from jaxmellin.engines.closed_form.symmetry import exercised_spots
 from jaxmellin.engines.engine import Engine, Request
 from jaxmellin.engines.forward import ForwardPath, flattened, rates_today
-from jaxmellin.engines.fourier_stepping import factors, reading, scope
+from jaxmellin.engines.fourier_stepping import reading, scope
 from jaxmellin.engines.fourier_stepping.circle import One
 from jaxmellin.engines.fourier_stepping.frame import ForwardFrame
 from jaxmellin.engines.fourier_stepping.grid import GRADE, GridSize, Nest

@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 from jaxtyping import Complex, Float, Int
 
-from jaxmellin.engines.fourier_stepping import factors
+from jaxmellin.engines import factors
 from jaxmellin.engines.fourier_stepping.circle import Circle, One, tail_widths
 from jaxmellin.engines.fourier_stepping.frame import ForwardFrame
 from jaxmellin.engines.fourier_stepping.nesting import MARGIN, RIM, ZOOM

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Complex, Float, Int
 
-from jaxmellin.engines.fourier_stepping import factors
+from jaxmellin.engines import factors
 from jaxmellin.engines.fourier_stepping.circle import Circle, Line, One
 from jaxmellin.engines.fourier_stepping.frame import ForwardFrame
 from jaxmellin.engines.fourier_stepping.grid import Grid, Nest, next_time_left

@@ -3,12 +3,11 @@
 import jax.numpy as jnp
 
 from jaxmellin.contracts import American, Vanilla
+from jaxmellin.engines import factors
 from jaxmellin.engines.forward import ForwardPath, averaged
-from jaxmellin.engines.fourier_stepping import factors
 from jaxmellin.engines.fourier_stepping.variance import root_variance_spread
 from jaxmellin.market import Market
 from jaxmellin.models.base import Model, faults_of
-from jaxmellin.numerics.pairs import Pair
 from jaxmellin.numerics.shapes import RowMask
 from jaxmellin.record import fields
 from jaxmellin.status import Fault, Status
@@ -39,7 +38,7 @@ def limits(contract: Vanilla, market: Market, model: Model) -> list[Fault]:
     path, expiry = ForwardPath.of(contract, market), contract.expiry
     names = ("expiry", *fields(model))
     carry = jnp.maximum(abs(path.rate.integral(expiry)), abs(path.dividend_yield.integral(expiry)))
-    variance = -8 * factors.log_moment(model, Pair.of(0.5 + 0 * expiry).join(), expiry).real
+    variance = factors.total_variance(model, expiry)
     too_long = (expiry > 10) | (carry > 1.5)
     rules = {
         "at most 10 years, and a rate and dividend_yield within ±1.5 / expiry": too_long,
@@ -50,9 +49,5 @@ def limits(contract: Vanilla, market: Market, model: Model) -> list[Fault]:
         rules["at most 5 years"] = expiry > 5
         rule = "xi**2 * expiry of at most 9 + 3.6 * (2 * kappa - rho * xi) * expiry"
         rules[rule] = root_variance_spread(heston, expiry) > 9
-    memory = (
-        f"{_SCOPE} independent increments, which its log_moment does not show; "
-        "if it has them, set independent_increments = True in its class"
-    )
     beyond = (Fault(x, Status.OUT_OF_RANGE, names, f"{_SCOPE} {rule}") for rule, x in rules.items())
-    return [Fault(factors.has_memory(model, expiry), Status.OUTSIDE_METHOD, names, memory), *beyond]
+    return [factors.memory_fault(model, expiry, _SCOPE), *beyond]
