@@ -86,6 +86,7 @@ def priced_again(tmp_path, source, **settings):
 @pytest.mark.parametrize(
     "dividends", [None, pytest.param(EXAMPLES / "dividends.csv", marks=pytest.mark.sweep)]
 )
+@pytest.mark.filterwarnings("ignore:the forward drops")  # it has a yield, not those dividends
 def test_an_american_chain_prices_back_into_its_spreads(tmp_path, dividends):
     fit, inside = priced_again(tmp_path, EXAMPLES / "acme_chain.csv", dividends=dividends)
     assert inside >= 0.95
@@ -97,7 +98,7 @@ AAPL = {"ex_date": ["2019-11-07", "2020-02-07", "2020-05-08"], "amount": [0.77, 
 
 
 @pytest.mark.sweep
-@pytest.mark.filterwarnings("ignore:the quotes allow arbitrage")
+@pytest.mark.filterwarnings("ignore:the quotes allow arbitrage", "ignore:the forward drops")
 @pytest.mark.parametrize("given", [False, True])
 @pytest.mark.parametrize(
     ("name", "dividends"),

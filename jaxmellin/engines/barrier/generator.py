@@ -90,11 +90,13 @@ class Generator(NamedTuple):
             return time * (weight * implicit + explicit_weight * self._explicit(span, masses))
 
         def corrected(change: Masses) -> Masses:
-            change = spot_factors.solve(change)
-            return variance_factors.solve(change.T).T if variance_factors else change
+            if variance_factors:
+                change = variance_factors.solve(change.T).T
+            return spot_factors.solve(change)
 
-        first = stored(whole(masses, 1, 1))
-        return masses + corrected(first + whole(corrected(first), 0.5 - _IMPLICIT, 0.5))
+        # The exact transpose of the scheme for values: masses are stable only in this order.
+        first = corrected(masses)
+        return masses + whole(first + corrected(whole(first, 0.5 - _IMPLICIT, 0.5)), 1, 1)
 
 
 def _sum(*terms: tuple[Reals | float, Bands]) -> Bands:
