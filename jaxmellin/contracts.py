@@ -1,6 +1,7 @@
 """Option contracts. Fields broadcast against each other and against the market and the model."""
 
 import math
+from dataclasses import replace
 
 from jaxmellin.kinds import Dates, Flag, Number, Time
 from jaxmellin.record import Field, Flags, Numbers, Record, declare
@@ -14,9 +15,9 @@ _FIXING_DATES = Dates(Status.INVALID_TIMES, "fixings", "fixing_dates")
 _LOWER = Number(Status.INVALID_LEVELS, low=0, typical=0, unit="money", absent=0)
 _UPPER = Number(Status.INVALID_LEVELS, low=0, typical=math.inf, unit="money", absent=math.inf)
 _REBATE = Number(Status.INVALID_REBATE, low=0, unit="money", shares_work=True)
-_PAST_COUNT = Number(Status.INVALID_FIXINGS, low=0, shares_work=True)
-_PAST_MEAN = Number(Status.INVALID_FIXINGS, low=0, unit="money", shares_work=True)
-_START_SPOT = Number(Status.INVALID_START, low=0, unit="money", shares_work=True, absent=math.nan)
+_PAST_COUNT = Number(Status.INVALID_FIXINGS, low=0, shares_work=True, is_history=True)
+_PAST_MEAN = Number(Status.INVALID_FIXINGS, low=0, unit="money", shares_work=True, is_history=True)
+_START_SPOT = replace(_PAST_MEAN, status=Status.INVALID_START, absent=math.nan)
 
 
 class Contract(Record):
@@ -150,6 +151,12 @@ class Barrier(Option):
         times: None to watch the levels always, or the times at which to, on the last axis. Those
             outside (0, expiry] don't count, so zeros pad a list. Expiry counts only if listed.
         knocked: Whether a level has been reached already, and any rebate paid.
+
+    >>> import jaxmellin as jm
+    >>> market, model = jm.Market(100.0, rate=0.08, dividend_yield=0.04), jm.BlackScholes(0.25)
+    >>> option = jm.Barrier(strike=100.0, expiry=0.5, is_call=True, lower=95.0, rebate=3.0)
+    >>> print(f"{jm.price(option, market, model):.4f}")
+    6.7924
     """
 
     lower: Field[Numbers] = declare(_LOWER, default=0.0)
@@ -157,7 +164,7 @@ class Barrier(Option):
     knocks_in: Field[Flags] = declare(Flag(), default=False)
     rebate: Field[Numbers] = declare(_REBATE, default=0.0)
     times: Field[Numbers | None] = declare(_WATCH_DATES, default=None)
-    knocked: Field[Flags] = declare(Flag(), default=False)
+    knocked: Field[Flags] = declare(Flag(is_history=True), default=False)
 
 
 class Asian(Option):
@@ -171,6 +178,13 @@ class Asian(Option):
             outside (0, expiry] don't count, so zeros pad a list.
         past_count: How many fixings have been made already.
         past_mean: Their mean.
+
+    >>> import jaxmellin as jm
+    >>> market, model = jm.Market(spot=100.0, rate=0.0367), jm.BlackScholes(vol=0.17801)
+    >>> months = [k / 12 for k in range(1, 13)]
+    >>> option = jm.Asian(100.0, 1.0, True, times=months, past_count=1, past_mean=100.0)
+    >>> print(f"{jm.price(option, market, model):.4f}")
+    4.8820
     """
 
     times: Field[Numbers] = declare(_FIXING_DATES)
@@ -187,6 +201,12 @@ class ForwardStart(Contract):
         is_call: True for a call and False for a put. It may be an array of booleans.
         start: Years from today. It is negative once it is past.
         start_spot: The spot at `start`, once that is past. In an array, NaN stands for None.
+
+    >>> import jaxmellin as jm
+    >>> market, model = jm.Market(spot=100.0, rate=0.05), jm.BlackScholes(vol=0.2)
+    >>> option = jm.ForwardStart(moneyness=1.0, expiry=1.5, is_call=True, start=0.5)
+    >>> print(f"{jm.price(option, market, model):.4f}")
+    10.4506
     """
 
     moneyness: Field[Numbers] = declare(Number(Status.INVALID_MONEYNESS, low=0, shares_work=True))

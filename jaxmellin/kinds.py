@@ -62,12 +62,14 @@ class Number(Domain):
         shares_work: Whether rows that differ only in it can share a boundary or a transform.
         absent: What stands for "there is none", and is valid too: infinity or NaN. The field may
             be None if it has one, and its cell in a book may be empty.
+        is_history: Whether it records the path so far, and so changes during a contract's life.
     """
 
     unit: Literal["money", "years", "rate", "vol"] | None = None
     curve: Averaging | None = None
     shares_work: bool = False
     absent: float | None = None
+    is_history: bool = False
 
     def holds(self, values: Reals) -> Mask:
         """Which of `values` are valid."""
@@ -96,10 +98,12 @@ class Flag:
     Attributes:
         column: Its column in a book, if that has another name than the field.
         words: What that column says for true, and for false.
+        is_history: Whether it records the path so far, and so changes during a contract's life.
     """
 
     column: str | None = None
     words: tuple[str, str] = ("true", "false")
+    is_history: bool = False
 
 
 @dataclass(frozen=True)

@@ -84,7 +84,7 @@ def _of_levels(fit: Fit, rows: pl.DataFrame) -> list[str]:
     if not (rows["spot"].is_between(spot / _FAR_SPOT, spot * _FAR_SPOT)).all():
         return [f"some rows' spot is over {_FAR_SPOT - 1:.0%} from the fit's, {spot:g}; {doubt}"]
     strikes = rows.filter(pl.col("spot").is_null(), pl.col("style") != "power")["strike"]
-    if len(strikes) and not strikes.is_between(spot / _FAR_STRIKES, spot * _FAR_STRIKES).any():
+    if strikes.count() and not strikes.is_between(spot / _FAR_STRIKES, spot * _FAR_STRIKES).any():
         return [f"the strikes are far from the fit's spot, {spot:g}; {doubt}"]
     return []
 

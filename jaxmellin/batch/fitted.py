@@ -115,8 +115,8 @@ def with_fit(
 
 def _most_market(contract: type[Contract], model: type[Model]) -> int:
     """The most of `Markets` that a contract's usual engine follows."""
-    row = row_for(Request(contract, model, curves=True))
-    return int(row.markets if row else Markets.FLAT)
+    rows = (row_for(Request(contract, model, curves=True, dated=x)) for x in (False, True))
+    return int(max(row.markets if row else Markets.FLAT for row in rows))
 
 
 def _note_taken(

@@ -14,7 +14,7 @@ from jaxmellin.engines.settings import Accuracy, Method
 from jaxmellin.files.cells.nouns import column_for
 from jaxmellin.files.markets.curves import average
 from jaxmellin.files.markets.dividends import Cash
-from jaxmellin.kinds import Flag, Kind, Number, Shared
+from jaxmellin.kinds import Dates, Flag, Kind, Number, Shared
 from jaxmellin.market import AnyMarket, Curve, Futures, Market
 from jaxmellin.models.base import Model
 from jaxmellin.record import Numbers, Record, column_names, domains, kinds_of
@@ -46,12 +46,12 @@ class Valuation:
     shared: Mapping[str, Numbers] = field(default_factory=dict, repr=False)
     second_order: bool = False  # whether the Greeks include those
 
-    def refusal(self, contract: type[Contract], **market: bool) -> str | None:
+    def refusal(self, contract: type[Contract], **kind: bool) -> str | None:
         """Why a class of contract cannot be valued at all, in some kind of market."""
         if self.implied and not issubclass(contract, Invertible):
             return f"{contract.__name__.lower()} options have no implied vol"
         method = self.method_for(contract)
-        return refusal(Request(contract, self.model, method, self.accuracy, **market))
+        return refusal(Request(contract, self.model, method, self.accuracy, **kind))
 
     def method_for(self, contract: type[Contract]) -> Method | None:
         """The method, if it prices this class of contract. A book may mix in others."""
@@ -78,8 +78,9 @@ def value_book(
     """Each row's outputs, and its `status`: "ok", or why its numbers are null.
 
     `rows` has `style`, `problem`, and a column for each field of the contracts, the market and the
-    model. It may have the lists of dividends, `on_futures`, and for each of the `curves` a column
-    such as `on_rate` that marks the rows which use it. Rows that are alike in those are one call.
+    model. It may have the lists of dividends, `on_futures`, `on_dates`, and for each of the
+    `curves` a column such as `on_rate` that marks the rows which use it. Rows that are alike in
+    those are one call.
     """
     dtype = np.float64 if has_x64() else np.float32  # which prints no digits that it lacks
     results = np.full((len(valuation.outputs), len(rows)), np.nan, dtype)
@@ -109,7 +110,8 @@ def groups(
         contract, on_futures = styles()[mark["style"]], mark.get("on_futures", False)
         cash, fractions = (bool(mark.get(n) and not on_futures) for n in ("amounts", "fractions"))
         used = {name.split(":")[0]: x for name, x in curves.items() if mark.get(f"on_{name}")}
-        yield Group(valuation, contract, used, on_futures, cash, fractions), places
+        dated = bool(mark.get("on_dates"))
+        yield Group(valuation, contract, used, on_futures, cash, fractions, dated), places
 
 
 class Group(NamedTuple):
@@ -121,6 +123,7 @@ class Group(NamedTuple):
     on_futures: bool
     cash: bool  # whether their dividends have amounts
     fractions: bool
+    dated: bool  # whether a contract that may lack its dates has them
 
     @property
     def has_dividends(self) -> bool:
@@ -131,7 +134,7 @@ class Group(NamedTuple):
     def refusal(self) -> str | None:
         """Why no engine can value the rows, if so."""
         market = {"cash": self.cash, "fractions": self.fractions, "curves": bool(self.curves)}
-        return self.valuation.refusal(self.contract, **market)
+        return self.valuation.refusal(self.contract, dated=self.dated, **market)
 
     def nouns(self, rows: pl.DataFrame) -> tuple[Contract, AnyMarket, Model]:
         """The rows' contract, market and model."""
@@ -145,6 +148,7 @@ class Group(NamedTuple):
             if isinstance(kind, Shared)
             else self._field(name, kind, rows)
             for name, kind in kinds_of(noun).items()
+            if self.dated or not (isinstance(kind, Dates) and kind.without)
         }
         return noun(**values)
 

@@ -3,7 +3,7 @@
 import polars as pl
 
 from jaxmellin.files.cells.nouns import contract_columns
-from jaxmellin.kinds import Dates, Time
+from jaxmellin.kinds import Flag, Kind, Number, Time
 from jaxmellin.positions.valuing import IS_OK
 
 _MARKET = ("price", "spot", "vol", "rate")
@@ -18,7 +18,7 @@ def explained(before: pl.DataFrame, after: pl.DataFrame, days: float) -> pl.Data
     today's value, and those that are gone are `closed`, at the earlier one. A contract that has no
     value on one of the days is `unvalued`.
     """
-    terms = [n for n, kind in contract_columns().items() if not isinstance(kind, Dates | Time)]
+    terms = [name for name, kind in contract_columns().items() if _stays(kind)]
     keys = ["underlying", "style", *(n for n in terms if n in before and n in after), "ends"]
     old, new = _by_contract(before, keys, 0), _by_contract(after, keys, days)
     both = old.join(new, on=keys, how="full", coalesce=True, nulls_equal=True, suffix="_now")
@@ -49,6 +49,11 @@ def explained(before: pl.DataFrame, after: pl.DataFrame, days: float) -> pl.Data
     sums = both.group_by("underlying").agg(**{name: x.sum() + 0.0 for name, x in each.items()})
     sums = sums.with_columns(residual=pl.col("change") - pl.sum_horizontal(PARTS[:-1]))
     return sums.select("underlying", *PARTS, "change").sort("underlying", nulls_last=True)
+
+
+def _stays(kind: Kind) -> bool:
+    """Whether a contract's field is the same on every day of its life."""
+    return isinstance(kind, Number | Flag) and not (isinstance(kind, Time) or kind.is_history)
 
 
 def _by_contract(positions: pl.DataFrame, keys: list[str], days: float) -> pl.DataFrame:

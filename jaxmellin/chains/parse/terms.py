@@ -45,7 +45,9 @@ def check_clauses(
     )
     stand_ins = reader.stand_ins
     reader.stand_ins = stand_ins | ({"quote_date": str(day)} if day else {})
-    clauses.check(reader, {k: x for k, x in own.items() if k not in found.others}, known.to_dict())
+    clauses.check(
+        reader, {k: x for k, x in own.items() if k not in found.others}, known.to_dict(), {}
+    )
     reader.stand_ins = stand_ins
 
 

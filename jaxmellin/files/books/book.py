@@ -1,7 +1,6 @@
 """Read a book of options: one contract a row, with its market and its model's parameters."""
 
 import dataclasses
-from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -10,21 +9,20 @@ from typing import NamedTuple
 
 import polars as pl
 
-from jaxmellin.engines.selection import styles
 from jaxmellin.files.books import (
     carry,
     clauses,
-    date_lists,
     day_counts,
     expiries,
     futures,
     listed,
     owners,
+    terms,
     with_vols,
 )
 from jaxmellin.files.cells import columns, sense
 from jaxmellin.files.cells.account import account
-from jaxmellin.files.cells.nouns import column_for, contract_columns
+from jaxmellin.files.cells.nouns import contract_columns
 from jaxmellin.files.cells.numbers import ParsedNumbers
 from jaxmellin.files.cells.reader import ColumnReader
 from jaxmellin.files.cells.renaming import renamed
@@ -33,12 +31,11 @@ from jaxmellin.files.errors import AmbiguityError, FileError, quoted
 from jaxmellin.files.formats.source import Source
 from jaxmellin.files.notes import Notes
 from jaxmellin.files.table import Table
-from jaxmellin.kinds import Dates, Flag, Kind, Number
-from jaxmellin.record import kinds_of
 from jaxmellin.spelling import name_column, setting
 
 _COMMON: tuple[str, ...] = ("style", *carry.NAMES, "expiry_time", "quote_date", "quote_time")
 _COMMON += ("day_count", "margining", "underlying_type", "currency", "pair")
+_OF_VANILLAS = ("strike", "expiry", "type")
 
 
 def no_prices() -> FileError:
@@ -49,9 +46,7 @@ def no_prices() -> FileError:
 
 def _known_columns() -> list[str]:
     """The columns that a book can have, but for its model's parameters."""
-    own = contract_columns()
-    frequencies = (date_lists.names(n)[1] for n, kind in own.items() if isinstance(kind, Dates))
-    return [*own, *frequencies, *_COMMON]
+    return [*terms.column_names(contract_columns()), *_COMMON]
 
 
 class Book(NamedTuple):
@@ -125,31 +120,27 @@ def parse_batch(table: Table, spec: BookSpec, clues: Clues, notes: Notes) -> Boo
     owners.keep_apart(reader, whose, name_at, dict(spec.for_one))
     style = reader.words("style", needed=False)
     # A row without a style is read as a plain option, so that its first fault is the one named.
-    terms = _terms(style.fill_null("european"))
-    expiry = terms.pop("expiry", None)
+    own = terms.of_styles(style.fill_null("european"))
+    expiry = own.pop("expiry", None)
+    gives = terms.column_names({name: each.kind for name, each in own.items()})
+    # Other columns of those names, such as a vanilla book's moneyness, are only carried along.
+    free = columns.without(table.names, name_at, *reader.positions.values())
+    reader.find(free, [name for name in gives if name not in reader.positions])
     dated = expiry.rows if expiry else style.is_null()
     term = "days" if "days" in reader.positions else "expiry"
-    lacking = {name: x.rows & x.default.is_null() for name, x in terms.items()}
-    required = [n for n, x in terms.items() if lacking[n].any() and not isinstance(x.kind, Dates)]
-    reader.require([term] * dated.any() + required)
-    has_dates = any(isinstance(each.kind, Dates) for each in terms.values())
-    moments = expiries.read_moments(reader, always=spec.with_dividends or has_dates)
+    reader.require([term] * dated.any() + terms.required(own))
+    times = terms.time_names(own)
+    moments = expiries.read_moments(reader, always=spec.with_dividends or bool(times))
     is_date = moments["expiry"]["date"].is_not_null()
-    own = [name for name, each in terms.items() if isinstance(each.kind, Number)]
-    numbers = reader.numbers([*carry.NAMES, *own, *numeric] + ["days"] * (term == "days"), is_date)
-    rows = {"style": style}
-    for name, (kind, used, default) in terms.items():
-        if isinstance(kind, Flag):
-            rows[name] = reader.words(name, default.set(reader.is_filled(name), None), used)
+    names = [*carry.NAMES, *terms.number_names(own), *numeric] + ["days"] * (term == "days")
+    numbers = reader.numbers(names, is_date)
+    rows = {"style": style, **terms.read_flags(reader, own)}
     if style.has_nulls():
         reader.words("style")
     # A pair's yield is on the curve of its first currency.
     from_pairs = "currency" in spec.curves_by and bool(whose["foreign"].count())
     rows |= _market(reader, numbers, dated, [*spec.optional, *["dividend_yield"] * from_pairs])
-    for name in own:
-        _, used, default = terms[name]
-        needed = used & (default.is_null() | reader.is_filled(name))
-        rows[name] = reader.number(name, numbers[name], needed).fill_null(default)
+    rows |= terms.read_numbers(reader, own, numbers, rows)
     for name in numeric:
         if name in ("bid", "ask"):
             rows[name] = reader.quote(name, numbers[name])
@@ -171,18 +162,15 @@ def parse_batch(table: Table, spec: BookSpec, clues: Clues, notes: Notes) -> Boo
         if expiries.look_like_days(rows["expiry"]):
             notes.append(f"the expiries were read as years; for days, pass {name_column('days')}")
     days = today, last_day
-    for name, (kind, used, _) in terms.items():
-        if isinstance(kind, Dates):
-            date_lists.require(reader, name, style.filter(used)[0])
-            rows[name] = pl.Series(date_lists.read(reader, name, kind, used, rows["expiry"], days))
+    rows |= terms.read_times(reader, own, rows, days)
     listed.compare(reader, rows["type"], last_day)
     known = {"forward": rows["spot"].clear(len(today)), **rows, **whose, "last_day": last_day}
-    clauses.check(reader, clauses.find(reader), known)
+    readers = {name: own[x].rows for name, x in gives.items()}
+    clauses.check(reader, clauses.find(reader, readers), known, readers)
     carry.note_unused(reader, notes)
     _check_sense(reader, numbers, known)
     if "day_count" in reader.positions:
-        lists = [name for name, each in terms.items() if isinstance(each.kind, Dates)]
-        rows |= _recounted(reader, rows, days, lists, has_curves=bool(spec.optional))
+        rows |= _recounted(reader, rows, days, times, has_curves=bool(spec.optional))
     if "margining" in reader.positions:
         rows["margined"] = futures.read_margining(reader)
     if spec.with_dividends or spec.curves_by:
@@ -220,11 +208,11 @@ def _recounted(
     reader: ColumnReader,
     rows: Mapping[str, pl.Series],
     days: tuple[pl.Series, pl.Series],
-    lists: Sequence[str],
+    others: Sequence[str],
     *,
     has_curves: bool,
 ) -> dict[str, pl.Series]:
-    """`expiry` by each row's day count, the `stretch` that this gives it, and `lists` of times."""
+    """`expiry` by each row's day count, the `stretch` that this gives it, and `others` too."""
     names = day_counts.read(reader)
     years = day_counts.recount(reader, names, rows["expiry"], *days)
     stretch = (years / rows["expiry"]).fill_nan(1).fill_null(1)
@@ -233,33 +221,8 @@ def _recounted(
         reader.complain(
             (names != day_counts.USUAL) & (stretch != 1), f"curves and fits count {usual}"
         )
-    times = {x: pl.Series(rows[x].to_numpy() * stretch.to_numpy()[:, None]) for x in lists}
+    times = {x: pl.Series((rows[x].to_numpy().T * stretch.to_numpy()).T) for x in others}
     return {"expiry": years, "stretch": stretch, **times}
-
-
-class _Term(NamedTuple):
-    """A column of the contracts that are in a book."""
-
-    kind: Kind
-    rows: pl.Series  # which have a contract with this field
-    default: pl.Series  # each row's value if its cell is blank, or null if it must have one
-
-
-def _terms(style: pl.Series) -> dict[str, _Term]:
-    """The fields of the styles that some rows have, by their columns' names."""
-    kinds, defaults = {}, defaultdict[str, dict[str, float | str | None]](dict)
-    for name in style.unique(maintain_order=True):
-        for field, kind in kinds_of(contract := styles()[name]).items():
-            default = getattr(contract, field, None)
-            if isinstance(kind, Flag) and default is not None:
-                default = kind.words[not default]
-            kinds[column := column_for(field, kind)], defaults[column][name] = kind, default
-    terms = {}
-    for column, each in defaults.items():
-        dtype = pl.String if isinstance(kinds[column], Flag) else pl.Float64
-        by_row = style.replace_strict(each, default=None, return_dtype=dtype)
-        terms[column] = _Term(kinds[column], style.is_in(list(each)), by_row)
-    return terms
 
 
 def _reader(
@@ -275,7 +238,8 @@ def _reader(
     if "price" in spec.parameters:  # a quote is of its own day, whatever --date says
         flagged.discard("quote_date")
     reader = ColumnReader(table, {}, spec.dialect, notes, clues)
-    reader.find(header, [*_known_columns(), *numeric], flagged)
+    given = [name for name in contract_columns() if name in spec.stand_ins]
+    reader.find(header, dict.fromkeys([*_OF_VANILLAS, *given, *_COMMON, *numeric]), flagged)
     positions = reader.positions
     # A vague time is of the same event as a vague date, which is often the trade.
     if not columns.names_plainly(header, "quote_time") and "quote_date" not in positions:
@@ -296,10 +260,8 @@ def _require(reader: ColumnReader, spec: BookSpec, numeric: Sequence[str]) -> No
     """Stop if a column that every book needs is missing."""
     market = {"spot": "forward", "rate": "domestic_rate"}
     needed = [name for name, other in market.items() if not reader.has(other)]
-    each = [[column_for(*x) for x in kinds_of(style).items()] for style in styles().values()]
-    of_all = {n: x for n, x in contract_columns().items() if all(n in names for names in each)}
-    words = [name for name, kind in of_all.items() if isinstance(kind, Flag)]
-    required = dict.fromkeys([*words, "style", *needed, *of_all, *numeric])
+    # Without a style, the rows are taken for vanillas, so that one error names all that they lack.
+    required = ["type", "style", *needed, *["strike"] * (not reader.has("style")), *numeric]
     reader.require([name for name in required if name not in spec.optional])
     reader.check_widths()
 

@@ -1,10 +1,10 @@
 """Columns that change the contract, and that no field reads. Most of their values make a row bad.
 
-A column that a contract declares as its own is read, and so is not looked for here.
+A column that a contract declares as its own is read in that contract's rows, and checked in others.
 """
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from typing import NamedTuple
 
 import polars as pl
@@ -20,12 +20,17 @@ _NOTHING = (
 )
 _USUAL_LAG = 7  # days, which a spot lag of two reaches over a long holiday
 _EXOTIC = (
-    r"barrier|knock|\b(?:[re]?k[io]|dnt|tarf)\b|(?:up|down)\W*(?:and)?\W*(?:in|out)\b|touch|asian|"
-    r"average|\bt?apo\b|lookback|quanto|\bcompo(?:und|site)?\b|cliquet|chooser|basket|rainbow|"
-    r"autocall|accumulator|forward.?start|asset.or.nothing|spread option|\bcso\b|swaption|"
-    r"^(?:cap|floor)(?:let)?\b"
+    r"\b(?:dnt|tarf)\b|touch|geometric|(?:average|floating).?strike|parisian|window|lookback|"
+    r"quanto|\bcompo(?:und|site)?\b|cliquet|chooser|basket|rainbow|autocall|accumulator|"
+    r"asset.or.nothing|spread option|\bcso\b|swaption|^(?:cap|floor)(?:let)?\b"
 )
+_KNOCKS = {
+    words: rf"(?:knock|(?:up|down)\W*(?:and)?)\W*{way}\b|\b[dr]?k{way[0]}\b"
+    for words, way in (("true", "in"), ("false", "out"))
+}
 _STYLE_WORDS = {"digital": "digital|binary", "bermudan": "bermuda", "american": r"^american\b"}
+_STYLE_WORDS |= {"asian": r"asian|average|\bt?apo\b", "forward-start": "forward.?start"}
+_STYLE_WORDS |= {"barrier": "|".join([r"barrier|knock|\bek[io]\b", *_KNOCKS.values()])}
 
 # Which rows a column leaves as they are, from its name, its lowered cells and the rows so far.
 _Test = Callable[[ColumnReader, str, pl.Series, Mapping[str, pl.Series]], pl.Series]
@@ -38,6 +43,7 @@ class Clause(NamedTuple):
     what: str  # what any other value means
     harmless: str = ""  # a pattern for all of a cell, beside those for nothing
     test: _Test | None = None
+    style: str | None = None  # that which prices such a term, from its own columns
 
 
 def _day(reader: ColumnReader, title: str, cells: pl.Series) -> pl.Series:
@@ -102,6 +108,9 @@ def _is_plain(
     is_other = cells.str.contains(_EXOTIC)
     for style, pattern in _STYLE_WORDS.items():
         is_other |= cells.str.contains(pattern) & (rows["style"] != style)
+    if "knocks_in" in rows:
+        for words, pattern in _KNOCKS.items():
+            is_other |= cells.str.contains(pattern) & rows["knocks_in"].ne_missing(words)
     return ~(is_other | (cells.str.contains(r"^european\b") & (rows["style"] == "american")))
 
 
@@ -131,11 +140,21 @@ CLAUSES = (
         r".*(?:barrier|knock|rebate).*|(?:[re]?k[io]|trigger|touch)(?:level|price|type)?|"
         r"(?:lower|upper)(?:level)?",
         "a barrier",
+        r"inf(?:inity)?",
+        style="barrier",
+    ),
+    Clause(
+        r"(?:exercise|monitoring|observation)(?:dates|times|schedule|freq.*)|dates|schedule",
+        "dates that are not the row's own",
+        test=lambda _, __, ___, rows: ~rows["style"].is_in(["barrier", "asian"]),
     ),
     Clause(
         r"(?:is)?asian.*|averaging.*|average|(?:average|avg)(?:type|method|start|end|from|to|period|freq).*|"
-        r"(?:n|num|numberof|past)?fixings|fixing(?:dates|freq.*|schedule)|lookback.*",
+        r"(?:n|num|numberof|past)?fixings|fixing(?:dates|times|freq.*|schedule)|lookback.*|"
+        r"past(?:count|mean|average)",
         "an average or a lookback",
+        test=lambda _, __, x, rows: x.str.contains("^(?:arith|price)") & (rows["style"] == "asian"),
+        style="asian",
     ),
     Clause(r"(?:is)?quanto.*|compo", "a quanto"),
     Clause(
@@ -168,6 +187,7 @@ CLAUSES = (
         r"(?:forward|fwd)start(?:date)?|(?:start|effective|strike(?:set|fixing)?|reset)date",
         "a later start",
         test=_has_started,
+        style="forward-start",
     ),
     Clause(r"(?:rate)?compounding", "rates that are not continuous", "cont.*|cc|exp.*"),
     Clause(r"(?:vol|lognormal)shift|displacement|normalvol|bpvol", "a vol that is not lognormal"),
@@ -195,20 +215,30 @@ CLAUSES = (
 )
 
 
-def find(reader: ColumnReader) -> dict[int, Clause]:
-    """The clause of each column that has one, and is neither read nor waived."""
-    used = {*reader.positions.values(), *reader.table.aliases}
-    keys = {k: columns.key_of(x) for k, x in enumerate(reader.table.header) if k not in used}
+def find(reader: ColumnReader, terms: Container[str] = ()) -> dict[int, Clause]:
+    """The clause of each column that has one, and is not waived, nor read but as one of `terms`."""
+    partly = {k for name, k in reader.positions.items() if name in terms}
+    used = {*reader.positions.values(), *reader.table.aliases} - partly
+    keys = {k: columns.key_of(x) for k, x in enumerate(reader.table.names) if k not in used}
     found = {
         k: next((c for c in CLAUSES if re.fullmatch(c.keys, x)), None) for k, x in keys.items()
     }
-    return {k: clause for k, clause in found.items() if clause}
+    return {k: x for k, x in found.items() if x and not (k in partly and x.test is _is_plain)}
 
 
-def check(reader: ColumnReader, found: Mapping[int, Clause], rows: Mapping[str, pl.Series]) -> None:
+def check(
+    reader: ColumnReader,
+    found: Mapping[int, Clause],
+    rows: Mapping[str, pl.Series],
+    terms: Mapping[str, pl.Series],
+) -> None:
     """Give a problem to each row that a clause changes.
 
-    `rows` has `type`, `style`, `expiry`, `last_day`, `forward`, `currency` and `foreign`.
+    Args:
+        reader: The table's, which has found its columns.
+        found: The clauses, by their columns' positions.
+        rows: Has `type`, `style`, `expiry`, `last_day`, `forward`, `currency` and `foreign`.
+        terms: The rows that read each of the contracts' own columns.
     """
     header = reader.table.header
     for k, clause in found.items():
@@ -218,6 +248,8 @@ def check(reader: ColumnReader, found: Mapping[int, Clause], rows: Mapping[str, 
             column = is_filled.cast(pl.String)
         cells = tidy(column).str.to_lowercase()
         is_nothing = cells.str.contains(f"^(?:{_NOTHING}|{clause.harmless})$").fill_null(True)
+        for name in (name for name in terms if reader.positions.get(name) == k):
+            is_nothing |= terms[name]
         is_harmless, cells = is_nothing, cells.set(is_nothing, None)
         if clause.test and cells.count():
             is_harmless = is_nothing | clause.test(reader, header[k], cells, rows).fill_null(False)
@@ -231,8 +263,11 @@ def check(reader: ColumnReader, found: Mapping[int, Clause], rows: Mapping[str, 
             and reader.title("type")
         ):
             waiver = setting("columns", f"type={reader.positions['type'] + 1}")
-        problem = (
-            f"{quoted(header[k])} gives {clause.what}, which is not priced; {waiver} ignores it"
-        )
-        reader.complain(~is_harmless, problem)
-        reader.reasons.setdefault(k, f"only checked: a row is bad if it gives {clause.what}")
+        is_own = rows["style"].eq_missing(clause.style or "")
+        unread = f"{quoted(header[k])} gives a term that is not priced; {waiver} ignores it"
+        reader.complain(~is_harmless & is_own, unread)
+        problem = f"{quoted(header[k])} gives {clause.what}, which is not priced"
+        unless = f" unless the style is {clause.style}" * bool(clause.style)
+        reader.complain(~is_harmless, f"{problem}{unless}; {waiver} ignores it")
+        if k not in reader.positions.values():
+            reader.reasons.setdefault(k, f"only checked: a row is bad if it gives {clause.what}")

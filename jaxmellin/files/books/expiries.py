@@ -6,7 +6,7 @@ import polars as pl
 
 from jaxmellin.files.cells import columns, times
 from jaxmellin.files.cells.dates import holds_dates, tenor_ends, tenors
-from jaxmellin.files.cells.numbers import ParsedNumbers
+from jaxmellin.files.cells.numbers import ParsedNumbers, parse_numbers
 from jaxmellin.files.cells.reader import ColumnReader
 from jaxmellin.files.errors import FileError, quoted
 from jaxmellin.spelling import name_column, setting
@@ -147,6 +147,28 @@ def from_numbers(reader: ColumnReader, parsed: ParsedNumbers, needed: pl.Series)
         values = values.fill_null(found)
     reader.demand("expiry", needed & values.is_null(), "a date or a number of years")
     return values
+
+
+def other_time(reader: ColumnReader, name: str, needed: pl.Series, today: pl.Series) -> pl.Series:
+    """Years to another time than the expiry, from a column of dates, tenors or numbers."""
+    cells, table = reader.cells(name), reader.table
+    days = today.clear(len(today))
+    if holds_dates(reader.stamps(name)):
+        days = reader.moments([name])[name]["date"]
+        reader.demand("quote_date", needed & days.is_not_null() & today.is_null(), "a date")
+    others = pl.select(pl.when(days.is_null()).then(cells)).to_series()
+    decimal = reader.dialect.decimal
+    values, percent = parse_numbers(
+        {name: others}, decimal, table.separator, table.place, reader.clues
+    )[name]
+    values = values.set(percent | (values.abs() > _MOST_YEARS).fill_null(False), None)
+    if values.count():
+        reader.met(name, "years")
+    texts = others.cast(pl.String)
+    days = days.fill_null(tenor_ends(texts, today))
+    years = _years((days - today).dt.total_days()).fill_null(tenors(texts)).fill_null(values)
+    reader.demand(name, needed & years.is_null(), "a date or a number of years")
+    return years
 
 
 def from_days(reader: ColumnReader, parsed: ParsedNumbers, needed: pl.Series) -> pl.Series:

@@ -12,7 +12,8 @@ from jaxmellin.kinds import Flag
 # Other spellings of the words that a column can hold.
 _SPELLINGS = {"american": "a am amer", "european": "e eu eur euro", "bermudan": "bermuda berm b"}
 _SPELLINGS |= {"perpetual": "perp", "digital": "binary", "call": "c calls ce ca"}
-_SPELLINGS |= {"put": "p puts pe pa", "true": "yes y t 1", "false": "no n f 0"}
+_SPELLINGS |= {"barrier": "", "asian": "", "forward-start": "forwardstart fwd-start"}
+_SPELLINGS |= {"put": "p puts pe pa", "true": "yes y t 1 1.0", "false": "no n f 0 0.0"}
 
 
 def words_of(name: str) -> Sequence[str]:
