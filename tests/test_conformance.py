@@ -29,6 +29,16 @@ TERMS = {
     "is_call": np.array([False, True]),
     "times": [0.05, 0.1, 0.15],
     "power": 1.02,
+    "lower": 80.0,
+    "upper": 130.0,
+    "knocks_in": np.array([True, False]),
+    "rebate": 1.0,
+    "knocked": False,
+    "past_count": 2.0,
+    "past_mean": 101.0,
+    "moneyness": np.array([1.04, 0.97]),
+    "start": 0.07,
+    "start_spot": None,
 }
 MODELS = jm.BlackScholes(0.4), jm.Heston(0.12, 2.0, 0.1, 0.6, -0.6), jm.Merton(0.35, 0.5, -0.1, 0.1)
 MODELS += (SURFACE,)
@@ -48,7 +58,6 @@ UNDER_SURFACE = {
     jm.Power: ("curves", "cash"),
     jm.American: ("flat", "all"),
     jm.Bermudan: ("flat",),
-    jm.Perpetual: (),
 }
 
 
@@ -66,7 +75,10 @@ def entries():
     engines = set()
     for row in TABLE:
         for kind, method, model, name in itertools.product(row.contracts, METHODS, MODELS, MARKETS):
-            nouns = kind(**{field: TERMS[field] for field in kinds_of(kind)}), MARKETS[name], model
+            # A row that serves a contract with its dates or without is given them under jumps.
+            is_dated = row.dated or (row.dated is None and model is MODELS[2])
+            terms = TERMS | {"times": None} if kind is jm.Barrier and not is_dated else TERMS
+            nouns = kind(**{field: terms[field] for field in kinds_of(kind)}), MARKETS[name], model
             request = read(*nouns, "standard").request(type(model), "standard", method)
             is_lattice = kind is jm.American and method is None and model is MODELS[0]
             is_repeat = (name == "negative" and not is_lattice) or (name, row.markets) == (
@@ -78,7 +90,7 @@ def entries():
             is_repeat |= (
                 model is not MODELS[1] and name in ("curves", "all") and row.need.is_met(jm.Heston)
             )
-            is_repeat |= model is SURFACE and name not in UNDER_SURFACE[kind]
+            is_repeat |= model is SURFACE and name not in UNDER_SURFACE.get(kind, ())
             if row_for(request) is row and not is_repeat:
                 words = kind.__name__, type(model).__name__, name, method and type(method).__name__
                 marks = [pytest.mark.sweep] * (row.build in engines)
@@ -113,7 +125,7 @@ def test_conventions(entry):
 def numbers(nouns):
     """Each field that is a plain number or an array of them, with its kind."""
     every = [(n, k, getattr(noun, n)) for noun in nouns for n, k in domains(type(noun)).items()]
-    return [each for each in every if not isinstance(each[2], jm.Curve)]
+    return [each for each in every if not isinstance(each[2], jm.Curve | None)]
 
 
 def a_bad_row_spoils_no_other(entry, good):
@@ -134,7 +146,7 @@ def a_bad_row_spoils_no_other(entry, good):
 def limits_are_values(entry):
     """With a field or all the variance at 0, the Greeks are finite and the price is continuous."""
     contract, market, model = entry.nouns
-    limits = [{name: 1} for name, kind, _ in numbers([contract, market]) if kind.unit]
+    limits = [{name: 1} for name, kind, _ in numbers([contract, market]) if kind.unit and name != "upper"]
     variance = {"variances": 1} if model is SURFACE else type(model)._fit.variance_powers
     for powers in [*limits, variance]:
         values = {n: x for noun in entry.nouns for n, x in fields(noun).items() if n in powers}

@@ -53,7 +53,7 @@ def refusal(request: Request) -> str | None:
     if not (rows := _rows_for_contract(request)):
         served = _names(_rows_for(needed))
         return f"{market or 'the engines'} are for {served} contracts, not {contract}"
-    asked = f"{contract} contracts{_variant(request)}" + f" with {market}" * bool(market)
+    asked = f"{contract} contracts{variant(request)}" + f" with {market}" * bool(market)
     if not any(row.need.is_met(request.model) for row in rows):
         needs = ", or ".join(dict.fromkeys(row.need.words for row in rows))
         others = _names(row for row in TABLE if row.need.is_met(request.model))
@@ -81,7 +81,7 @@ def _rows_for_contract(request: Request) -> list[Row]:
     return [row for row in rows if row.dated in (None, request.dated)]
 
 
-def _variant(request: Request) -> str:
+def variant(request: Request) -> str:
     """Whether a contract that may lack its dates has them, in words."""
     for kind in kinds_of(request.contract).values():
         if isinstance(kind, Dates) and kind.without:

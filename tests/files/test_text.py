@@ -133,7 +133,7 @@ def test_a_year_is_no_frequency(expiry):
 @pytest.mark.parametrize("last", ["2028-02-29", "2030-08-31", "2029-03-15"])
 def test_dates_counted_back_match_dateutil(months, days, last):
     today, last = datetime.date(2025, 1, 2), datetime.date.fromisoformat(last)
-    dates = (last - k * relativedelta(months=months, days=days) for k in range(1, 400))
+    dates = (last - k * relativedelta(months=months, days=days) for k in range(400))
     expected = [(day - today).days / 365 for day in dates if day > today]
     found = date_lists._counted_back(months, days, (last - today).days / 365, today, last)
     np.testing.assert_allclose(found, expected, atol=1e-14, rtol=0)

@@ -3,10 +3,11 @@
 The chance of each node goes forward from today, less the paths that reach a level, so one solve
 serves every strike. A level that is watched always is the grid's last node, and moves it. One that
 is watched on dates takes a share of each node's mass that is smooth in the level. The error is of
-second order in every spacing. So two grids are extrapolated (Richardson), and their difference
-says whether to trust the result.
+second order in every spacing. So two grids are extrapolated (Richardson), and the result is
+trusted once it agrees with that of two coarser ones.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -31,16 +32,16 @@ class _Rule(NamedTuple):
     """How finely to solve."""
 
     scales: tuple[int, ...]  # of the grids, which are tried in turn
-    tolerance: float  # for the change between two grids, per unit of spot
+    tolerance: float  # for the change between two extrapolations, per unit of spot
 
 
 _RULES = {
-    "fast": _Rule((2, 4), 4e-3),
-    "standard": _Rule((4, 8), 4e-4),
-    "high": _Rule((8, 16), 2e-4),
+    "fast": _Rule((1, 2, 4, 8), 5e-4),
+    "standard": _Rule((2, 4, 8, 16), 5e-5),
+    "high": _Rule((4, 8, 16), 5e-5),
 }
 # The size of a grid for each unit of its scale: cells in the spot and the variance, and steps.
-_SPOTS, _VARIANCES, _STEPS = 32, 8, 12
+_SPOTS, _VARIANCES, _STEPS = 32, 10, 12
 
 
 class _State(NamedTuple):
@@ -48,19 +49,38 @@ class _State(NamedTuple):
     hit: Scalar  # the value today of 1 for each path that has reached a level
 
 
+class _Attempt(NamedTuple):
+    """What the grids so far have given."""
+
+    last: Solution  # on the finest
+    extrapolated: Solution  # from the two finest
+    found: Solution  # for each row, the first extrapolation that agreed with the one before
+
+
 def _solve(rule: _Rule, problem: Problem, rows: RowMask, strikes: Strikes) -> Solution:
-    """The extrapolation from two grids."""
-    layout, spot = Layout.of(problem), problem.market.spot
-    blank = Solution.blank(jnp.zeros_like(strikes.strike))
+    """Each row's extrapolation from the first two grids that are fine enough."""
+    layout, size = Layout.of(problem), jnp.maximum(problem.market.spot, strikes.strike)
+    blank = Solution.blank(jnp.zeros_like(size))
 
-    def extrapolated() -> Solution:
-        coarse, fine = (_on_grid(scale, problem, layout, strikes) for scale in rule.scales)
-        distance = fine.distance(coarse, jnp.maximum(spot, strikes.strike))
-        best: Solution = jax.tree.map(lambda a, b: b + (b - a) / 3, coarse, fine)
-        is_sound = (distance < rule.tolerance).astype(spot.dtype)
-        return best._replace(is_sound=is_sound, is_in_reach=jnp.ones_like(is_sound))
+    def refined(scale: int, before: _Attempt) -> _Attempt:
+        fine = _on_grid(scale, problem, layout, strikes)
+        best: Solution = jax.tree.map(lambda a, b: b + (b - a) / 3, before.last, fine)
+        is_sound = best.distance(before.extrapolated, size) < rule.tolerance
+        is_sound &= scale > rule.scales[1]
+        new = best._replace(is_sound=is_sound.astype(size.dtype))
+        found = jax.tree.map(partial(jnp.where, before.found.is_sound > 0), before.found, new)
+        return _Attempt(fine, best, found)
 
-    return jax.lax.cond(layout.is_in_reach, extrapolated, lambda: blank)
+    def solved() -> Solution:
+        # The coarsest grid only checks the others, so it needs no derivatives.
+        first = _on_grid(rule.scales[0], *jax.lax.stop_gradient((problem, layout, strikes)))
+        attempt = refined(rule.scales[2], refined(rule.scales[1], _Attempt(first, blank, blank)))
+        for scale in rule.scales[3:]:
+            is_done = (~rows | (attempt.found.is_sound > 0)).all()
+            attempt = jax.lax.cond(is_done, lambda x: x, partial(refined, scale), attempt)
+        return attempt.found._replace(is_in_reach=jnp.ones_like(size))
+
+    return jax.lax.cond(layout.is_in_reach, solved, lambda: blank)
 
 
 def _on_grid(scale: int, problem: Problem, layout: Layout, strikes: Strikes) -> Solution:
@@ -94,7 +114,7 @@ def _on_grid(scale: int, problem: Problem, layout: Layout, strikes: Strikes) -> 
         start, end = times[k], times[k + 1]
         span = variance and variance.spans.at(0.5 * (start + end))
         share = jax.lax.stop_gradient((end - start) / expiry)[0]
-        count = scale * jnp.ceil(_STEPS * share**0.5 - 1e-3).astype(jnp.int32).clip(1)
+        count = scale * jnp.ceil(_STEPS * layout.pace * share**0.5 - 1e-3).astype(jnp.int32).clip(1)
 
         def step(j: Index, state: _State) -> _State:
             # The steps start short, since the masses are not smooth then.

@@ -27,6 +27,7 @@ class Layout(NamedTuple):
     is_in_reach: Bool[Array, ""]
     focus: Focus
     vols: Float[Array, "2"]  # a usual √v, and the highest
+    pace: Scalar  # how many times the usual steps it needs, since the variance moves quickly
 
     @classmethod
     def of(cls, problem: Problem) -> "Layout":
@@ -51,7 +52,9 @@ class Layout(NamedTuple):
         weights = jnp.concatenate([1 + 0 * expiry, 0.5 * is_near.astype(spread.dtype)])
         focus, variances = Focus(places, widths, weights), factors.variances_of(model)
         vols = _vols(variances[0], expiry) if variances else ends
-        return cls(ends, on_level.astype(spread.dtype), is_near.any(), focus, vols)
+        turns = (variances[0].spans.values.kappa * expiry).max() if variances else 0 * spread
+        pace = jnp.sqrt(jnp.clip(turns, 2, 18) / 2)
+        return cls(ends, on_level.astype(spread.dtype), is_near.any(), focus, vols, pace)
 
     def spots(self, problem: Problem, cells: int) -> Nodes:
         """The nodes in the spot. An end that is a level moves with it, and stretches the rest."""

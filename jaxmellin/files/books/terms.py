@@ -1,5 +1,6 @@
 """The contracts' own columns. Each field of a style that a book holds is one."""
 
+import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -9,10 +10,12 @@ import polars as pl
 from jaxmellin.engines.selection import styles
 from jaxmellin.files.books import date_lists, expiries, paths
 from jaxmellin.files.cells.nouns import column_for
-from jaxmellin.files.cells.numbers import ParsedNumbers
+from jaxmellin.files.cells.numbers import ParsedNumbers, tidy
 from jaxmellin.files.cells.reader import ColumnReader
 from jaxmellin.kinds import Dates, Flag, Kind, Number, Time
 from jaxmellin.record import kinds_of
+
+_INFINITY = r"(?i)^\+?(?:inf(?:inity)?|∞)$"
 
 
 class Term(NamedTuple):
@@ -89,7 +92,10 @@ def read_numbers(
     rows = {"strike": reader.table.nulls().cast(pl.Float64)}
     for name, (kind, used, default) in terms.items():
         if type(kind) is Number:
-            needed = used & (default.is_null() | reader.is_filled(name))
+            is_filled = reader.is_filled(name)
+            if kind.absent == math.inf:
+                is_filled &= ~tidy(reader.cells(name)).str.contains(_INFINITY).fill_null(False)
+            needed = used & (default.is_null() | is_filled)
             rows[name] = reader.number(name, numbers[name], needed).fill_null(default)
     if "barrier" in numbers:
         rows |= paths.barrier_terms(reader, numbers["barrier"], {**flags, **rows})
