@@ -21,6 +21,8 @@ from jaxmellin.models.heston import Heston as Heston
 from jaxmellin.models.kou import Kou as Kou
 from jaxmellin.models.merton import Merton as Merton
 from jaxmellin.models.nig import NIG as NIG
+from jaxmellin.models.piecewise_heston import PiecewiseHeston as PiecewiseHeston
+from jaxmellin.models.rough_heston import RoughHeston as RoughHeston
 from jaxmellin.models.sum import Sum as Sum
 from jaxmellin.models.surface import Surface as Surface
 from jaxmellin.models.variance_gamma import VarianceGamma as VarianceGamma

@@ -87,6 +87,21 @@ class Time(Number):
 
 
 @dataclass(frozen=True)
+class Listed:
+    """A model's list of numbers a row, on the last axis. See `models/lists.py`.
+
+    Attributes:
+        entry: What each of them is.
+        typical: An ordinary valid list, whose length a fit takes if it is given no other.
+        along: The list of times for which it has an entry each, or else one plain number for all.
+    """
+
+    entry: Number
+    typical: tuple[float, ...]
+    along: str | None = None
+
+
+@dataclass(frozen=True)
 class Shared(Domain):
     """One array of any shape for all rows. It reaches the engine whole, and has no Greek."""
 
@@ -128,5 +143,5 @@ class Payments:
     """A `Dividends`, or None. Its ex-dates draw closer as time passes."""
 
 
-Kind = Number | Shared | Flag | Dates | Payments
+Kind = Number | Listed | Shared | Flag | Dates | Payments
 MOST_DATES, MOST_DIVIDENDS, MOST_PILLARS = 2048, 256, 256  # in one row

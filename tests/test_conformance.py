@@ -146,7 +146,9 @@ def a_bad_row_spoils_no_other(entry, good):
 def limits_are_values(entry):
     """With a field or all the variance at 0, the Greeks are finite and the price is continuous."""
     contract, market, model = entry.nouns
-    limits = [{name: 1} for name, kind, _ in numbers([contract, market]) if kind.unit and name != "upper"]
+    limits = [
+        {name: 1} for name, kind, _ in numbers([contract, market]) if kind.unit and name != "upper"
+    ]
     variance = {"variances": 1} if model is SURFACE else type(model)._fit.variance_powers
     for powers in [*limits, variance]:
         values = {n: x for noun in entry.nouns for n, x in fields(noun).items() if n in powers}

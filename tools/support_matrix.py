@@ -19,7 +19,11 @@ MODELS: dict[str, type[jm.Model]] = {
     "`Surface`": jm.Surface,
 }
 # From the most that an engine can serve to the least.
-MARKETS: dict[str, dict[str, Any]] = {"Any market": {"cash": True}, "No cash dividends": {"curves": True}, "Flat": {}}
+MARKETS: dict[str, dict[str, Any]] = {
+    "Any market": {"cash": True},
+    "No cash dividends": {"curves": True},
+    "Flat": {},
+}
 
 
 def matrix() -> str:

@@ -19,6 +19,7 @@ from jaxmellin.files.notes import Notes
 from jaxmellin.kinds import MOST_DIVIDENDS
 from jaxmellin.market import Curve, Market
 from jaxmellin.models.base import Model
+from jaxmellin.models.lists import flat
 from jaxmellin.record import domains
 from jaxmellin.spelling import setting, setting_name
 
@@ -78,7 +79,8 @@ def with_fit(
     pays = lacking["dividend_yield"] | given_dividends
     if "forward" in rows:  # which sets the carry, or is the underlying
         lacking |= {n: lacking[n] & rows["forward"].is_null() for n in ("spot", "dividend_yield")}
-    expiry, model = rows["expiry"].fill_null(1000).to_numpy(), type(fit.model)
+    parameters = flat(fit.model)
+    expiry, model = rows["expiry"].fill_null(1000).to_numpy(), type(parameters)
     markets = {name: _most_market(each, model) for name, each in styles().items()}
     takes = rows["style"].replace_strict(markets, default=Markets.FLAT, return_dtype=pl.Int8)
     if fit.dividends is not None and not pays.all():
@@ -94,13 +96,15 @@ def with_fit(
         np.where(pays, *(x.market(expiry).dividend_yield for x in (before_dividends(c, paid), c)))
         for c in carries
     )
-    flat = {"spot": np.asarray(whole.spot), "rate": np.asarray(fit.curves.market(expiry).rate)}
-    flat["dividend_yield"] = np.where(lacking["spot"], solved, quoted)
-    _note_taken(fit, flat, lacking, len(paid.times) * (pays.any() and not given_dividends), notes)
+    averages = {"spot": np.asarray(whole.spot), "rate": np.asarray(fit.curves.market(expiry).rate)}
+    averages["dividend_yield"] = np.where(lacking["spot"], solved, quoted)
+    _note_taken(
+        fit, averages, lacking, len(paid.times) * (pays.any() and not given_dividends), notes
+    )
 
     curves = {}
     for name in (name for name in _MARKET if lacking[name].any()):
-        filled = pl.when(lacking[name]).then(pl.lit(flat[name][()])).otherwise(name)
+        filled = pl.when(lacking[name]).then(pl.lit(averages[name][()])).otherwise(name)
         rows = rows.with_columns(filled.alias(name))
         if name != "spot" and not prices_as_quoted(fit.model):
             curves[name] = getattr(whole, name)
@@ -110,7 +114,7 @@ def with_fit(
         rows = _on_futures(rows, lacking["dividend_yield"])
     elif len(paid.times):
         rows = _with_dividends(rows, paid, fit, pays.to_numpy())
-    return rows.with_columns(**{name: getattr(fit.model, name) for name in domains(model)}), curves
+    return rows.with_columns(**{name: getattr(parameters, name) for name in domains(model)}), curves
 
 
 def _most_market(contract: type[Contract], model: type[Model]) -> int:

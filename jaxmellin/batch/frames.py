@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from jaxmellin.batch.in_python import in_precision, job_for, like, tell
+from jaxmellin.batch.lists import flat_columns
 from jaxmellin.batch.pricing import Pricer, model_of
 from jaxmellin.engines.settings import Accuracy, Method, Precision
 from jaxmellin.files.cells.nouns import contract_columns
@@ -98,7 +99,13 @@ def price_book(
     saved = fit if fit is None or isinstance(fit, Fit) else load_fit(fit)
     kind, values = _model(model, saved, stand_ins, given(curve=curve))
     job, sheets = job_for(table, keywords, values), []
-    pricer = Pricer(job, model if isinstance(model, Model) else kind, greeks, saved, method)
+    pricer = Pricer(
+        job,
+        model if isinstance(model, Model) and shared_fields(model) else kind,
+        greeks,
+        saved,
+        method,
+    )
     with in_precision(precision), job.opened(pricer.spec.header_score) as source:
         for rows, results in job.concluded(pricer.valued(source, source.batches())):
             job.tally.count(rows, results)
@@ -128,6 +135,8 @@ def _model(
         ruled_out = [setting(name) for name in values if name not in of_book]
         named = name_of(kind) or kind.__name__ if kind else None
         kind = model_named(model_of(fit, named, [*ruled_out, *map(setting, files)]))
+    if not fit:
+        kind, values = flat_columns(kind, values)
     if unknown := sorted(values.keys() - {*of_book, *domains(kind)}):
         raise TypeError(f"price_book takes no {unknown[0]}= under {kind.__name__}")
     return kind, values

@@ -23,6 +23,7 @@ from jaxmellin.files.writing import output
 from jaxmellin.files.writing.parts import Parts, stamp
 from jaxmellin.market import Curve, Market
 from jaxmellin.models.base import Model
+from jaxmellin.models.lists import flat
 from jaxmellin.models.names import name_of
 from jaxmellin.record import domains, has_shared_fields, shared_fields
 from jaxmellin.runtime.contexts import has_x64
@@ -52,9 +53,9 @@ class Pricer:
     def __init__(
         self, job: Job, model: Model | type[Model], greeks: bool, fit: "Fit | None", method: _Method
     ) -> None:
-        given = fit.model if fit else model
+        given = flat(fit.model) if fit else model
         shared = shared_fields(given) if isinstance(given, Model) else {}
-        model = model if isinstance(model, type) else type(model)
+        model = given if isinstance(given, type) else type(given)
         if has_shared_fields(model) and not shared:
             name = name_of(model) or model.__name__
             raise SettingError(

@@ -11,6 +11,7 @@ from jaxtyping import Bool, Float
 
 from jaxmellin.models.base import Model, dynamics_of
 from jaxmellin.models.dynamics import VarianceFields
+from jaxmellin.models.lists import every_span
 from jaxmellin.models.sum import field_named, parts_of
 from jaxmellin.numerics.guards import ratio
 from jaxmellin.numerics.shapes import Mask
@@ -72,7 +73,7 @@ def make_box(
             within = f", and within {bounds[name]}" if name in fixed and name in bounds else ""
             raise ValueError(f"{name} cannot {asked}: {domain.rule(name)}{within}")
     xp = namespace(ends)
-    for v in dynamics_of(model).variances if feller and xp is np else ():
+    for v in every_span(model) if feller and xp is np else ():
         if ends[v.xi][0] ** 2 > 2 * ends[v.kappa][1] * ends[v.theta][1]:
             raise ValueError("no kappa, theta and xi in these bounds meet the Feller condition")
     lows, highs = (xp.asarray(side, dtype) for side in zip(*ends.values(), strict=True))
@@ -122,9 +123,10 @@ def _place_in_order(model: type[Model], box: Box, place: _Place) -> Vector:
         for name, domain in domains(part.model).items():
             ends = part.own(low | values), part.own(high | values)
             least, most = (end[name] for end in ends)
-            for variance in dynamics_of(part.model).variances:
-                if name in variance:
-                    least, most = _feller(variance, name, *ends, box.feller)
+            for span in every_span(part.model):
+                if name in (span.kappa, span.theta, span.xi):
+                    narrowed = ends[0] | {name: least}, ends[1] | {name: most}
+                    least, most = _feller(span, name, *narrowed, box.feller)
             allowed = part.model._fit.interval(name, *ends)
             least, most = (jnp.clip(end, least, most) for end in allowed)
             scale = max(2 * abs(domain.typical), 0.2)

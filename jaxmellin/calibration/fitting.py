@@ -17,6 +17,7 @@ from jaxmellin.calibration.objective import Evaluation, QuoteTable, VolQuotes
 from jaxmellin.calibration.search import Screen, Search, StartPlan, optimum
 from jaxmellin.models.base import Model, dynamics_of, faults_of
 from jaxmellin.models.dynamics import Increments
+from jaxmellin.models.lists import every_span, has_spans
 from jaxmellin.models.sum import parts_of
 from jaxmellin.numerics import linear
 from jaxmellin.numerics.guards import by_precision
@@ -57,7 +58,7 @@ def fitted(
     valid = xp.stack([domain.holds(x) for domain, x in zip(known, first, strict=True)])
     chosen, alone = starts.choose(model, surface, robust)
     chosen = xp.where(used.any(), chosen, typical)
-    if search.objective.is_sum:
+    if search.objective.is_costly:
         plan = plan._replace(screen=Screen(starts.sample(surface), xp.append(False, alone)))
     plan = plan._replace(starts=xp.vstack([xp.where(valid, first, typical[0]), chosen]))
     loss = loss._replace(anchor=xp.where(valid, loss.anchor, typical[0]))
@@ -106,7 +107,7 @@ def _fit(search: Search, box: Box, quotes: QuoteTable, plan: StartPlan, facts: _
     is_inert = free.any() & ~(free & (jnp.diag(best.gram)[:-1] >= _NO_EFFECT)).any()
     faults += [Fault(is_inert, Status.UNDETERMINED), Fault(stuck, Status.NOT_CONVERGED)]
     status = status_codes(faults, ())
-    x, variances = fields(model), dynamics_of(type(model)).variances
+    x, variances = fields(model), every_span(type(model))
     holds = [2 * x[v.kappa] * x[v.theta] >= x[v.xi] ** 2 for v in variances]
     feller = jnp.asarray(holds, bool).all()
     places = _order(type(model), box, best.parameters, quotes.loss.pull == 0)
@@ -156,10 +157,10 @@ def _like_factors(model: type[Model]) -> list[list[list[int]]]:
     groups, every = defaultdict[type[Model] | None, list[list[int]]](list), column_names(model)
     for part, prefix in parts_of(model):
         increments, variances = dynamics_of(part)
-        apart = variances if increments < Increments.INDEPENDENT else ()
+        apart = variances if increments < Increments.INDEPENDENT and not has_spans(part) else ()
         rest = [name for name in column_names(part) if not any(name in v for v in apart)]
         factors: list[tuple[type[Model] | None, list[str], str | None]]
-        factors = [(None, list(v), v.kappa) for v in apart]
+        factors = [(None, list(filter(None, v)), v.kappa) for v in apart]
         if rest:
             factors.append((part, rest, part._fit.speed))
         for group, names, speed in factors:

@@ -2,22 +2,29 @@
 
 The loss is Σ w ρ(r) + p² Σ d², over the residuals r, their weights w, the pull p and each
 parameter's distance d from its anchor. ρ(r) is r², or Cauchy's c² ln(1 + r²/c²) at a scale c.
+
+For a model with spans, that is multiplied by 1 + s Σ d², with d now the distance between the values
+of neighbouring spans. As a factor, it has no say where the model fits exactly.
 """
 
 import math
+from itertools import pairwise
 from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 
 from jaxmellin.calibration.constraints import Scalar, Vector
-from jaxmellin.models.base import Model
+from jaxmellin.models.base import Model, dynamics_of
+from jaxmellin.models.lists import spans_of
+from jaxmellin.numerics.riccati import Span
 from jaxmellin.numerics.shapes import Rows
 from jaxmellin.record import Numbers, domains
 from jaxmellin.runtime.kernel import is_traced, namespace
 from jaxmellin.spelling import setting_name
 
 ROBUST_SCALE = 0.01  # in vol
+_SMOOTHNESS = 0.05  # the s at a smoothness of 1
 
 
 class Loss(NamedTuple):
@@ -26,6 +33,7 @@ class Loss(NamedTuple):
     inverse_scale: Scalar  # 1/c, which is 0 for plain squares
     pull: Scalar
     anchor: Vector
+    smoothness: Scalar  # s
 
     def of_errors(self, residuals: Rows) -> Rows:
         """Each residual's ρ."""
@@ -40,32 +48,51 @@ class Loss(NamedTuple):
         return 1 / (1 + (self.inverse_scale * residuals) ** 2)
 
     def pulls(self, model: type[Model], parameters: Vector) -> Vector:
-        """Each parameter's p d.
+        """Each parameter's p d."""
+        return self.pull * _distances(model, parameters, self.anchor)
 
-        One that has only a lower bound moves by factors, so d is a difference of logs. For any
-        other it is the change over the parameter's usual size.
-        """
-        known = domains(model).values()
-        low, high, typical = np.array(
-            [(x.low, x.high, x.typical) for x in known], self.pull.dtype
-        ).T
-        by_factors, size = np.isfinite(low) & np.isinf(high), np.maximum(2 * abs(typical), 0.2)
-        # The margin lets a parameter leave an anchor that lies on its bound.
-        origin = np.where(by_factors, low - 0.1 * np.maximum(typical - low, 0.01), 0)
-        new, old = (jnp.where(by_factors, x - origin, 1) for x in (parameters, self.anchor))
-        change = (parameters - self.anchor) / jnp.maximum(abs(self.anchor), size)
-        return self.pull * jnp.where(by_factors, jnp.log(new / old), change)
+    def swings(self, model: type[Model], parameters: Vector) -> Vector:
+        """Each parameter's √s d from its value in the span before, or 0 if there is none."""
+        places = {name: k for k, name in enumerate(domains(model))}
+        before = dict(places)
+        for variance in dynamics_of(model).variances:
+            for earlier, later in pairwise(spans_of(model, variance)):
+                before |= {getattr(later, x): places[getattr(earlier, x)] for x in Span._fields}
+        others = parameters[np.array(list(before.values()))]
+        return jnp.sqrt(self.smoothness) * _distances(model, parameters, others)
 
 
-def make_loss(start: Vector, robust: bool, scale: Numbers, pull: Numbers) -> Loss:
+def _distances(model: type[Model], parameters: Vector, others: Vector) -> Vector:
+    """Each parameter's d from another value.
+
+    One that has only a lower bound moves by factors, so d is a difference of logs. For any other
+    it is the change over the parameter's usual size.
+    """
+    known = [(x.low, x.high, x.typical) for x in domains(model).values()]
+    low, high, typical = np.array(known, parameters.dtype).T
+    by_factors, size = np.isfinite(low) & np.isinf(high), np.maximum(2 * abs(typical), 0.2)
+    # The margin lets a parameter leave a value that lies on its bound.
+    origin = np.where(by_factors, low - 0.1 * np.maximum(typical - low, 0.01), 0)
+    new, old = (jnp.where(by_factors, x - origin, 1) for x in (parameters, others))
+    change = (parameters - others) / jnp.maximum(abs(others), size)
+    return jnp.where(by_factors, jnp.log(new / old), change)
+
+
+def make_loss(
+    start: Vector, robust: bool, scale: Numbers, pull: Numbers, smoothness: Numbers | None
+) -> Loss:
     """The loss that pulls towards a valid `start`, or an error that names the wrong setting."""
     if not isinstance(robust, bool | np.bool_):
         raise TypeError(f"robust must be True or False, not {robust!r}; see robust_scale")
-    for name, x, least in (("robust_scale", scale, 1e-6), ("pull", pull, 0)):
+    smoothness = 1.0 if smoothness is None else smoothness
+    settings = ("robust_scale", scale, 1e-6), ("pull", pull, 0), ("smoothness", smoothness, 0)
+    for name, x, least in settings:
         if namespace(x).ndim(x):
             raise ValueError(f"{name} must be a single number; see jax.vmap")
         if not is_traced([x]) and not least <= np.asarray(x, float) < math.inf:
-            raise ValueError(f"{setting_name(name)} must be a vol from {least:g} up, not {x}")
-    xp = namespace(start, scale, pull)
+            what = "a number" if name == "smoothness" else "a vol"
+            raise ValueError(f"{setting_name(name)} must be {what} from {least:g} up, not {x}")
+    xp = namespace(start, scale, pull, smoothness)
     inverse = 1 / xp.asarray(scale, start.dtype) if robust else 0
-    return Loss(xp.asarray(inverse, start.dtype), xp.asarray(pull, start.dtype), start)
+    inverse, strength, factor = (xp.asarray(x, start.dtype) for x in (inverse, pull, smoothness))
+    return Loss(xp.asarray(inverse), strength, start, xp.asarray(_SMOOTHNESS * factor))

@@ -17,6 +17,7 @@ from jaxmellin.engines.engine import Engine
 from jaxmellin.engines.implied import black
 from jaxmellin.market import Market
 from jaxmellin.models.base import Model
+from jaxmellin.models.lists import has_spans
 from jaxmellin.models.sum import parts_of
 from jaxmellin.numerics import linear
 from jaxmellin.numerics.fusion import stored
@@ -29,8 +30,8 @@ from jaxmellin.runtime.rows import over_rows
 
 # Added to both prices, as a share of the forward. Below it a model's price can be noise or 0.
 LEAST_PRICE = 1e-16
-# A short surface pays for little padding. A sum's dearer transform is shared among more strikes.
-_BLOCK, _SUM_BLOCK = BlockSize(block=256), BlockSize(block=1024)
+# A short surface pays for little padding. A dearer transform is shared among more strikes.
+_BLOCK, _COSTLY_BLOCK = BlockSize(block=256), BlockSize(block=1024)
 product = partial(jnp.matmul, precision="highest")
 
 
@@ -125,27 +126,28 @@ class Objective(NamedTuple):
     model: type[Model]
 
     @property
-    def is_sum(self) -> bool:
-        """Whether the model has several parts."""
-        return len(parts_of(self.model)) > 1
+    def is_costly(self) -> bool:
+        """Whether the model has several parts or spans, or a numerical log moment."""
+        model = self.model
+        return len(parts_of(model)) > 1 or has_spans(model) or model.vertical_contour
 
     @property
     def slack(self) -> float:
-        """The share of the loss that is not worth gaining. A sum's has long, flat valleys."""
-        return 1e-4 if self.is_sum else 0.0
+        """The share of the loss that is not worth gaining. A large model's has flat valleys."""
+        return 1e-4 if self.is_costly else 0.0
 
     def _kernel(self) -> Kernel:
-        return Kernel(bind(_residual, self), 0, 1, _SUM_BLOCK if self.is_sum else _BLOCK, ())
+        return Kernel(bind(_residual, self), 0, 1, _COSTLY_BLOCK if self.is_costly else _BLOCK, ())
 
     def loss(self, point: Vector, box: Box, quotes: QuoteTable) -> tuple[Scalar, PyTree]:
         """The loss at a point in the coordinates, with the parameters and the residuals there."""
         surface, parameters = VolQuotes(*quotes.table), to_parameters(self.model, box, point)
         residuals = over_rows(self._kernel(), [*surface[:4], *parameters], parameters.dtype)[0]
         loss = (surface.weight * quotes.loss.of_errors(residuals)).sum()
-        return loss + (quotes.loss.pulls(self.model, parameters) ** 2).sum(), (
-            parameters,
-            residuals,
-        )
+        loss += (quotes.loss.pulls(self.model, parameters) ** 2).sum()
+        if has_spans(self.model):
+            loss *= 1 + (quotes.loss.swings(self.model, parameters) ** 2).sum()
+        return loss, (parameters, residuals)
 
     def _measure(self, parameters: Vector, quotes: QuoteTable) -> tuple[Rows, tuple[Reals, Scalar]]:
         """The residuals; `Evaluation.gram` with J taken in the parameters; and the quotes' loss."""
@@ -177,6 +179,12 @@ class Objective(NamedTuple):
         normal = product(stretch.T, product(gram[:-1, :-1] + jnp.diag(stiffness**2), stretch))
         gradient = product(gram[-1, :-1] + stiffness * pulls, stretch)
         loss += (pulls**2).sum()
+        if has_spans(self.model):
+            swings = partial(quotes.loss.swings, self.model)
+            sizes, slopes = swings(parameters), product(jax.jacfwd(swings)(parameters), stretch)
+            factor = 1 + (sizes**2).sum()
+            normal = factor * normal + loss * product(slopes.T, slopes)
+            gradient, loss = factor * gradient + loss * product(sizes, slopes), factor * loss
         # The ridge lets a fit end where a parameter creeps towards its bound for next to no gain.
         ridge = max(1e-4, 300 * self.slack) * loss
         gain = (gradient * product(linear.invert_gram(normal, ridge), gradient)).sum()

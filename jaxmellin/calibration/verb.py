@@ -14,6 +14,7 @@ from jaxmellin.calibration.band import read_band
 from jaxmellin.calibration.constraints import Bounds, Box, Vector, by_field, make_box
 from jaxmellin.calibration.early import EarlyQuotes, settle
 from jaxmellin.calibration.fitting import fitted
+from jaxmellin.calibration.lists import flat_task, start_values
 from jaxmellin.calibration.loss import ROBUST_SCALE, Loss, make_loss
 from jaxmellin.calibration.objective import Objective
 from jaxmellin.calibration.quotes import NO_CASH, Quotes, in_forward_units
@@ -27,6 +28,7 @@ from jaxmellin.engines.selection import select
 from jaxmellin.engines.settings import Accuracy
 from jaxmellin.market import AnyMarket
 from jaxmellin.models.base import Model, dynamics_of
+from jaxmellin.models.lists import has_spans, lists_of, unflattened
 from jaxmellin.models.surface import Surface
 from jaxmellin.record import Numbers, domains, fields, kinds_of
 from jaxmellin.runtime.kernel import is_traced, namespace
@@ -86,7 +88,8 @@ def calibrate(
         weights: The w of the loss, equal by default. Only ratios matter, and 0 leaves a row out.
         optimizer: Any optax optimiser, or None for Levenberg-Marquardt.
         fixed: Parameters to hold: a mapping to their values, or names to keep from `start`.
-            Those of a sum are named like `"heston.kappa"`.
+            Those of a sum are named like `"heston.kappa"`, and a list's entries like `"kappa_2"`.
+            Times are always held. A `PiecewiseHeston` that is given none takes four expiries.
         bounds: A mapping from parameters to `(low, high)`, where None is no bound.
         feller: Impose 2κθ ≥ ξ².
         max_steps: The most steps from each start. By default 200, or 5,000 for an optax optimiser.
@@ -100,7 +103,8 @@ def calibrate(
             fit's share `inside` the spread.
         ask_vols: The vols of the asks, where NaN or infinity is no ask.
         smoothness: For a `Surface`, and 1 by default. Higher gives smoother densities, and lower
-            follows the quotes more closely; 0.01 to 100 is the useful range.
+            follows the quotes more closely; 0.01 to 100 is the useful range. For a
+            `PiecewiseHeston` it keeps neighbouring spans alike, and may be 0.
 
     Returns:
         A `Calibration`: the fitted model, its residuals and standard errors, and a status.
@@ -114,9 +118,9 @@ def calibrate(
     0.2000 0.0163 True
     """
     model = start if isinstance(start, type) else type(start)
-    if not issubclass(model, Model) or not domains(model):
+    if not issubclass(model, Model) or not (domains(model) or lists_of(model)):
         raise TypeError(f"start must be a model or a class of model such as Heston, not {start!r}")
-    if model is not Surface and domains(model).keys() != kinds_of(model).keys():
+    if model is not Surface and {*domains(model), *lists_of(model)} != kinds_of(model).keys():
         raise TypeError(f"calibrate fits models whose parameters are numbers, not {model.__name__}")
     if optimizer is not None and not (hasattr(optimizer, "init") and hasattr(optimizer, "update")):
         raise TypeError(f"optimizer must be None or such as optax.adam(0.05), not {optimizer!r}")
@@ -135,8 +139,12 @@ def calibrate(
             if value:
                 raise ValueError(f"{setting_name(name)} is for a model's parameters, not a Surface")
         return calibrate_surface(contract, call, band, smoothness, steps)
-    if smoothness is not None:
-        raise ValueError(f"{setting_name('smoothness')} is for a Surface, not {model.__name__}")
+    if smoothness is not None and not has_spans(model):
+        name = setting_name("smoothness")
+        raise ValueError(f"{name} is for a Surface or a model with spans, not {model.__name__}")
+    fixed = _fixed_values(model, fixed, start_values(start))
+    start, fixed, bounds = flat_task(start, fixed, bounds or {}, contract.expiry)
+    model = start if isinstance(start, type) else type(start)
     is_early = not isinstance(contract, European)
     request = call.request(model, accuracy, MellinContour())
     if request.cash and not is_early:
@@ -146,10 +154,10 @@ def calibrate(
     given = {} if isinstance(start, type) else fields(start)
     if any(np.ndim(value) for value in given.values()):
         raise ValueError("start must hold single numbers; use jax.vmap for many starts")
-    loss = make_loss(_first_parameters(model, given, call), robust, robust_scale, pull)
+    loss = make_loss(_first_parameters(model, given, call), robust, robust_scale, pull, smoothness)
     if not given and (is_traced([pull]) or pull):
         raise ValueError("pull is towards the start, which must then be a model and not a class")
-    box = make_box(model, _fixed_values(model, fixed, given), bounds or {}, feller, call.dtype)
+    box = make_box(model, fixed, bounds, feller, call.dtype)
     engine = select(Request(European, model, None, request.accuracy))
     search = Search(Objective(engine, model), optimizer)
     task = _Task(search, box, steps, loss, robust, accuracy)
@@ -170,7 +178,8 @@ def calibrate(
         describe = partial(_describe_row, contract, quoted)
         _warn(doubts.of_determination(found))
         _warn(None if robust else doubts.of_outliers(found, quoted, describe))
-    return jax.device_put(found)
+    whole = {name: unflattened(getattr(found, name)) for name in ("model", "standard_errors")}
+    return jax.device_put(replace(found, **whole))
 
 
 def _warn(text: str | None) -> None:

@@ -42,7 +42,7 @@ def calibrate(
         bool, option("Let wide spreads count as much as tight ones.", "--equal-weights")
     ] = False,
     smoothness: Annotated[
-        float | None, option("For a surface: higher is smoother, lower closer.", show_default="1")
+        float | None, option("For a surface or spans: higher is smoother.", show_default="1")
     ] = None,
     robust: Annotated[bool, option("Keep wild quotes from bending the fit.", "--robust")] = False,
     robust_scale: Annotated[

@@ -1,11 +1,9 @@
 """What `jaxmellin calibrate` prints of a chain and its fits."""
 
-import math
 from typing import Any
 
 import jaxmellin as jm
 from jaxmellin.cli.remarks import tell
-from jaxmellin.record import has_shared_fields
 from jaxmellin.reports import comparison, worst
 
 _SHOWN_EXPIRIES = 6
@@ -39,13 +37,10 @@ def show(fit: dict[str, Any], calibration: jm.Calibration) -> None:
         f"{fit['model']} on {fit['quotes_used']:,} quotes: {ending}, "
         f"RMSE {100 * fit['rmse']:.3f} vol points" + f", {inside} inside the spread" * bool(inside)
     )
-    if has_shared_fields(type(calibration.model)):
-        return
-    width = max(10, *(len(name) + 1 for name in fit["parameters"]))
-    for name, value in fit["parameters"].items():
-        error = fit["standard_errors"][name]
-        doubt = "fixed" if error == 0 else f"+/- {math.inf if error is None else error:.2g}"
-        vague = error is None or error > abs(value)
+    parameters = comparison.parameters(calibration)
+    width = max([10, *(len(name) + 1 for name, _, _ in parameters)])
+    for name, value, error in parameters:
+        doubt, vague = "fixed" if error == 0 else f"+/- {error:.2g}", error > abs(value)
         print(f"  {name:<{width}}{value:>#11.5g}  {doubt}" + "  (poorly identified)" * vague)
     if fit["feller"] is not None:
         print(f"the Feller condition {'holds' if fit['feller'] else 'does not hold'}")

@@ -12,7 +12,7 @@ from typer.models import OptionInfo
 from jaxmellin.batch.parsing import METHODS
 from jaxmellin.engines.settings import Accuracy, Precision
 from jaxmellin.files.dialect import DateOrder, DecimalMark, Unit, given
-from jaxmellin.models.names import MODELS, tidy_name
+from jaxmellin.models.names import MODELS, model_named, tidy_name
 
 METHOD_HELP = f"{', '.join(METHODS)}. Settings may follow, as in recursion:steps=100."
 BAD_ROWS = 3  # the exit code for a check that was asked for; 1 is for a bad file, 2 for bad usage
@@ -48,13 +48,16 @@ def option(text: str, *names: str, panel: str | None = None, **settings: Any) ->
 
 def model(text: str, default: str) -> OptionInfo:
     """The flag --model."""
-    names = f"{', '.join(MODELS)}, or a sum such as heston+kou."
+    names = f"{', '.join(MODELS)}, an installed package's, or a sum such as heston+kou."
     return option(f"{names} {text}", parser=_model_name, metavar="NAME", show_default=default)
 
 
 def _model_name(text: str) -> str:
     try:
-        return tidy_name(text)
+        name = tidy_name(text)
+        if not set(name.split("+")) <= MODELS.keys():
+            model_named(name)  # so that a package that fails to load is this flag's error
+        return name
     except ValueError as error:
         raise typer.BadParameter(str(error)) from None
 

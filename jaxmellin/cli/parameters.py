@@ -1,19 +1,25 @@
 """The flags for a model's parameters: `--set`, `--fix`, `--bound`, `--feller` and `--start`."""
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+import re
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
+from jaxmellin.batch.lists import items
 from jaxmellin.batch.parsing import assignment
 from jaxmellin.calibration.constraints import by_field, make_box
+from jaxmellin.calibration.lists import by_entry, typical_model
 from jaxmellin.files.cells.units import flag_number
 from jaxmellin.files.dialect import Dialect
 from jaxmellin.files.errors import FileError, quoted
+from jaxmellin.kinds import Time
 from jaxmellin.models.base import Model, dynamics_of
+from jaxmellin.models.lists import flat, has_spans, lists_of, unflattened
 from jaxmellin.models.names import model_named, name_of
 from jaxmellin.models.sum import field_named
-from jaxmellin.record import domains, fields, has_shared_fields
+from jaxmellin.record import Numbers, domains, has_shared_fields
 from jaxmellin.runtime.contexts import has_x64
 from jaxmellin.spelling import setting
 
@@ -28,11 +34,10 @@ class FitPlan(NamedTuple):
 
 
 def parse_parameters(
-    model: str, settings: list[str], flags: Mapping[str, str], dialect: Dialect
+    kind: type[Model], settings: list[str], flags: Mapping[str, str], dialect: Dialect
 ) -> dict[str, str]:
     """The text of each parameter that --set gives, or one of the parameters' own `flags`."""
-    kind = model_named(model)
-    known = list(domains(kind))
+    model, known = name_of(kind), [*domains(kind), *lists_of(kind)]
 
     def field(name: str) -> str:
         try:
@@ -55,7 +60,8 @@ def parse_parameters(
         if name in found:
             how = f"by both {flagged[name]} and --set" if name in flagged else "twice by --set"
             raise FileError(f"{name} is given {how}")
-        flag_number(name, value, dialect, f"--set {name}")  # so that an error names this flag
+        for part in items(value) if name in lists_of(kind) else [value]:
+            flag_number(name, part, dialect, f"--set {name}")  # so that an error names this flag
         found[name] = value
     return found
 
@@ -85,21 +91,27 @@ def plan_fits(
         return [t for t in flags if _has(kind, t) or not any(_has(k, t) for k in kinds)]
 
     stochastic = [kind for kind in kinds if dynamics_of(kind).variances]
-    for model, kind in zip(models, kinds, strict=True):
+    smooth = {} if smoothness is None else {"smoothness": smoothness}
+    for kind in kinds:
         if has_shared_fields(kind):  # which needs no start
-            found.append(FitPlan(kind, {} if smoothness is None else {"smoothness": smoothness}))
+            found.append(FitPlan(kind, smooth))
             continue
         imposed = feller and (kind in stochastic or not stochastic)
+        own = earlier if type(earlier) is kind else None
         try:
             settings, fix, bound = (share(kind, flags) for flags in texts)
             fixed, bounds = by_field(kind, dict(map(_fixed, fix))), dict(map(_bounded, bound))
-            make_box(kind, fixed, bounds, imposed, float)
+            given = _values(kind, settings, dialect)
+            # Times are never fitted, so to set them is to fix them.
+            times = [name for name, x in lists_of(kind).items() if isinstance(x.entry, Time)]
+            fixed |= {name: given.pop(name) for name in times if name in given}
+            start = _start(kind, own, given, fixed) if given or own else kind
+            if not lists_of(kind):  # whose entries may depend on the chain, so the fit checks them
+                make_box(kind, fixed, bounds, imposed, float)
         except ValueError as error:
             raise FileError(str(error)) from None
-        own = earlier if type(earlier) is kind else None
-        start = _start(model, own, settings, fixed, dialect) if settings or own else kind
-        held = {"fixed": fixed, "bounds": bounds, "feller": imposed, "pull": pull if own else 0.0}
-        found.append(FitPlan(start, held))
+        asked = {"fixed": fixed, "bounds": bounds, "feller": imposed, "pull": pull if own else 0.0}
+        found.append(FitPlan(start, asked | (smooth if has_spans(kind) else {})))
     return found
 
 
@@ -118,8 +130,8 @@ def _check_surfaces(
         raise FileError(f"a surface has no parameters, so takes no {refused[0]}; see --smoothness")
     if any(map(has_shared_fields, kinds)) and not has_x64():
         raise FileError("float32 is too coarse to fit a surface; pass --precision float64")
-    if smoothness is not None and not any(map(has_shared_fields, kinds)):
-        raise FileError("--smoothness is for --model surface")
+    if smoothness is not None and not any(has_shared_fields(x) or has_spans(x) for x in kinds):
+        raise FileError("--smoothness is for --model surface and piecewise-heston")
     if smoothness is not None and not 0 < smoothness < math.inf:
         raise FileError(f"--smoothness must be a positive number, not {smoothness:g}")
 
@@ -137,13 +149,16 @@ def vol_error(name: str, text: str, least: float = 0.0) -> float:
 
 def _has(kind: type[Model], text: str) -> bool:
     """Whether NAME=VALUE names a parameter of this model."""
-    return not has_shared_fields(kind) and field_named(kind, assignment(text)[0]) in domains(kind)
+    name = assignment(text)[0]
+    is_entry = field_named(kind, re.sub(r"_\d+$", "", name)) in lists_of(kind)
+    return is_entry or (not has_shared_fields(kind) and field_named(kind, name) in domains(kind))
 
 
-def _fixed(text: str) -> tuple[str, float]:
-    """The name and the value in the text of --fix."""
-    name, number = assignment(text)
-    return name, _number(number, "--fix", "kappa=2", text)
+def _fixed(text: str) -> tuple[str, Numbers]:
+    """The name and the value in the text of --fix, which may be a list."""
+    name, value = assignment(text)
+    numbers = [_number(part, "--fix", "kappa=2", text) for part in items(value)]
+    return name, numbers if numbers[1:] else numbers[0]
 
 
 def _bounded(text: str) -> tuple[str, tuple[float | None, float | None]]:
@@ -162,16 +177,29 @@ def _number(part: str, flag: str, example: str, text: str) -> float:
 
 
 def _start(
-    model: str, earlier: Model | None, settings: list[str], fixed: Collection[str], dialect: Dialect
+    kind: type[Model],
+    earlier: Model | None,
+    given: Mapping[str, Numbers],
+    fixed: Mapping[str, Numbers],
 ) -> Model:
-    """The model with the values of --set, and the `earlier` or typical ones for the rest."""
-    known = domains(model_named(model))
-    values = {name: domain.typical for name, domain in known.items()}
-    values |= fields(earlier) if earlier else {}
-    for name, text in parse_parameters(model, settings, {}, dialect).items():
-        if name in fixed:
-            raise FileError(f"{name} is given by both --fix and --set")
-        values[name] = flag_number(name, text, dialect)
-        if not known[name].low <= values[name] <= known[name].high:
-            raise FileError(f"--set: {known[name].rule(name)}, not {quoted(text)}")
-    return model_named(model)(**values)
+    """The model with the values that --set has `given`, and `earlier` or typical ones besides."""
+    if both := given.keys() & fixed.keys():
+        raise FileError(f"{min(both)} is given by both --fix and --set")
+    if not earlier and (needed := {x.along for x in lists_of(kind).values()} - {None, *fixed}):
+        raise FileError(f"to start {name_of(kind)} from --set, give its {needed.pop()} too")
+    start = flat(earlier or typical_model(kind, {**given, **fixed}, ()))
+    values = by_entry(type(start), given)
+    for name, value in values.items():
+        if not (domain := domains(type(start))[name]).low <= value <= domain.high:
+            raise FileError(f"--set: {domain.rule(name)}, not {quoted(f'{value:g}')}")
+    return unflattened(replace(start, **values))
+
+
+def _values(kind: type[Model], settings: list[str], dialect: Dialect) -> dict[str, Numbers]:
+    """The numbers and lists that --set gives."""
+    return {
+        name: [flag_number(name, x, dialect) for x in items(text)]
+        if name in lists_of(kind)
+        else flag_number(name, text, dialect)
+        for name, text in parse_parameters(kind, settings, {}, dialect).items()
+    }

@@ -102,6 +102,7 @@ def price(
             place = stack.enter_context(joined(cluster, coordinator, processes, process_id, bind))
         note = options.start(context, precision, accuracy)
         from jaxmellin.batch.job import Job
+        from jaxmellin.batch.lists import flat_columns
         from jaxmellin.batch.pricing import Pricer, model_of
         from jaxmellin.cli.display import deliver, progress, report
         from jaxmellin.cli.parameters import parse_parameters
@@ -115,7 +116,10 @@ def price(
         others = given(set=settings or None, curve=curve or None)
         name = model_of(saved, model, [*map(setting, own | others)])
         refuse_overwrite(out, "the fit", fit)
-        flags |= terms | parse_parameters(name, settings, own, dialect)
+        law = model_named(name)
+        values = parse_parameters(law, settings, own, dialect)
+        law, values = (law, values) if saved else flat_columns(law, values)
+        flags |= terms | values
         job = Job(
             book,
             out,
@@ -129,7 +133,7 @@ def price(
             fail_on_warning,
         )
         check_destination(None if in_parts else out)
-        pricer = Pricer(job, model_named(name), greeks, saved, method or None)
+        pricer = Pricer(job, law, greeks, saved, method or None)
 
         with job.opened(pricer.spec.header_score) as source:
             if in_parts:

@@ -13,7 +13,7 @@ from jaxmellin.engines.terms import StepFunction, delays, steps
 from jaxmellin.kinds import Averaging
 from jaxmellin.models.base import Model, dynamics_of
 from jaxmellin.models.dynamics import Increments
-from jaxmellin.models.heston import Heston
+from jaxmellin.models.lists import spans_of
 from jaxmellin.models.sum import split
 from jaxmellin.numerics.guards import by_precision
 from jaxmellin.numerics.pairs import Pair
@@ -29,24 +29,30 @@ class Variance(NamedTuple):
     v0: Rows
     spans: Spans
 
+    def log_moment(self, z: Complexes, start: Reals, end: Reals) -> Complexes:
+        """Log moment of its share of the return from `start`, where it is `v0`, to `end`."""
+        constant, per_variance = self.spans.solve(Pair.of(z), start, end)
+        return (per_variance * self.v0 + constant).stored().join()
+
 
 def variances_of(model: Model) -> list[Variance]:
     """Each of the model's square-root variances."""
     found = []
     for names in dynamics_of(type(model)).variances:
-        v0, *values = (getattr(model, name) for name in names)
-        found.append(Variance(v0, Spans(Span(*(x[None] for x in values)), v0[None][:0])))
+        v0, spans = getattr(model, names.v0), spans_of(type(model), names)
+        values = (jnp.stack([getattr(model, getattr(x, n)) for x in spans]) for n in Span._fields)
+        ends = [getattr(model, span.times) for span in spans[:-1]]
+        found.append(Variance(v0, Spans(Span(*values), jnp.stack([v0, *ends])[1:])))
     return found
 
 
-def variance_of(model: Model) -> Heston | None:
-    """The model's square-root variance as a model of its own, if it has one."""
-    variances = dynamics_of(type(model)).variances
-    return Heston(*(getattr(model, name) for name in variances[0])) if variances else None
+def variance_of(model: Model) -> Variance | None:
+    """The model's first square-root variance, if it has any."""
+    return next(iter(variances_of(model)), None)
 
 
 def is_stationary(model: Model) -> bool:
-    """Whether the law of a step is known to depend on its length alone."""
+    """Whether the law of a step, but for any variance's share, depends on its length alone."""
     return _increments(model) <= Increments.STATIONARY and not delays(model)
 
 
@@ -69,8 +75,8 @@ def _increments(model: Model) -> Increments:
 
 def _rest(part: Model, z: Complexes, time: Reals) -> Complexes:
     """Log moment of one part of a sum, less that of its stochastic variance if it has one."""
-    whole, heston = log_moment(part, z, time), variance_of(part)
-    return whole - heston.log_moment(z, time) if heston else whole
+    whole, variance = log_moment(part, z, time), variance_of(part)
+    return whole - variance.log_moment(z, 0 * time, time) if variance else whole
 
 
 def diffusions_of(model: Model) -> list[StepFunction]:

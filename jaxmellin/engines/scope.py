@@ -22,8 +22,9 @@ class Need(NamedTuple):
     words: str
 
 
-def _is_by_row(model: type[Model]) -> bool:
-    return not has_shared_fields(model)
+def _has_formula(model: type[Model]) -> bool:
+    """Whether a model's parameters are of each row, and its log moment holds for any z."""
+    return not has_shared_fields(model) and not model.vertical_contour
 
 
 def _is_mixture(model: type[Model]) -> bool:
@@ -35,7 +36,7 @@ def _is_markov(most_variances: float, model: type[Model]) -> bool:
     """An `UNDECLARED` model passes here, and the engine tests each of its rows."""
     increments, variances = dynamics_of(model)
     is_independent = increments <= Increments.UNDECLARED
-    return _is_by_row(model) and is_independent and len(variances) <= most_variances
+    return _has_formula(model) and is_independent and len(variances) <= most_variances
 
 
 def _is_jump_diffusion(model: type[Model]) -> bool:
@@ -45,7 +46,8 @@ def _is_jump_diffusion(model: type[Model]) -> bool:
 
 
 LOGNORMAL = Need(lambda model: dynamics_of(model) == Dynamics(Increments.NORMAL), "BlackScholes")
-ANY_LAW = Need(_is_by_row, "any model whose parameters are numbers")
+ANY_LAW = Need(_has_formula, "any model whose log moment is a formula")
+VERTICAL = Need(lambda model: model.vertical_contour, "a model with a vertical_contour")
 MIXTURE = Need(_is_mixture, "Surface")
 MARKOV = Need(
     partial(_is_markov, 1),

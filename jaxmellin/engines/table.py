@@ -26,6 +26,7 @@ from jaxmellin.engines.finite_difference import routing
 from jaxmellin.engines.finite_difference.routing import FiniteDifference
 from jaxmellin.engines.fourier_stepping import engine as fourier_stepping
 from jaxmellin.engines.mellin import engine as mellin
+from jaxmellin.engines.mellin import vertical
 from jaxmellin.engines.mellin.engine import MellinContour
 from jaxmellin.engines.scope import (
     AFFINE,
@@ -35,6 +36,7 @@ from jaxmellin.engines.scope import (
     LOGNORMAL,
     MARKOV,
     MIXTURE,
+    VERTICAL,
     Markets,
     Row,
 )
@@ -49,6 +51,7 @@ TABLE = [
     Row([European], LOGNORMAL, DEFAULT, AVERAGED, european.engine),
     Row([Digital, Power], LOGNORMAL, DEFAULT, AVERAGED, power.engine),
     Row([European, Digital, Power], ANY_LAW, MellinContour | DEFAULT, AVERAGED, mellin.engine),
+    Row([European, Digital, Power], VERTICAL, DEFAULT, AVERAGED, vertical.engine),
     Row([Perpetual], LOGNORMAL, DEFAULT, FLAT, perpetual.engine),
     Row([Perpetual], LOGNORMAL, MellinContour, FLAT, contour.perpetual_engine),
     Row([American], LOGNORMAL, DEFAULT, FLAT, routing.flat_american_engine),

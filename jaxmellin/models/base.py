@@ -2,33 +2,44 @@
 
 import math
 from abc import ABCMeta
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, ClassVar, Self, dataclass_transform
+from typing import TYPE_CHECKING, Any, ClassVar, Self, cast, dataclass_transform
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
-from jaxmellin.kinds import Kind, Number
+from jaxmellin.kinds import Kind, Listed, Number, Time
 from jaxmellin.models.dynamics import Dynamics, Increments
 from jaxmellin.models.hints import ContourHints, FitHints, Interval
 from jaxmellin.numerics.pairs import Pair
 from jaxmellin.numerics.shapes import Complexes, Reals
-from jaxmellin.record import Flags, Numbers, Record, declare, domains, fields
+from jaxmellin.record import Flags, Numbers, Record, declare, fields, kinds_of
 from jaxmellin.runtime.kernel import cached
 from jaxmellin.status import Fault, Status
 
 VOL = Number(Status.INVALID_VOL, low=0, typical=0.2, unit="vol")
 
 
-def parameter(low: float = -math.inf, high: float = math.inf, *, typical: float) -> Any:
+def parameter(
+    low: float = -math.inf,
+    high: float = math.inf,
+    *,
+    typical: float | Sequence[float],
+    is_time: bool = False,
+) -> Any:
     """Declare a field of a model of your own. See `Model` for an example.
 
     Args:
         low: The least valid value. A row outside the bounds has the status `INVALID_MODEL`.
         high: The largest valid value.
         typical: Any ordinary valid value. It stands in for a bad one, so that a bad row spoils no
-            other row's gradient, and `calibrate` starts from it.
+            other row's gradient, and `calibrate` starts from it. If it is a list, so is the field:
+            its last axis has the entries, of which there may be any number up to 64.
+        is_time: Whether it is years from today. Those draw closer as time passes, down to `low`,
+            and `calibrate` leaves them as they are.
 
     Returns:
         A dataclass field, to assign in the body of the class.
@@ -38,9 +49,11 @@ def parameter(low: float = -math.inf, high: float = math.inf, *, typical: float)
     Traceback (most recent call last):
     ValueError: typical=-1 must lie between low=0 and high=inf
     """
-    if not low <= typical <= high:
+    values: tuple[float, ...] = tuple(np.ravel(typical).tolist())
+    if not values or not all(low <= x <= high for x in values):
         raise ValueError(f"typical={typical} must lie between low={low} and high={high}")
-    return declare(Number(low=low, high=high, typical=typical))
+    entry = (Time if is_time else Number)(low=low, high=high, typical=values[-1])
+    return declare(Listed(entry, values) if np.ndim(typical) else entry)
 
 
 class ModelType(ABCMeta):  # so that a user's model can be an ABC too
@@ -64,6 +77,10 @@ class Model(Record, metaclass=ModelType):
         independent_increments: Set it to True in the class if the log spot has them, though
             `log_moment` is not a function of z times one of time. Early exercise needs them. A
             subclass that overrides `log_moment` must set it again.
+        vertical_contour: Set it to True in the class if `log_moment` is numerical, as from a
+            stepped solver. It is then asked for a few dozen z with a real part in (0, 1), and for
+            a `Power`'s own power. It may be NaN, or wrong, beyond where the moment has died away.
+            Such a model prices European, digital and power options.
 
     >>> import jaxmellin as jm
     >>> class Lognormal(jm.Model):
@@ -77,6 +94,7 @@ class Model(Record, metaclass=ModelType):
     """
 
     independent_increments: ClassVar[bool] = False
+    vertical_contour: ClassVar[bool] = False
     # Overriding `log_moment` voids the first two, but a subclass keeps its parent's hints for fits.
     _dynamics: ClassVar[Dynamics] = Dynamics(Increments.UNDECLARED)  # read it by `dynamics_of`
     _contour: ClassVar[ContourHints] = ContourHints()  # read it by `contour_hints`
@@ -96,9 +114,9 @@ class Model(Record, metaclass=ModelType):
     def log_moment(self, z: Complexes, expiry: Reals) -> Complexes:
         """ln E[(S/F)^z] for complex z, where S is the spot at `expiry` and F its forward.
 
-        It is 0 at z = 0 and z = 1. It must broadcast, and for Im z > 0 it must continue
-        analytically past the edges of the strip, as a formula with principal branches
-        usually does.
+        It is 0 at z = 0 and z = 1. It must broadcast. Without a `vertical_contour`, for Im z > 0 it
+        must continue analytically past the edges of the strip, as a formula with principal
+        branches usually does.
         """
         raise NotImplementedError(f"{type(self).__name__} must define log_moment(z, expiry)")
 
@@ -129,9 +147,12 @@ class Model(Record, metaclass=ModelType):
     def shift_vol(self, shift: Reals) -> Self:
         """The model with its volatility raised by `shift`, which defines vega.
 
-        By default the volatility is the first field. It stops at its least valid value.
+        By default the volatility is the first field, and `greeks` warns unless that is named `vol`,
+        `vols` or `sigma`. It stops at its least valid value.
         """
-        name, domain = next(iter(domains(type(self)).items()))
+        kinds = kinds_of(type(self)).items()
+        name, kind = next(pair for pair in kinds if isinstance(pair[1], Number | Listed))
+        domain = cast(Number, kind.entry if isinstance(kind, Listed) else kind)
         value = getattr(self, name) + shift
         if not isinstance(value, Record):  # a curve stops its own vols
             value = jnp.where(value < domain.low, domain.low, value)

@@ -27,6 +27,7 @@ class VarianceFields(NamedTuple):
     theta: str = "theta"
     xi: str = "xi"
     rho: str = "rho"
+    times: str = ""  # the list of the spans' ends, if the four parameters change by span
 
 
 class Dynamics(NamedTuple):

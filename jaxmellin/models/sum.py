@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, TypeVar, cast
 import jax.numpy as jnp
 
 from jaxmellin._exports import hyphenated
+from jaxmellin.kinds import Kind, Listed
 from jaxmellin.models.base import Model, ModelType, dynamics_of, faults_of
 from jaxmellin.models.dynamics import Dynamics, Increments, VarianceFields
 from jaxmellin.models.hints import Interval
@@ -126,6 +127,13 @@ def _label(model: type[Model]) -> str:
     return hyphenated(model.__name__).replace("-", "_")
 
 
+def _within(part: Part, kind: Kind) -> Kind:
+    """The kind of a part's field in a sum, where any field that it names has the prefix."""
+    if isinstance(kind, Listed) and kind.along:
+        return dataclasses.replace(kind, along=part.prefix + kind.along)
+    return kind
+
+
 @cache
 def _subclass(models: tuple[type[Model], ...]) -> type[Model]:
     labels = [*map(_label, models)]
@@ -133,10 +141,11 @@ def _subclass(models: tuple[type[Model], ...]) -> type[Model]:
         labels[: k + 1].count(x) if labels.count(x) > 1 else "" for k, x in enumerate(labels)
     ]
     parts = tuple(map(Part, models, map("{}{}_".format, labels, numbers)))
-    declared = {p.prefix + n: declare(k) for p in parts for n, k in kinds_of(p.model).items()}
+    kinds = {p.prefix + n: _within(p, k) for p in parts for n, k in kinds_of(p.model).items()}
+    declared = {name: declare(kind) for name, kind in kinds.items()}
     each = [dynamics_of(part.model) for part in parts]
     variances = tuple(
-        VarianceFields(*(part.prefix + name for name in names))
+        VarianceFields(*(name and part.prefix + name for name in names))
         for part, dynamics in zip(parts, each, strict=True)
         for names in dynamics.variances
     )
@@ -148,6 +157,7 @@ def _subclass(models: tuple[type[Model], ...]) -> type[Model]:
         "__module__": next(foreign, __name__),
         "__qualname__": " + ".join(model.__qualname__ for model in models),
         "_parts": parts,
+        "vertical_contour": any(model.vertical_contour for model in models),
         "_dynamics": Dynamics(increments, variances),
     }
     name = " + ".join(model.__name__ for model in models)

@@ -111,6 +111,13 @@ class Spans(NamedTuple):
         place = (self.changes < time[None]).sum(axis=0, dtype=jnp.int32)
         return Span(*(jax.lax.select_n(place, *x) for x in self.values))
 
+    def lengths(self, start: Reals, end: Reals) -> Reals:
+        """Each span's share of the time from `start` to `end`."""
+        changes, (start, end, _) = self.changes, jnp.broadcast_arrays(start, end, self.values.xi[0])
+        edges = jnp.where(changes < end[None], changes, end[None])
+        edges = jnp.where(changes <= start[None], start[None], edges)
+        return jnp.diff(jnp.concatenate([start[None], edges, end[None]]), axis=0)
+
     def solve(
         self, z: Pair, start: Reals, end: Reals, b: Pair | None = None, is_real: bool = False
     ) -> tuple[Pair, Pair]:
@@ -139,11 +146,8 @@ class Spans(NamedTuple):
         self, step: Callable[[_State, Span, Reals], _State], state: _State, start: Reals, end: Reals
     ) -> _State:
         """The state after a `step` over each span's share of the time, from the last span back."""
-        changes, (start, end, _) = self.changes, jnp.broadcast_arrays(start, end, self.values.xi[0])
-        edges = jnp.where(changes < end[None], changes, end[None])
-        edges = jnp.where(changes <= start[None], start[None], edges)
-        times = jnp.diff(jnp.concatenate([start[None], edges, end[None]]), axis=0)
-        if not len(changes):
+        times = self.lengths(start, end)
+        if not len(self.changes):
             return step(state, Span(*(x[0] for x in self.values)), times[0])
         return jax.lax.scan(
             lambda state, x: (step(state, *x), None), state, (self.values, times), reverse=True

@@ -18,6 +18,7 @@ from jaxmellin.files.markets.fits import Fit
 from jaxmellin.market import AnyMarket, Curve
 from jaxmellin.models.base import Model, dynamics_of
 from jaxmellin.models.black_scholes import BlackScholes
+from jaxmellin.models.lists import flat
 from jaxmellin.record import shared_fields
 from jaxmellin.spelling import setting
 from jaxmellin.status import Status
@@ -165,7 +166,7 @@ def _from_fit(job: Job, valuation: Valuation, rows: pl.DataFrame, fit: Fit) -> _
     rows, curves = fitted.with_fit(
         rows, fit, job.notes, given_dividends=bool(calendar), days_pass=True
     )
-    own = replace(valuation, model=type(fit.model), shared=shared_fields(fit.model))
+    own = replace(valuation, model=type(flat(fit.model)), shared=shared_fields(fit.model))
     return _Options(own, rows, curves)
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from jaxmellin.calibration.result import Calibration
 from jaxmellin.chains.reading import Chain
 from jaxmellin.files.markets.fits import summary
+from jaxmellin.models.lists import flat
 from jaxmellin.record import fields, has_shared_fields
 from jaxmellin.status import Status
 
@@ -52,7 +53,16 @@ def _free(entry: TimedFit) -> float:
     errors = entry.calibration.standard_errors
     if has_shared_fields(type(errors)):
         return math.inf
-    return sum(float(error) != 0 for error in fields(errors).values())
+    return sum(float(error) != 0 for error in fields(flat(errors)).values())
+
+
+def parameters(calibration: Calibration) -> list[tuple[str, float, float]]:
+    """The name, value and standard error of each number that was fitted. A surface has none."""
+    if has_shared_fields(type(calibration.model)):
+        return []
+    values, errors = (fields(flat(x)) for x in (calibration.model, calibration.standard_errors))
+    doubts = {name: math.inf if math.isnan(x) else float(x) for name, x in errors.items()}
+    return [(name, float(x), doubts[name]) for name, x in values.items()]
 
 
 def share_inside(calibration: Calibration) -> str | None:

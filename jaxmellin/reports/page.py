@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from jaxmellin.chains.clean.cleaning import window_settings
 from jaxmellin.chains.reading import Chain, has_spreads
 from jaxmellin.files.markets.fits import LEFT_OUT, summary
-from jaxmellin.record import has_shared_fields
 from jaxmellin.reports import by_expiry, comparison, worst
 from jaxmellin.reports.densities import densities
 from jaxmellin.reports.fit_plots import residuals, spread_residuals, term_structure
@@ -39,7 +38,7 @@ def render(source: str, chain: Chain, entries: Sequence[comparison.TimedFit]) ->
     figures = {plot.__name__: plot(chain, calibration) for plot in plots}
     fits = [summary(chain, entry.calibration) | {"doubts": entry.doubts} for entry in entries]
     for fit, entry in zip(fits, entries, strict=True):
-        fit["has_parameters"] = not has_shared_fields(type(entry.calibration.model))
+        fit["parameters"] = comparison.parameters(entry.calibration)
     figures["smiles"] = smiles(chain, calibration, others=others)
     return filled(
         "page.html",

@@ -23,7 +23,7 @@ from jaxmellin.numerics.shapes import Rows
 from jaxmellin.record import Numbers
 from jaxmellin.runtime.devices import Devices, mesh_of, placed
 from jaxmellin.runtime.kernel import namespace
-from jaxmellin.verbs.inputs import Call, Inputs, as_column, prepare, read
+from jaxmellin.verbs.inputs import Call, Inputs, as_column, prepare
 from jaxmellin.verbs.model_vol import is_above_forward
 from jaxmellin.verbs.price import price
 from jaxmellin.verbs.screening import run
@@ -63,9 +63,8 @@ def density(
     """
     level = as_column("level", Number(), level)
     engine, call = prepare(European(level, expiry, True), market, model, accuracy, method)
-    as_digitals = read(digitals := Digital(level, expiry, True), market, model, accuracy)
-    if not as_digitals.request(type(model), accuracy, method).cash:
-        engine, call = prepare(digitals, market, model, accuracy, method)
+    if not _has_cash(call, accuracy, method):
+        engine, call = prepare(Digital(level, expiry, True), market, model, accuracy, method)
         return run(_digital_slope_verb, 1, engine, call, devices)[0]
 
     priced = partial(price, accuracy=accuracy, method=method, devices=devices)
@@ -74,6 +73,12 @@ def density(
         discount = run(_discount_verb, 1, engine, call, devices)[0]
     value = value / namespace(value, discount).asarray(discount)
     return placed([value], call.columns, mesh_of(devices))[0]
+
+
+def _has_cash(call: Call, accuracy: Accuracy, method: Method | None) -> bool:
+    """Whether digitals in place of the call's European options would meet cash dividends."""
+    form = call.form._replace(classes=(Digital, *call.form.classes[1:]))
+    return call._replace(form=form).request(call.model, accuracy, method).cash
 
 
 def _butterfly(

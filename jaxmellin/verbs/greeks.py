@@ -17,12 +17,15 @@ from jaxmellin.engines.terms import Pillars, delayed
 from jaxmellin.kinds import Time
 from jaxmellin.market import AnyMarket
 from jaxmellin.models.base import Model
+from jaxmellin.models.lists import unflattened, whole_class
+from jaxmellin.models.sum import parts_of
 from jaxmellin.numerics.fusion import stored
 from jaxmellin.record import Record, domains, fields, kinds_of
 from jaxmellin.runtime.devices import Devices
 from jaxmellin.runtime.kernel import where_stored
 from jaxmellin.verbs.inputs import Inputs, prepare
 from jaxmellin.verbs.screening import Verb, run
+from jaxmellin.verbs.warning import warn
 
 _PLAIN = 7  # the fields before `model`
 _Tree = TypeVar("_Tree")
@@ -40,7 +43,8 @@ class Greeks(Record):
         vega: Its derivative per unit of vol (1.0 is 100 points).
         rho: Its derivative per unit of rate. Like vega, it shifts a whole curve in parallel.
         dividend_rho: Its derivative per unit of dividend yield; 0 for `Futures`.
-        model: A model whose fields hold the derivative in each parameter.
+        model: A model whose fields hold the derivative in each parameter. A list has one for each
+            entry, on its last axis.
         vanna: The derivative of vega in the spot, if `second_order` was asked for.
         vomma: The derivative of vega in the vol, if `second_order` was asked for.
         charm: The change of delta per year of calendar time, if `second_order` was asked for.
@@ -93,16 +97,28 @@ def greeks(
     -0.4111 37.49
     """
     engine, call = prepare(contract, market, model, accuracy, method)
-    verb, count = verb_for(model, second_order)
+    verb, count = verb_for(call.model, second_order)
     finish = holding_futures if call.on_futures else None
-    return assembled(model, run(verb, count, engine, call, devices, finish))
+    return assembled(call.model, run(verb, count, engine, call, devices, finish))
 
 
-def verb_for(model: Model, second_order: bool) -> tuple[Verb, int]:
+def verb_for(model: type[Model], second_order: bool) -> tuple[Verb, int]:
     """The function that gives the Greeks of valid rows, and how many values it gives."""
+    warn_of_vega(model)
     if second_order:
         return _with_second_order, count_of(model) + 3
     return greeks_verb, count_of(model)
+
+
+def warn_of_vega(model: type[Model]) -> None:
+    """Warn if a part of a model doesn't say what its vol is, so that its first field stands in."""
+    for part in (whole_class(x.model) for x in parts_of(model)):
+        first = next(iter(kinds_of(part)), "vol")
+        if part.shift_vol is Model.shift_vol and first not in ("vol", "vols", "sigma"):
+            warn(
+                f"{part.__name__} does not say what its vol is, so vega and a scenario's vol move "
+                f"its first field, {first}; define its shift_vol"
+            )
 
 
 def holding_futures(values: list[Array]) -> list[Array]:
@@ -114,15 +130,15 @@ def _as_one_rate(numpy: ModuleType, rho: Array, dividend_rho: Array) -> list[Arr
     return [numpy.asarray(rho + dividend_rho), numpy.asarray(0 * abs(dividend_rho))]
 
 
-def count_of(model: Model) -> int:
+def count_of(model: type[Model]) -> int:
     """How many values `greeks_verb` gives."""
-    return _PLAIN + len(domains(type(model)))
+    return _PLAIN + len(domains(model))
 
 
-def assembled(model: Model, values: Sequence[Array]) -> Greeks:
+def assembled(model: type[Model], values: Sequence[Array]) -> Greeks:
     """The `Greeks` that a verb's values stand for. A shared field of the model gets None."""
-    by_model = dict(zip(domains(type(model)), values[_PLAIN:], strict=False))
-    slopes = type(model)(**dict.fromkeys(fields(model)) | by_model)
+    by_model = dict(zip(domains(model), values[_PLAIN:], strict=False))
+    slopes = unflattened(model(**dict.fromkeys(kinds_of(model)) | by_model))
     names = [name for name in kinds_of(Greeks) if name != "model"]
     others = zip(names, [*values[:_PLAIN], *values[count_of(model) :]], strict=False)
     return Greeks(model=slopes, **dict(others))

@@ -19,6 +19,7 @@ from jaxmellin.engines.settings import ACCURACIES, Accuracy, Method
 from jaxmellin.kinds import Dates, Flag, Kind, Number, Payments, Shared, Time
 from jaxmellin.market import AnyMarket, Curve, Dividends, Futures, Market
 from jaxmellin.models.base import Model
+from jaxmellin.models.lists import flat
 from jaxmellin.record import Numbers, Record, kinds_of
 from jaxmellin.runtime.contexts import has_x64
 from jaxmellin.runtime.kernel import Column, cached, is_remote
@@ -92,6 +93,11 @@ class Call(NamedTuple):
     on_futures: bool  # which stand here as a spot whose yield is the rate
     market: dict[str, bool]  # the fields of a `Request` that describe it
 
+    @property
+    def model(self) -> type[Model]:
+        """The class of the model, in its flat form."""
+        return cast(type[Model], self.form.classes[2])
+
     def request(self, model: type[Model], accuracy: Accuracy, method: Method | None) -> Request:
         """What to ask the table, for these contracts under a class of model."""
         if method is not None and not isinstance(method, Method):
@@ -111,8 +117,8 @@ def prepare(
     """The engine and the columns for a call that has a model."""
     if not isinstance(model, Model):
         raise TypeError(f"model must be a model such as BlackScholes(vol=0.2), not {model!r}")
-    call = read(contract, market, model, accuracy)
-    return select(call.request(type(model), accuracy, method)), call
+    call = read(contract, market, flat(model), accuracy)
+    return select(call.request(call.model, accuracy, method)), call
 
 
 def read(contract: Contract, market: AnyMarket, model: Record, accuracy: Accuracy) -> Call:

@@ -10,6 +10,7 @@ from jax import Array
 from jaxmellin.contracts import Digital, European
 from jaxmellin.engines.engine import Engine, Request
 from jaxmellin.engines.forward import averaged
+from jaxmellin.engines.mellin import vertical
 from jaxmellin.engines.mellin.engine import MellinContour
 from jaxmellin.engines.scope import LOGNORMAL
 from jaxmellin.engines.settings import Accuracy, Method
@@ -62,7 +63,7 @@ def model_vol(
     """
     require("contract", contract, Invertible)
     engine, call = prepare(contract, market, model, accuracy, method)
-    request = call.request(type(model), accuracy, method)
+    request = call.request(call.model, accuracy, method)
     if engine.vol:
         return run(_given_verb, 1, engine, call, devices)[0]
     if _is_own_vol(request, model):
@@ -124,6 +125,8 @@ def _error(request: Request, like: Array) -> float:
     """
     if not _is_european(request):
         return max(_GRID_ERRORS[request.accuracy], by_precision(like, 0, 1e-5))
+    if request.model.vertical_contour:
+        return by_precision(like, 0.1 * vertical.RULES[request.accuracy].tolerance, 1e-6)
     if request.method in (None, MellinContour()):
         return by_precision(like, 1e-280, 1e-28)
     return by_precision(like, 1e-10, 1e-5)

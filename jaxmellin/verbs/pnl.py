@@ -32,6 +32,7 @@ from jaxmellin.runtime.kernel import (
 )
 from jaxmellin.runtime.rows import over_rows
 from jaxmellin.scenario import Scenario
+from jaxmellin.verbs.greeks import warn_of_vega
 from jaxmellin.verbs.inputs import Call, Form, as_column, may_be_negative, prepare, require
 from jaxmellin.verbs.portfolio import quantities
 from jaxmellin.verbs.screening import guarded, price_verb, warn_of_faults
@@ -76,7 +77,9 @@ def pnl(
     """
     call = prepare(contract, market, model, accuracy, method)[1]
     moves, held = checked_moves(scenario), quantities(quantity, call)
-    request = call.request(type(model), accuracy, method)
+    if is_remote([moves[1]]) or np.any(moves[1]):
+        warn_of_vega(call.model)
+    request = call.request(call.model, accuracy, method)
     if isinstance(market, Market) and not request.curves and may_be_negative(scenario.rate):
         request = request._replace(two_boundaries=may_be_negative(market.dividend_yield))
     engine, shape = select(request), np.broadcast_shapes(np.shape(held), call.shape)

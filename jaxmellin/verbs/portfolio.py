@@ -48,12 +48,12 @@ def portfolio(
     """
     engine, call = prepare(contract, market, model, accuracy, method)
     held = quantities(quantity, call)
-    each = kernel(*verb_for(model, second_order), engine, call.form)
+    each = kernel(*verb_for(call.model, second_order), engine, call.form)
     rows = over_rows(each, call.columns, call.dtype, mesh_of(devices), call.shared)
     codes, totals = where_stored(_totals, held, *rows)
     warn_of_faults(codes, engine, call)
     totals = holding_futures(totals) if call.on_futures else totals
-    return assembled(model, placed(totals, [], None))
+    return assembled(call.model, placed(totals, [], None))
 
 
 def quantities(quantity: Numbers, call: Call) -> Array | np.ndarray:

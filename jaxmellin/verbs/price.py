@@ -108,7 +108,7 @@ def prepare_boundary(
 ) -> tuple[Engine, Call]:
     """`prepare`, refusing the rows whose exercise region has two edges."""
     call = prepare(contract, market, model, accuracy, method)[1]
-    engine = select(call.request(type(model), accuracy, method)._replace(two_boundaries=False))
+    engine = select(call.request(call.model, accuracy, method)._replace(two_boundaries=False))
     return _with_region(engine, model)._replace(
         faults=bind(_refusing_two_edges, engine.faults)
     ), call

@@ -16,7 +16,9 @@ QUARTERS = np.array([90, 181, 273, 365]) / 365
 
 def book(*rows):
     """As text, as a CSV file has it."""
-    texts = [{name: None if x is None else str(x) for name, x in (ROW | row).items()} for row in rows]
+    texts = [
+        {name: None if x is None else str(x) for name, x in (ROW | row).items()} for row in rows
+    ]
     return pl.DataFrame(texts, infer_schema_length=None)
 
 

@@ -142,7 +142,12 @@ def test_flags_stand_in(read):
     book = read(without("quote_date"), {"quote_date": "2 Jan 2025"})
     assert book.rows.to_dict(as_series=False) == EXPECTED
     assert "the yield is 0" in read(without("dividend_yield")).notes[0]
-    for name, text in {"vol": "20", "rate": "high", "style": "cliquet", "quote_date": "May"}.items():
+    for name, text in {
+        "vol": "20",
+        "rate": "high",
+        "style": "cliquet",
+        "quote_date": "May",
+    }.items():
         with pytest.raises(SettingError, match=f"^{name.removeprefix('quote_')} "):
             read(without(name), {name: text})
 

@@ -88,7 +88,7 @@ def _on_grid(scale: int, problem: Problem, layout: Layout, strikes: Strikes) -> 
     expiry, model = problem.expiry, problem.model
     path = ForwardPath.until(expiry, problem.market)
     dates = problem.dates.within(expiry) if problem.dates else None
-    variance = next(iter(factors.variances_of(model)), None)
+    variance = factors.variance_of(model)
     diffusions, leaps = factors.diffusions_of(model), factors.jumps_of(model)
     spots = layout.spots(problem, _SPOTS * scale)
     variances = layout.variances(_VARIANCES * scale) if variance else 0 * expiry

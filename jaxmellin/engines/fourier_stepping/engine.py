@@ -22,7 +22,7 @@ from jaxmellin.engines.forward import ForwardPath, flattened, rates_today
 from jaxmellin.engines.fourier_stepping import reading, scope
 from jaxmellin.engines.fourier_stepping.circle import One
 from jaxmellin.engines.fourier_stepping.frame import ForwardFrame
-from jaxmellin.engines.fourier_stepping.grid import GRADE, GridSize, Nest
+from jaxmellin.engines.fourier_stepping.grid import GRADE, GridSize, Nest, span_ends
 from jaxmellin.engines.fourier_stepping.induction import Layer, step_back
 from jaxmellin.engines.mellin import engine as mellin
 from jaxmellin.engines.terms import as_leaves, delays
@@ -75,7 +75,8 @@ def _solved(size: GridSize, read: _Read, nouns: _Nouns, wanted: RowMask, x: Rows
     The grid depends on that power alone, so a row's value does not depend on its neighbours.
     """
     early = isinstance(nouns[0], American)
-    is_flat = factors.is_stationary(nouns[2]) and not delays(nouns)
+    has_spans = any(len(x.spans.changes) for x in factors.variances_of(nouns[2]))
+    is_flat = factors.is_stationary(nouns[2]) and not delays(nouns) and not has_spans
     leaves, rebuilt = as_leaves((replace(nouns[0], expiry=()), *nouns[1:]))
 
     def solve(wanted: RowMask, x: Rows, expiry: Rows, *leaves: Reals) -> PyTree:
@@ -88,13 +89,18 @@ def _solved(size: GridSize, read: _Read, nouns: _Nouns, wanted: RowMask, x: Rows
 
             def one_expiry(rows: RowMask, state: tuple[Layer, PyTree], expiry: One) -> PyTree:
                 frame = _frame(replace(contract, expiry=expiry), market)
-                step = partial(step_back, early, nest, frame, model)
 
                 def until(layer: Layer, end: One) -> tuple[Layer, Layer]:
+                    own, middle = nest, expiry - (layer.left[0] + end) / 2
+                    if has_spans:
+                        own = nest.at(factors.variances_of(model)[0], middle)
+                    step = partial(step_back, early, own, frame, model)
                     layer = jax.lax.while_loop(lambda x: (x.left[0] < end).all(), step, layer)
                     return layer, layer
 
                 ends = jnp.stack([expiry - nest.grids.step[0] / GRADE, expiry])
+                if has_spans:
+                    ends = span_ends(model, expiry)
                 today, layers = jax.lax.scan(until, state[0], ends)  # which compiles one step
                 new = read(nest, frame, today, x)
                 found = jax.tree.map(partial(jnp.where, rows), new, state[1])

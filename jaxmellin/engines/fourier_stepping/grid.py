@@ -15,10 +15,11 @@ from jaxmellin.engines.fourier_stepping.nesting import MARGIN, RIM, ZOOM
 from jaxmellin.engines.fourier_stepping.variance import (
     VarianceGrid,
     finest_bend,
+    least_in_use,
 )
 from jaxmellin.models.base import Model
 from jaxmellin.numerics.guards import by_precision
-from jaxmellin.numerics.shapes import Mask
+from jaxmellin.numerics.shapes import Entries, Mask
 
 # Near today a step is this share of the time that is left, since the spot may be near the boundary.
 GRADE = 0.35
@@ -58,6 +59,15 @@ class Nest(NamedTuple):
         """The grid of one circle."""
         return jax.tree.map(lambda x: x[k], self.grids)
 
+    def at(self, variance: factors.Variance, time: One) -> "Nest":
+        """The grids for the variance's span just before `time`."""
+
+        def moved(grid: Grid) -> Grid:
+            assert grid.variance
+            return grid._replace(variance=grid.variance.at(variance, time, grid.circle.z))
+
+        return self._replace(grids=jax.vmap(moved)(self.grids))
+
     @classmethod
     def of(cls, size: GridSize, frame: ForwardFrame, model: Model) -> "Nest":
         """The grids for all expiries up to the frame's own, which is the horizon."""
@@ -66,11 +76,12 @@ class Nest(NamedTuple):
         circle, trusted = _widest(size, fixed, law)
         effort = jnp.clip(jnp.sqrt(fixed.largest_gain() / 0.06), 0.25, 8)
         if heston:  # a variance that is pulled up fast moves the boundary fast
-            effort *= jnp.sqrt(jnp.clip(heston.kappa * heston.theta, 1, 9))
+            kappa, theta, xi, _ = heston.spans.values
+            effort *= jnp.sqrt(jnp.clip(-least_in_use(heston, horizon, -kappa * theta), 1, 9))
         step = horizon / jnp.ceil(size.steps * effort)
         last_step = step / (5 if heston else 20)
         if heston:  # whose holder may wait only to see if the variance dies out
-            dying = heston.v0 / jnp.maximum(heston.xi, 1e-6) ** 2
+            dying = heston.v0 * least_in_use(heston, horizon, 1 / jnp.maximum(xi, 1e-6) ** 2)
             last_step = jnp.clip(2 * dying / size.steps, step / 1000, last_step)
 
         def on(circle: Circle, trusted: Float[Array, "2"]) -> Grid:
@@ -82,7 +93,7 @@ class Nest(NamedTuple):
         circles, starts, count = [(circle, trusted)], [], jnp.int32(1)
         # In float32, rounding would swamp gamma on a third circle.
         while heston and len(circles) < (3 if horizon.dtype == np.float64 else 2):
-            start, helps = _window(circle, fixed, finest_bend(heston))
+            start, helps = _window(circle, fixed, finest_bend(heston, horizon))
             circle = circle.window(start, ZOOM)
             circles.append((circle, size.nodes * jnp.array([MARGIN, 1 - MARGIN], step.dtype)))
             starts.append(start)
@@ -119,11 +130,20 @@ def _window(circle: Circle, frame: ForwardFrame, bend: One) -> tuple[Int[Array, 
     return jnp.clip(start, 0, nodes - nodes // ZOOM)[0].astype(jnp.int32), helps[0]
 
 
-def next_time_left(grid: Grid, frame: ForwardFrame, left: One) -> One:
-    """The time to expiry after the next step. Steps end on every date and pillar."""
+def span_ends(model: Model, expiry: One) -> Entries:
+    """The time to expiry at the start of each of a variance's spans, from the last span back."""
+    variance = factors.variance_of(model)
+    changes = variance.spans.changes[::-1] if variance else expiry[None][:0]
+    ends = jnp.where(changes > 0, expiry - changes, expiry)
+    return jnp.vstack([jnp.where(changes < expiry, ends, 0), expiry])
+
+
+def next_time_left(grid: Grid, frame: ForwardFrame, model: Model, left: One) -> One:
+    """The time to expiry after the next step. Steps end on every date, pillar and span."""
     path, fixed = frame.path, jax.lax.stop_gradient
     events = jnp.vstack([path.changes, path.dates])
-    ends = jnp.where(path.expiry - events > left, path.expiry - events, path.expiry)
+    ends = jnp.vstack([path.expiry - events, span_ends(model, path.expiry)])
+    ends = jnp.where(ends > left, ends, path.expiry)
     end, time = ends[jnp.argmin(ends[:, 0])], path.expiry - left
     jumps = jnp.vstack([path.times, path.dates, grid.step[None]])
     shortest = jnp.minimum(grid.last_step, 0.3 * jnp.where(jumps > 0, jumps, grid.step).min())

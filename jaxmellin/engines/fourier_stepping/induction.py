@@ -5,7 +5,6 @@ smoother premium bears the errors of the grid. Exercise is a source of premium, 
 trapezoid rule, with the splitting of Ikonen and Toivanen (2004).
 """
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import jax
@@ -89,7 +88,7 @@ def _step(
 ) -> tuple[Layer, Sums]:
     """One step on one circle, and what a window within it needs to know."""
     circle, path = grid.circle.moved(layer.shift), frame.path
-    left = next_time_left(grid, frame, layer.left)
+    left = next_time_left(grid, frame, model, layer.left)
     time = path.expiry - left
     if len(path.times) + len(path.dates):
         layer, later = _cross_event(early, circle, frame, layer)
@@ -114,8 +113,8 @@ def _step(
     whole = exponent[None]
     if grid.variance and (heston := factors.variance_of(model)):
         spectrum = grid.variance.advance(spectrum, left - layer.left)
-        heston = replace(jax.tree.map(lambda x: x[None], heston), v0=grid.variance.nodes)
-        whole += heston.log_moment(circle.z[None], left[None])
+        constant, per_variance = heston.spans.solve(Pair.of(circle.z), time, path.expiry)
+        whole += (per_variance.stored() * grid.variance.nodes + constant.stored()).join()
     values = fourier.irfft(spectrum + grid.payoff * _exp(whole))
     own_values = values - outside.values if outside else values
     held = own_values - circle.images_of(imaged)

@@ -45,9 +45,9 @@ def limits(contract: Vanilla, market: Market, model: Model) -> list[Fault]:
         "a variance of the log spot of at most 6": variance > 6,
         "cash dividends worth at most 3/4 of the spot": path.worth.sum(axis=0) > 0.75 * path.spot,
     }
-    if heston := factors.variance_of(model):
+    if stochastic := factors.variance_of(model):
         rules["at most 5 years"] = expiry > 5
         rule = "xi**2 * expiry of at most 9 + 3.6 * (2 * kappa - rho * xi) * expiry"
-        rules[rule] = root_variance_spread(heston, expiry) > 9
+        rules[rule] = root_variance_spread(stochastic, expiry) > 9
     beyond = (Fault(x, Status.OUT_OF_RANGE, names, f"{_SCOPE} {rule}") for rule, x in rules.items())
     return [factors.memory_fault(model, expiry, _SCOPE), *beyond]

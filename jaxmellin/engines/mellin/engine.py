@@ -66,7 +66,7 @@ def price(
 ) -> Rows:
     """The discounted expected payoff; NaN where the integral does not converge."""
     reduced = reduction.reduce(contract, market)
-    law = _law(contract, model)
+    law = Law.of(contract, model)
     payoff = DIGITAL if isinstance(contract, Digital) else VANILLA
     abscissa = method.abscissa
     point = None if abscissa is None else _abscissa(abscissa, contract.is_call, reduced.k)
@@ -84,7 +84,7 @@ def faults(
     found = [*faults_of(model, contract.expiry), *reduction.faults(contract, market)]
     if not isinstance(contract, Power) and method.abscissa is None:
         return found
-    law = _law(contract, model)
+    law = Law.of(contract, model)
     shape = np.broadcast_shapes(*(leaf.shape for leaf in jax.tree.leaves(law)))
     law = jax.tree.map(lambda x: jnp.broadcast_to(jax.lax.stop_gradient(x), shape).ravel(), law)
     if isinstance(contract, Power):
@@ -97,11 +97,6 @@ def faults(
         inside = (low < c) & (c < high) & (c != 0) & (c != 1)
         found.append(Fault(~inside, Status.OUTSIDE_STRIP, ("expiry", *fields(model))))
     return found
-
-
-def _law(contract: EuropeanStyle, model: Model) -> Law:
-    """The distribution of the log of the spot over the forward, times the power if there is one."""
-    return Law(model, contract.expiry, contract.power if isinstance(contract, Power) else None)
 
 
 def _abscissa(c: float, is_call: Mask, like: Reals) -> Reals:

@@ -16,6 +16,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
+from jaxmellin.contracts import EuropeanStyle, Power
 from jaxmellin.engines.closed_form.reduction import log_ceiling
 from jaxmellin.models.base import Model, contour_hints
 from jaxmellin.models.hints import ContourHints
@@ -31,6 +32,11 @@ class Law(NamedTuple):
     model: Model
     expiry: Reals
     power: Reals | None  # None stands for 1
+
+    @classmethod
+    def of(cls, contract: EuropeanStyle, model: Model) -> "Law":
+        """The law that a contract pays on."""
+        return cls(model, contract.expiry, contract.power if isinstance(contract, Power) else None)
 
     def log_moment(self, z: Pair) -> Pair:
         """ln M(z). The rows are on the first axis of `z`."""

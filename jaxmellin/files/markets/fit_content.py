@@ -72,12 +72,12 @@ class Section(NamedTuple):
 
     def numbers(self, key: str, allowed: Range) -> np.ndarray:
         """A list of finite numbers in a range."""
-        entries = self._entries(key)
+        entries = self.entries(key)
         return np.array([entries.number(place, allowed) for place in entries.values], float)
 
     def table(self, key: str, allowed: Range) -> np.ndarray:
         """Some lists of one length, of finite numbers in a range."""
-        entries = self._entries(key)
+        entries = self.entries(key)
         rows = [entries.numbers(place, allowed) for place in entries.values]
         if len({len(row) for row in rows}) != 1 or not len(rows[0]):
             raise self._wrong(key, "lists of one length")
@@ -85,10 +85,11 @@ class Section(NamedTuple):
 
     def dates(self, key: str) -> list[datetime.date]:
         """A list of dates in ISO form."""
-        entries = self._entries(key)
+        entries = self.entries(key)
         return [entries.date(place) for place in entries.values]
 
-    def _entries(self, key: str) -> "Section":
+    def entries(self, key: str) -> "Section":
+        """A list within this one, whose keys are such as "[0]"."""
         entries = enumerate(self._typed(key, list, "a list"))
         return Section({f"[{k}]": x for k, x in entries}, self.prefix + key)
 

@@ -19,9 +19,10 @@ from jaxmellin.files.markets.fit_content import (
     shown,
 )
 from jaxmellin.files.markets.fit_surface import read_surface
-from jaxmellin.kinds import MOST_DIVIDENDS
+from jaxmellin.kinds import MOST_DIVIDENDS, Listed
 from jaxmellin.market import Dividends
 from jaxmellin.models.base import Model
+from jaxmellin.models.lists import flat, lists_of
 from jaxmellin.models.names import model_named
 from jaxmellin.models.surface import Surface
 from jaxmellin.record import domains, kinds_of
@@ -81,9 +82,34 @@ def _model(content: Section) -> tuple[Model, Model]:
         if not (is_number(x := values.raw(key)) and domain.low <= x <= domain.high):
             raise FileError(f"{domain.rule(key)}, not {shown(x)}")
     numbers = {key: float(values.raw(key)) for key in known}
-    doubts = {x: math.inf if errors.is_null(x) else errors.number(x, NOT_NEGATIVE) for x in known}
+    doubts = {key: _error(errors, key) for key in known}
     arrays = read_surface(values, _YEARS) if kind is Surface else {}
-    return kind(**numbers | arrays), kind(**doubts | dict.fromkeys(arrays))
+    lists = {key: _list(values, errors, key, each) for key, each in lists_of(kind).items()}
+    model = kind(**numbers | arrays | {key: x[0] for key, x in lists.items()})
+    try:
+        flat(model)
+    except ValueError as error:
+        raise FileError(str(error)) from None
+    return model, kind(**doubts | dict.fromkeys(arrays) | {key: x[1] for key, x in lists.items()})
+
+
+def _list(values: Section, errors: Section, key: str, kind: Listed) -> tuple[Any, Any]:
+    """A list of parameters and that of their standard errors; or one number of each."""
+    domain = kind.entry
+    allowed = Range(
+        domain.rule(key).split("must be ")[-1], lambda x: domain.low <= x <= domain.high
+    )
+    if kind.along and is_number(values.raw(key)):
+        return values.number(key, allowed), _error(errors, key)
+    found, doubts = values.numbers(key, allowed), errors.entries(key)
+    if len(doubts.values) != len(found):
+        raise FileError(f"{key} has {len(found)} entries, but {len(doubts.values)} standard errors")
+    return found.tolist(), [_error(doubts, place) for place in doubts.values]
+
+
+def _error(errors: Section, key: str) -> float:
+    """A standard error. One that is infinite is saved as null."""
+    return math.inf if errors.is_null(key) else errors.number(key, NOT_NEGATIVE)
 
 
 def _curves(content: Section) -> Curves:

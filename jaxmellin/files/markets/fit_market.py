@@ -12,10 +12,10 @@ import numpy as np
 import polars as pl
 
 from jaxmellin.calibration.curves import Curves
+from jaxmellin.engines.scope import MIXTURE
 from jaxmellin.files.markets.dividends import NO_CASH, Cash
 from jaxmellin.market import Dividends
-from jaxmellin.models.base import Model, dynamics_of
-from jaxmellin.models.dynamics import Increments
+from jaxmellin.models.base import Model
 
 _MOST_FRACTION = 0.5  # of the spot, that one dividend takes in a chain's market
 _HORIZON = 30  # years beyond the last expiry
@@ -35,7 +35,7 @@ def prices_as_quoted(model: Model) -> bool:
 
     They do so only in the market in which those were read: flat to each expiry, and with cash.
     """
-    return dynamics_of(type(model)).increments == Increments.DEPENDENT
+    return MIXTURE.is_met(type(model))
 
 
 def as_paid(dividends: Dividends | None, spot: float, model: Model) -> Cash:

@@ -27,7 +27,8 @@ from jaxmellin.files.markets.fit_origin import origin
 from jaxmellin.files.writing.output import atomic_file
 from jaxmellin.market import Dividends, Futures, Market
 from jaxmellin.models.base import Model
-from jaxmellin.models.names import MODELS, name_of
+from jaxmellin.models.lists import lists_of
+from jaxmellin.models.names import ENTRY_POINTS, MODELS, name_of
 from jaxmellin.record import Numbers, domains, fields
 from jaxmellin.runtime.kernel import namespace
 from jaxmellin.status import Status
@@ -120,13 +121,14 @@ def save_fit(
     Args:
         path: Where to write, for `load_fit`, `price_book` or `jaxmellin price` to read.
         chain: What `read_chain` gave.
-        calibration: What `calibrate` gave for its quotes, under a built-in model or a sum of them.
+        calibration: What `calibrate` gave for its quotes, under a model that has a name: ours,
+            an installed package's, or a sum of them.
         source: The chain's file, whose name and hash are kept.
         settings: To keep with the fit, such as the keywords of `read_chain` and `calibrate`. A
             `Path` among them is kept as its name and hash.
 
     Raises:
-        TypeError: If the model is a user's own.
+        TypeError: If the model is a user's own, and no installed package offers it.
         ValueError: If the calibration failed or is of other quotes, or the file cannot be written.
 
     >>> import tempfile
@@ -175,10 +177,17 @@ def summary(chain: "jm.Chain", calibration: Calibration) -> dict[str, Any]:
     """The content of a saved fit, but for its origin."""
     residuals, kind = residuals_of(chain, calibration), type(calibration.model)
     if (name := name_of(kind)) is None:
-        raise TypeError(f"only {', '.join(MODELS)} and sums can be saved, not {kind.__name__}")
+        raise TypeError(
+            f"only {', '.join(MODELS)} and sums can be saved, not {kind.__name__}, "
+            f"unless an installed package offers it as an entry point of {ENTRY_POINTS}"
+        )
     if not math.isfinite(calibration.rmse):
         raise FileError(f"there is no fit: {Status(int(calibration.status)).message}")
-    errors = {name: float(getattr(calibration.standard_errors, name)) for name in domains(kind)}
+    doubts = {x: getattr(calibration.standard_errors, x) for x in (*domains(kind), *lists_of(kind))}
+    errors = {
+        name: np.where(np.isfinite(x), np.asarray(x, float), np.array(None))
+        for name, x in doubts.items()
+    }
     values = {name: np.asarray(x, float).tolist() for name, x in fields(calibration.model).items()}
     inside = math.nan if calibration.inside is None else float(calibration.inside)
     curves, left_out = chain.curves, int(np.isnan(residuals).sum())
@@ -186,7 +195,7 @@ def summary(chain: "jm.Chain", calibration: Calibration) -> dict[str, Any]:
         "format_version": FORMAT_VERSION,
         "model": name,
         "parameters": values,
-        "standard_errors": {name: x if math.isfinite(x) else None for name, x in errors.items()},
+        "standard_errors": {name: x.tolist() for name, x in errors.items()},
         "converged": bool(np.asarray(calibration.status) == 0),
         "determined": int(calibration.status) != Status.UNDETERMINED,
         "feller": None if calibration.feller is None else bool(calibration.feller),

@@ -88,7 +88,10 @@ def test_greeks_at_a_rate_equal_to_the_yield():
 @sweep
 def test_curves_are_a_change_of_clock():
     times, variances = [0.5, 1.0], np.array([0.04, 0.1])
-    market, model = jm.Market(100.0, jm.Curve(times, variances / 2)), jm.Curve(times, variances**0.5)
+    market, model = (
+        jm.Market(100.0, jm.Curve(times, variances / 2)),
+        jm.Curve(times, variances**0.5),
+    )
     found = price(jm.Asian(100.0, 1.0, True, [0.25, 0.5, 0.75, 1]), market, jm.BlackScholes(model))
     on_clock = jm.Asian(100.0, 0.1, True, [0.01, 0.02, 0.06, 0.1])
     expected = path_references.asian(on_clock, jm.Market(100.0, 0.5), jm.BlackScholes(1.0))

@@ -39,8 +39,10 @@ def test_one_level_against_quantlib():
 
 
 def by_sines(contract, market, model):
-    """The series of the heat equation between two levels, with the rebate by the flux through them."""
-    low, high, k = (mp.log(x / market.spot) for x in (contract.lower, contract.upper, contract.strike))
+    """The heat equation's series between two levels, with the rebate by the flux through them."""
+    low, high, k = (
+        mp.log(x / market.spot) for x in (contract.lower, contract.upper, contract.strike)
+    )
     variance, time, rate = mp.mpf(model.vol) ** 2, contract.expiry, market.rate
     tilt, width = (rate - market.dividend_yield) / variance - 0.5, high - low
     k, out, alive, late = min(max(k, low), high), 0, 0, 0
@@ -67,7 +69,9 @@ def by_sines(contract, market, model):
 @pytest.mark.parametrize("shift", [0, -0.06])
 def test_two_levels_and_their_rebates_against_a_series(shift):
     book = barrier_book(60, levels="two")
-    book = changed(book, rate=book.market.rate + shift, dividend_yield=book[1].dividend_yield + shift)
+    book = changed(
+        book, rate=book.market.rate + shift, dividend_yield=book[1].dividend_yield + shift
+    )
     with mp.workdps(30):
         out, alive, hit = np.transpose([by_sines(*row) for row in quantlib.rows(book)])
     contract = book[0]
@@ -89,14 +93,19 @@ def test_greeks_and_the_slope_in_each_level():
 def test_in_and_out_add_up_and_no_level_is_european():
     lower, upper = np.array([0, 90, 0, 90]), np.array([np.inf, np.inf, 120, 120])
     both = jm.Barrier(100.0, 1.0, True, lower, upper, np.array([[True], [False]]))
-    found, european = price(both, MARKET, MODEL), price(jm.European(100.0, 1.0, True), MARKET, MODEL)
+    found, european = (
+        price(both, MARKET, MODEL),
+        price(jm.European(100.0, 1.0, True), MARKET, MODEL),
+    )
     assert_close(found.sum(axis=0), european, atol=1e-12)
     assert_close(found[1, 0], european, atol=1e-12)
 
 
 def test_a_spot_at_or_beyond_a_level_has_knocked():
     lower, knocked = np.array([100, 105, 90]), np.array([False, False, True])
-    contract = jm.Barrier(100.0, 1.0, False, lower, 120, np.array([[True], [False]]), 2, None, knocked)
+    contract = jm.Barrier(
+        100.0, 1.0, False, lower, 120, np.array([[True], [False]]), 2, None, knocked
+    )
     european = price(jm.European(100.0, 1.0, False), MARKET, MODEL)
     assert_close(price(contract, MARKET, MODEL), [[european] * 3, [2, 2, 0]], atol=1e-12)
 
@@ -125,7 +134,10 @@ def test_crossed_levels_get_a_status():
 
 @pytest.mark.parametrize(
     ("model", "times"),
-    [(jm.VarianceGamma(0.2, -0.1, 0.2), None), (jm.Heston(*[0.1] * 5) + jm.Heston(*[0.1] * 5), [1])],
+    [
+        (jm.VarianceGamma(0.2, -0.1, 0.2), None),
+        (jm.Heston(*[0.1] * 5) + jm.Heston(*[0.1] * 5), [1]),
+    ],
 )
 def test_a_refusal_names_what_works(model, times):
     with pytest.raises(TypeError, match=r"Barrier contracts .* such as Bates"):

@@ -33,7 +33,10 @@ def test_heston_against_an_average_over_the_variance_at_the_start():
 
 @sweep
 def test_two_like_variances_are_one():
-    contract, half = jm.ForwardStart(MONEYNESS, 1.5, False, 0.5), jm.Heston(0.025, 2, 0.03, 0.6, -0.6)
+    contract, half = (
+        jm.ForwardStart(MONEYNESS, 1.5, False, 0.5),
+        jm.Heston(0.025, 2, 0.03, 0.6, -0.6),
+    )
     assert_close(price(contract, MARKET, half + half), price(contract, MARKET, HESTON), atol=1e-8)
 
 
@@ -50,7 +53,9 @@ def test_curves_count_from_the_start():
 def test_once_it_has_started_it_is_european(model):
     start, spot = np.array([0.0, 0.0, -0.2]), np.array([np.nan, 90, 90])
     found = price(jm.ForwardStart(1.1, 1.0, True, start, spot), MARKET, model)
-    assert_close(found, price(jm.European(np.array([110.0, 99, 99]), 1.0, True), MARKET, model), 1e-8)
+    assert_close(
+        found, price(jm.European(np.array([110.0, 99, 99]), 1.0, True), MARKET, model), 1e-8
+    )
 
 
 def test_a_start_that_is_late_or_lost_gets_a_status():
