@@ -19,7 +19,7 @@ import numpy as np
 from jax.scipy.special import gammaln
 
 from jaxmellin.numerics import elementary
-from jaxmellin.numerics.fusion import stored
+from jaxmellin.numerics.fusion import joined, stored
 from jaxmellin.numerics.pairs import Pair
 from jaxmellin.numerics.riccati import Span
 from jaxmellin.numerics.shapes import Reals
@@ -53,13 +53,17 @@ def _meshes() -> _Meshes:
 
 def _weights(order: Reals, times: slice) -> Reals:
     """The weight of F at each node in its integral up to some times: `[time, node, mesh, ...]`."""
-    lead, order = (..., *[None] * order.ndim), order[None, None, None]
-    log_time, log_reach, log_left, share = (x[times][lead].astype(order.dtype) for x in _meshes())
+    tables = [x[times].astype(order.dtype) for x in _meshes()]
+    # As one long last axis, the powers are vectorised.
+    log_time, log_reach, log_left, share = (x.reshape(*[1] * order.ndim, -1) for x in tables)
+    power = order[..., None]
     # The mean, over each step, of the kernel's integral from there on.
-    means = -elementary.exp(order * log_reach) * elementary.expm1((order + 1) * log_left) * share
-    means = jnp.concatenate([elementary.exp(order * log_time), means / (order + 1)], axis=1)
+    means = elementary.expm1((power + 1) * log_left) * (share * (-1 / (power + 1)))
+    parts = elementary.exp(power * log_time), stored(means * elementary.exp(power * log_reach))
+    shape = len(tables[0]), -1, len(_STEPS), *order.shape
+    means = jnp.concatenate([jnp.moveaxis(x, -1, 0).reshape(shape) for x in parts], axis=1)
     later = jnp.concatenate([means[:, 1:], 0 * means[:, :1]], axis=1)
-    return stored((means - later) * jnp.exp(-gammaln(order + 1)))
+    return stored((means - later) * stored(jnp.exp(-gammaln(order + 1)))[None, None, None])
 
 
 def solve(z: Pair, time: Reals, v0: Reals, span: Span, order: Reals) -> Pair:
@@ -70,23 +74,28 @@ def solve(z: Pair, time: Reals, v0: Reals, span: Span, order: Reals) -> Pair:
     start, beta = jax.tree.map(
         lambda x: jnp.broadcast_to(x, (len(_STEPS), *shape)), (start.stored(), beta.stored())
     )
-    bend, weights = (0.5 * span.xi**2)[None], _weights(order, slice(None)) * scale[None, None, None]
+    bend, of_psi = (0.5 * span.xi**2)[None], _weights(order, slice(None)) * scale[None, None, None]
+    plain, rough = (_weights(x, slice(-1, None)) for x in (0 * order + 1, order + 1))
+    sizes = [x[None, None, None] for x in (v0 * time, span.kappa * span.theta * time * scale)]
+    parts = of_psi, sizes[0] * plain + sizes[1] * rough
+    lead = jnp.broadcast_shapes(*(x.shape[1:] for x in parts))
+    # For each node, its weight in ψ at each later one, and then in the result.
+    weights = jnp.concatenate([jnp.broadcast_to(x, (len(x), *lead)) for x in parts]).swapaxes(0, 1)
 
-    def step(found: Reals, now: tuple[Reals, Reals]) -> tuple[Reals, None]:
+    def added(sums: Reals, weights: Reals, value: Pair) -> Reals:
+        """A node's F goes into all the sums at once, which is quicker than a sum at each step."""
+        return sums + weights[:, None] * stored(joined(value.real, value.imag))[None]
+
+    def step(sums: Reals, now: tuple[Reals, Reals]) -> tuple[Reals, None]:
         place, weights = now
-        own, past = weights[place], Pair(*stored((weights[:, None] * found).sum(axis=0)))
+        own, past = weights[place], Pair(*sums[place])
         b, c = beta * own + 1, past + start * own
         psi = (c * 2 / (b + (b * b - c * (4 * own * bend)).sqrt())).stored()
-        new = start + psi * (psi * bend - beta)
-        return found.at[place].set(jnp.stack([new.real, new.imag])), None
+        return added(sums, weights, start + psi * (psi * bend - beta)), None
 
-    first = jnp.stack([start.real, start.imag])[None]
-    found = jnp.concatenate([first, jnp.zeros((_STEPS[-1], *first.shape[1:]), first.dtype)])
-    found = jax.lax.scan(step, found, (jnp.arange(1, len(found), dtype=np.int32), weights))[0]
-    plain, rough = (_weights(x, slice(-1, None))[0] for x in (0 * order + 1, order + 1))
-    sizes = v0 * time, span.kappa * span.theta * time * scale
-    weights = sizes[0][None, None] * plain + sizes[1][None, None] * rough
-    return Pair(*(weights[:, None] * found).sum(axis=0))
+    first = added(jnp.zeros((), time.dtype), weights[0], start)
+    nodes = jnp.arange(_STEPS[-1], dtype=np.int32), weights[1:]
+    return Pair(*jax.lax.scan(step, first, nodes)[0][-1])
 
 
 def extrapolated(values: Pair, order: Reals) -> tuple[Pair, Pair]:

@@ -1,10 +1,11 @@
 """A numerical log moment along a vertical line, for one row: where it dies, and its interpolant.
 
-Each z costs such a model a solve. So it is asked twice for a few dozen: at heights that double, to
+Each z costs such a model a solve. So it is asked twice for a few dozen: at ever greater heights, to
 find the last one that matters, and at Chebyshev's points below that. In asinh(height / scale),
 ln M(z) / (z (z - 1)) is so smooth that they give it everywhere.
 """
 
+import math
 from functools import reduce
 from operator import add
 from typing import NamedTuple
@@ -23,7 +24,8 @@ from jaxmellin.numerics.pairs import Pair
 from jaxmellin.numerics.shapes import Rows, Scalar
 
 Heights = Float[Array, " height"]
-_RUNGS = np.append(0, 2.0 ** np.arange(23))
+_RATIO = 2.75
+_RUNGS = np.append(0, _RATIO ** np.arange(15))
 _POINTS = 32
 _ANGLES = np.pi * (np.arange(_POINTS) + 0.5) / _POINTS
 _TO_COEFFICIENTS = np.cos(np.outer(range(_POINTS), _ANGLES)) * (2 / _POINTS)
@@ -51,8 +53,8 @@ class Line(NamedTuple):
         first = jnp.where((fallen < decay).all(), len(rungs) - 1, first)
         low, high = jnp.maximum(fallen[first - 1], 1e-30), fallen[first]
         # Beyond the end a solver may fail. A fall that is too steep is taken to be such a failure.
-        power = jnp.where((high > low) & (high < 5 * low), jnp.log2(high / low), 1)
-        top = rungs[first] * jnp.minimum(0.5 * (decay / low) ** (1 / power), 1)
+        power = jnp.where((high > low) & (high < 9 * low), jnp.log(high / low) / math.log(_RATIO), 1)
+        top = rungs[first] * jnp.minimum((decay / low) ** (1 / power) / _RATIO, 1)
         halves = logs / (z * (z - 1)).real  # of the variance, while the law is lognormal
         scale = jnp.where((halves > 0.9 * halves[0]) & (rungs < top / 4), rungs, 0.5).max()
         return cls(abscissa, top, scale, 2 * halves[0])

@@ -40,7 +40,7 @@ class Rule(NamedTuple):
 
 RULES = {"fast": Rule(12, 1e-6), "standard": Rule(17, 2e-8), "high": Rule(20, 2e-9)}
 _SINGLE_RULE = Rule(12, 1e-5)
-_FREQUENCIES = 512, 2048, 16384  # which are tried in turn, for ever longer periods in the strike
+_FREQUENCIES = 256, 2048, 16384  # which are tried in turn, for ever longer periods in the strike
 
 
 class _Found(NamedTuple):
