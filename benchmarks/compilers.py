@@ -82,6 +82,16 @@ def programs(column: Callable[..., Any]) -> Iterator[Program]:
     surface = jm.Surface(*cast(Any, (times, table, table, table, x)))
     yield from each("Surface", "price portfolio", european, plain, surface)
     yield from each("American surface", "price", american, plain, surface)
+    barrier = partial(jm.Barrier, x, x, flags, x, x, flags, x, knocked=flags)
+    yield from each("Barrier", "price", barrier(), plain, flat)
+    yield from each("Barrier on dates", "price", barrier(times=column(4)), plain, flat)
+    yield from each("Barrier under Heston", "price", barrier(), plain, heston)
+    yield from each("Asian", "price", jm.Asian(x, x, flags, column(4), x, x), plain, flat)
+    yield from each("Forward start", "price", jm.ForwardStart(x, x, flags, x, x), plain, heston)
+    spans = jm.PiecewiseHeston(x, x, column(4), column(4), x, column(4))
+    yield from each("Piecewise Heston", "price", european, plain, spans)
+    yield from each("Rough Heston", "price", european, plain, jm.RoughHeston(x, x, x, x, x, x))
+    yield from each("American", "pnl", american, plain, flat, scenario=jm.Scenario([-0.1, 0.1]))
     for name in jm.methods.__all__:
         if name != "Collocation":
             method = getattr(jm.methods, name)()

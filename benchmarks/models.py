@@ -11,6 +11,7 @@ from benchmarks.calibration import DAX
 from benchmarks.measure import print_table, race, timed
 from benchmarks.reference import heston_prices, levy_prices
 from benchmarks.workloads import heston_surface, wide_jumps
+from jaxmellin.reports.comparison import share_inside
 
 
 def cosine() -> None:
@@ -53,18 +54,17 @@ def fits() -> None:
     chain, body = jm.read_chain(os.environ.get("BENCHMARK_CHAIN", DAX)), []
     plain: list[type[jm.Model]] = [jm.VarianceGamma, jm.NIG, jm.CGMY, jm.Merton, jm.Kou]
     seconds: list[type[jm.Model]] = [jm.Heston, jm.Kou, jm.Bates]
-    plain += [jm.Heston, jm.Bates]
+    plain += [jm.Heston, jm.Bates, jm.PiecewiseHeston, jm.RoughHeston]
     for kind in plain + [jm.Heston + other for other in seconds]:
         times = [time.perf_counter()]
         for _ in range(2):
-            fit = jm.calibrate(
-                kind, chain.contract, chain.market, chain.vols, weights=chain.weights
-            )
+            fit = chain.calibrate(kind)
             times.append(time.perf_counter())
         first, later = np.diff(times)
-        body.append(
-            [kind.__name__, f"{100 * fit.rmse:.3f}", f"{later:.1f}", f"{first - later:.0f}"]
-        )
+        figures = f"{100 * fit.rmse:.3f}", share_inside(fit) or "", f"{later:.1f}"
+        body.append([kind.__name__, *figures, f"{first - later:.0f}"])
     print_table(
-        f"Fits to {len(chain.vols):,} quotes", ["Model", "Vol points", "s", "Compile, s"], body
+        f"Fits to {len(chain.vols):,} quotes",
+        ["Model", "Vol points", "Inside", "s", "Compile, s"],
+        body,
     )

@@ -6,6 +6,7 @@ Each function takes one row of Python numbers, as `quantlib.rows` gives them, in
 import math
 from typing import Any
 
+import mpmath as mp
 import numpy as np
 from scipy import special, stats  # type: ignore[import-untyped]
 
@@ -43,6 +44,38 @@ def _reach(market: Any, model: Any, time: float) -> tuple[float, float]:
         (m, s * math.sqrt(2 * math.log(w * 1e14))) for w, m, s in _mixture(market, model, time)
     ]
     return min(min(m - s for m, s in parts), 0), max(max(m + s for m, s in parts), 0)
+
+
+@mp.workdps(30)  # type: ignore[untyped-decorator]
+def double_barrier(contract: Any, market: Any, model: Any) -> float:
+    """The heat equation's series between two levels, with the rebate by the flux through them."""
+    low, high, k = (
+        mp.log(x / market.spot) for x in (contract.lower, contract.upper, contract.strike)
+    )
+    variance, time, rate = mp.mpf(model.vol) ** 2, contract.expiry, market.rate
+    tilt, width = (rate - market.dividend_yield) / variance - 0.5, high - low
+    k, out, alive, late = min(max(k, low), high), 0, 0, 0
+    for n in range(1, 200):
+        wave = n * mp.pi / width
+        speed = variance * (wave**2 + tilt**2) / 2
+        size = 2 / width * mp.sin(-wave * low) * mp.exp(-(speed + rate) * time)
+
+        def integral(a: Any, x: Any, wave: Any = wave) -> Any:
+            turn = wave * (x - low)
+            return mp.exp(a * x) * (a * mp.sin(turn) - wave * mp.cos(turn)) / (a**2 + wave**2)
+
+        end = high if contract.is_call else low
+        asset, cash = (integral(a, end) - integral(a, k) for a in (tilt + 1, tilt))
+        mass = size * (integral(tilt, high) - integral(tilt, low))
+        out += size * (market.spot * asset - contract.strike * cash)
+        alive, late = alive + mass, late + mass * speed / (speed + rate)
+    root = mp.sqrt(tilt**2 + 2 * rate / variance)
+    ever = mp.exp(tilt * low) * mp.sinh(root * high) + mp.exp(tilt * high) * mp.sinh(-root * low)
+    hit = mp.re(ever / mp.sinh(root * width)) - late
+    if not contract.knocks_in:
+        return float(out + contract.rebate * hit)
+    european = jm.price(jm.European(contract.strike, time, contract.is_call), market, model)
+    return float(european) + float(contract.rebate * alive - out)
 
 
 def barrier_on_dates(contract: Any, market: Any, model: Any) -> float:

@@ -2,11 +2,13 @@
 
 from typing import Any
 
+import jax
 import numpy as np
 import QuantLib as ql
 
 import jaxmellin as jm
 from benchmarks import quantlib
+from benchmarks.measure import print_table, race, timed
 from benchmarks.workloads import Book
 
 _ROUGH = [(0.02, 0.1), (0.7, 4.0), (0.03, 0.1), (0.15, 0.5), (-0.8, -0.2), (0.05, 0.4)]
@@ -22,7 +24,9 @@ def rough_book(rows: int, seed: int = 0) -> Book:
     """Strikes 80-120, 2 months to a year, xi 0.15-0.5 and hurst 0.05-0.4."""
     random = np.random.default_rng(seed)
     options = _options(random, random.integers(60, 366, rows), random.uniform(80, 120, rows))
-    return Book(*options, jm.RoughHeston(*(random.uniform(low, high, rows) for low, high in _ROUGH)))
+    return Book(
+        *options, jm.RoughHeston(*(random.uniform(low, high, rows) for low, high in _ROUGH))
+    )
 
 
 def rough_surface() -> Book:
@@ -79,3 +83,25 @@ def piecewise_options(book: Any) -> list[Any]:
         engine = ql.AnalyticPTDHestonEngine(law, 1e-13, 1_000_000)
         options.append(quantlib.vanilla(own, engine, american=False))
     return options
+
+
+def compare() -> None:
+    """Each model's time beside QuantLib's, and how far apart their prices are."""
+    body = []
+    cases: dict[str, Any] = {
+        "Rough surface": (rough_surface(), rough_options),
+        "Piecewise, wide": (piecewise_book(600), piecewise_options),
+    }
+    for name, (book, options) in cases.items():
+
+        def peer(book: Any = book, options: Any = options) -> float:
+            prices, seconds = quantlib.value(options(book))
+            return seconds * len(prices)
+
+        *ours, theirs = race(timed(jm.price, *book), timed(jax.jit(jm.price), *book), peer)
+        gaps = abs(np.ravel(jm.price(*book)) - quantlib.value(options(book))[0])
+        ratios = (f"{theirs.run / each.run:.0f}" for each in ours)
+        apart = (f"{x:.0e}" for x in np.quantile(gaps, [0.5, 0.95, 1]))
+        body.append([name, f"{1e3 * ours[0].run:.1f}", *ratios, f"{ours[0].compile:.0f}", *apart])
+    header = ["Workload", "ms", "Ratio", "Under jit", "Compiling, s", "Median gap", "95%", "Most"]
+    print_table("Piecewise and rough Heston", header, body)

@@ -41,7 +41,7 @@ TERMS = {
     "start_spot": None,
 }
 MODELS = jm.BlackScholes(0.4), jm.Heston(0.12, 2.0, 0.1, 0.6, -0.6), jm.Merton(0.35, 0.5, -0.1, 0.1)
-MODELS += (SURFACE,)
+MODELS += SURFACE, jm.RoughHeston(0.12, 2.0, 0.1, 0.4, -0.6, 0.2)
 METHODS = None, *(getattr(jm.methods, name)() for name in jm.methods.__all__)
 CURVE = jm.Curve([0.12, 1.0], [0.03, 0.05])
 MARKETS = {

@@ -13,7 +13,8 @@ from jaxmellin.cli.options import METHOD_HELP
 from tests.support import ROOT, assert_close
 from tools.support_matrix import matrix
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+# The samples of models of one's own have their own tests.
+PAGES = [ROOT / "README.md", *(p for p in sorted(ROOT.glob("docs/*.md")) if p.stem != "own-models")]
 
 
 @pytest.mark.parametrize(
@@ -25,8 +26,6 @@ def test_python_samples(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names, checked = {"jm": jm, "jax": jax}, 0
     for code in re.findall(r"```python\n(.*?)```", page.read_text(), re.S):
-        if "(jm.Model)" in code:
-            continue  # it has its own test, beside the other models
         exec(code, names)
         for line, shown, decimals in re.findall(r"^(\S.*?)  # (-?\d+\.(\d+))$", code, re.M):
             assert_close(eval(line, names), float(shown), atol=10.0 ** -len(decimals))

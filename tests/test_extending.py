@@ -37,7 +37,7 @@ def python(package, *arguments):
 
 def test_a_new_model_is_one_file_and_one_line(package, tmp_path):
     # Renamed, so that it clashes with no model of the package.
-    source = sample("models.md", r"^class Kou.*?(?=\n\n\n)").replace("Kou", "NewKou")
+    source = sample("own-models.md", r"^class Kou.*?(?=\n\n\n)").replace("Kou", "NewKou")
     (package / "models" / "new_kou.py").write_text(f"import jaxmellin as jm\n{source}\n")
     with (package / "__init__.pyi").open("a") as exports:
         exports.write("from jaxmellin.models.new_kou import NewKou as NewKou\n")

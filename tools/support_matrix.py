@@ -16,6 +16,7 @@ MODELS: dict[str, type[jm.Model]] = {
     "Jumps and a diffusion": jm.Merton,
     "One stochastic variance, and any jumps": jm.Bates,
     "Several stochastic variances": jm.Heston + jm.Heston,
+    "`RoughHeston`": jm.RoughHeston,
     "`Surface`": jm.Surface,
 }
 # From the most that an engine can serve to the least.

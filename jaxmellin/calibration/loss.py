@@ -4,7 +4,9 @@ The loss is Σ w ρ(r) + p² Σ d², over the residuals r, their weights w, the 
 parameter's distance d from its anchor. ρ(r) is r², or Cauchy's c² ln(1 + r²/c²) at a scale c.
 
 For a model with spans, that is multiplied by 1 + s Σ d², with d now the distance between the values
-of neighbouring spans. As a factor, it has no say where the model fits exactly.
+of neighbouring spans. A kappa or a xi that is beyond the usual counts too. Left alone, both grow
+until the variance is all jumps, which serves the quoted options a little better and no others at
+all. As a factor, none of this has a say where the model fits exactly.
 """
 
 import math
@@ -25,6 +27,7 @@ from jaxmellin.spelling import setting_name
 
 ROBUST_SCALE = 0.01  # in vol
 _SMOOTHNESS = 0.05  # the s at a smoothness of 1
+_MOST_USUAL, _EXCESS_WEIGHT = {"kappa": 15.0, "xi": 2.5}, 4
 
 
 class Loss(NamedTuple):
@@ -52,14 +55,17 @@ class Loss(NamedTuple):
         return self.pull * _distances(model, parameters, self.anchor)
 
     def swings(self, model: type[Model], parameters: Vector) -> Vector:
-        """Each parameter's √s d from its value in the span before, or 0 if there is none."""
+        """Each parameter's √s d from its value in the span before, and then beyond the usual."""
         places = {name: k for k, name in enumerate(domains(model))}
-        before = dict(places)
-        for variance in dynamics_of(model).variances:
-            for earlier, later in pairwise(spans_of(model, variance)):
+        before, most = dict(places), np.full(len(places), np.inf, parameters.dtype)
+        for spans in (spans_of(model, x) for x in dynamics_of(model).variances if x.times):
+            for earlier, later in pairwise(spans):
                 before |= {getattr(later, x): places[getattr(earlier, x)] for x in Span._fields}
-        others = parameters[np.array(list(before.values()))]
-        return jnp.sqrt(self.smoothness) * _distances(model, parameters, others)
+            for name, limit in _MOST_USUAL.items():
+                most[[places[getattr(span, name)] for span in spans]] = limit
+        steps = _distances(model, parameters, parameters[np.array(list(before.values()))])
+        excess = _EXCESS_WEIGHT * _distances(model, parameters, jnp.minimum(parameters, most))
+        return jnp.sqrt(self.smoothness) * jnp.concatenate([steps, excess])
 
 
 def _distances(model: type[Model], parameters: Vector, others: Vector) -> Vector:

@@ -53,7 +53,9 @@ class Line(NamedTuple):
         first = jnp.where((fallen < decay).all(), len(rungs) - 1, first)
         low, high = jnp.maximum(fallen[first - 1], 1e-30), fallen[first]
         # Beyond the end a solver may fail. A fall that is too steep is taken to be such a failure.
-        power = jnp.where((high > low) & (high < 9 * low), jnp.log(high / low) / math.log(_RATIO), 1)
+        power = jnp.where(
+            (high > low) & (high < 9 * low), jnp.log(high / low) / math.log(_RATIO), 1
+        )
         top = rungs[first] * jnp.minimum((decay / low) ** (1 / power) / _RATIO, 1)
         halves = logs / (z * (z - 1)).real  # of the variance, while the law is lognormal
         scale = jnp.where((halves > 0.9 * halves[0]) & (rungs < top / 4), rungs, 0.5).max()

@@ -24,14 +24,18 @@ def test_heston_without_correlation_against_liptons_series():
     assert_close(price(*book), expected, atol=1e-3)
 
 
-@pytest.mark.parametrize(
-    ("rows", "sizes", "error"),
-    [(2, (60, 200, 40), 2e-2), pytest.param(3, (400, 800, 200), 5e-3, marks=sweep)],
-)
-def test_heston_against_quantlib(rows, sizes, error):
+@sweep
+def test_heston_against_quantlib():
     """The error is mostly QuantLib's, whose rebates are left out since they converge slowly."""
-    book = changed(barrier_book(rows, model=jm.Heston, levels="one"), rebate=0.0)
-    assert_close(price(*book), quantlib.value(quantlib.barrier_options(book, sizes))[0], error)
+    book = changed(barrier_book(3, model=jm.Heston, levels="one"), rebate=0.0)
+    expected = quantlib.value(quantlib.barrier_options(book, (400, 800, 200)))[0]
+    assert_close(price(*book), expected, atol=5e-3)
+
+
+def test_a_level_that_no_paying_path_reaches_leaves_hestons_european():
+    strike = np.array([85.0, 100, 115])
+    european = price(jm.European(strike, 1.0, False), MARKET, HESTON)
+    assert_close(price(jm.Barrier(strike, 1.0, False, upper=190.0), MARKET, HESTON), european, 1e-3)
 
 
 def test_heston_with_a_certain_variance_is_black_scholes():

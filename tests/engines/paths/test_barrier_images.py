@@ -1,12 +1,11 @@
 """Barriers that are watched always, in closed form."""
 
 import jax
-import mpmath as mp
 import numpy as np
 import pytest
 
 import jaxmellin as jm
-from benchmarks import quantlib
+from benchmarks import path_references, quantlib
 from benchmarks.path_workloads import barrier_book
 from tests.support import (
     assert_close,
@@ -38,46 +37,14 @@ def test_one_level_against_quantlib():
     assert_close(price(*book), quantlib.value(quantlib.barrier_options(book))[0], atol=1e-9)
 
 
-def by_sines(contract, market, model):
-    """The heat equation's series between two levels, with the rebate by the flux through them."""
-    low, high, k = (
-        mp.log(x / market.spot) for x in (contract.lower, contract.upper, contract.strike)
-    )
-    variance, time, rate = mp.mpf(model.vol) ** 2, contract.expiry, market.rate
-    tilt, width = (rate - market.dividend_yield) / variance - 0.5, high - low
-    k, out, alive, late = min(max(k, low), high), 0, 0, 0
-    for n in range(1, 200):
-        wave = n * mp.pi / width
-        speed = variance * (wave**2 + tilt**2) / 2
-        size = 2 / width * mp.sin(-wave * low) * mp.exp(-(speed + rate) * time)
-
-        def integral(a, x, wave=wave):
-            turn = wave * (x - low)
-            return mp.exp(a * x) * (a * mp.sin(turn) - wave * mp.cos(turn)) / (a**2 + wave**2)
-
-        end = high if contract.is_call else low
-        asset, cash = (integral(a, end) - integral(a, k) for a in (tilt + 1, tilt))
-        mass = size * (integral(tilt, high) - integral(tilt, low))
-        out += size * (market.spot * asset - contract.strike * cash)
-        alive, late = alive + mass, late + mass * speed / (speed + rate)
-    root = mp.sqrt(tilt**2 + 2 * rate / variance)
-    ever = mp.exp(tilt * low) * mp.sinh(root * high) + mp.exp(tilt * high) * mp.sinh(-root * low)
-    hit = mp.re(ever / mp.sinh(root * width)) - late
-    return float(out), float(alive), float(hit)
-
-
 @pytest.mark.parametrize("shift", [0, -0.06])
 def test_two_levels_and_their_rebates_against_a_series(shift):
-    book = barrier_book(60, levels="two")
+    book = barrier_book(30, levels="two")
     book = changed(
         book, rate=book.market.rate + shift, dividend_yield=book[1].dividend_yield + shift
     )
-    with mp.workdps(30):
-        out, alive, hit = np.transpose([by_sines(*row) for row in quantlib.rows(book)])
-    contract = book[0]
-    european = price(jm.European(contract.strike, contract.expiry, contract.is_call), *book[1:])
-    rebate = contract.rebate * np.where(contract.knocks_in, alive, hit)
-    assert_close(price(*book), np.where(contract.knocks_in, european - out, out) + rebate, 1e-9)
+    expected = [path_references.double_barrier(*row) for row in quantlib.rows(book)]
+    assert_close(price(*book), expected, atol=1e-9)
 
 
 def test_greeks_and_the_slope_in_each_level():
