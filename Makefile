@@ -7,7 +7,7 @@ QUICK := tests/files tests/chains tests/numerics tests/engines/closed_form tests
 
 PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
 
-.PHONY: demo test test-all quick lint notebooks accelerators benchmark
+.PHONY: demo test test-all quick lint notebooks accelerators device benchmark
 
 demo: $(VENV)/.installed
 	$(BIN)/jaxmellin price examples/book.csv --greeks
@@ -32,6 +32,11 @@ notebooks: $(VENV)/.installed-dev
 
 accelerators: $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks.accelerators
+
+# It uses the Python that you name, if that has JAX for your device: make device PYTHON=…
+device:
+	@if $(PYTHON) -c 'import jax, jaxtyping' 2>/dev/null; then $(PYTHON) -m benchmarks.device; \
+	else $(MAKE) $(VENV)/.installed && $(BIN)/python -m benchmarks.device; fi
 
 benchmark: $(VENV)/.installed-dev
 	$(BIN)/pip install --quiet --editable ".[peers]"

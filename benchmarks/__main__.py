@@ -69,6 +69,8 @@ def main() -> None:
     import jax
     import QuantLib
 
+    from jaxmellin.runtime import programs
+
     jax.config.update("jax_enable_x64", True)
     print(
         f"JAX {jax.__version__} on {jax.devices()[0].device_kind}, "
@@ -76,7 +78,8 @@ def main() -> None:
     )
     for suite in chosen:
         module, function = suite.split(".")
-        getattr(importlib.import_module(f"benchmarks.{module}"), function)()
+        with programs.optimising():
+            getattr(importlib.import_module(f"benchmarks.{module}"), function)()
 
 
 if __name__ == "__main__":

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-import polars as pl
 
 import jaxmellin as jm
+
+if TYPE_CHECKING:
+    import polars as pl
 
 
 class Book(NamedTuple):
@@ -168,8 +170,10 @@ def negative_book(rows: int, seed: int = 0) -> Book:
     )
 
 
-def as_table(book: Sequence[Any]) -> pl.DataFrame:
+def as_table(book: Sequence[Any]) -> "pl.DataFrame":
     """A flat Black-Scholes book, as `jaxmellin price` reads it."""
+    import polars as pl  # which `benchmarks.device` does without
+
     contract, market, model = book
     numbers = vars(contract) | vars(market) | vars(model)
     del numbers["dividends"]

@@ -16,6 +16,7 @@ from jaxmellin.engines.settings import Method, Precision
 from jaxmellin.market import Curve, Dividends, Market
 from jaxmellin.models.black_scholes import BlackScholes
 from jaxmellin.models.heston import Heston
+from jaxmellin.runtime import programs
 from jaxmellin.runtime.blocks import WIDE_BLOCK
 from jaxmellin.verbs.greeks import greeks
 from jaxmellin.verbs.implied_vol import implied_vol
@@ -137,7 +138,7 @@ def examine(case: Case, precision: Precision) -> Finding:
     bound = case.bounds[precision == "float32"]
     known, times = (case.name, precision, case.source), []
     try:
-        with jax.enable_x64(precision == "float64"), quietly():
+        with jax.enable_x64(precision == "float64"), quietly(), programs.optimising():
             for _ in range(2):
                 began = time.perf_counter()
                 values = np.asarray(case.value(stretch), float)

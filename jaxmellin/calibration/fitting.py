@@ -29,6 +29,7 @@ from jaxmellin.status import Fault, Status
 from jaxmellin.verbs.screening import status_codes
 
 _ROOM = 2**15  # quotes, for which one program serves; each further size is four times the last
+_FEW = 1000  # quotes, which a program that is not optimised fits in about a second
 # No quote is known better than this, in vol. Without it an exact fit would hide every doubt.
 _LEAST_NOISE = 1e-5
 _NO_EFFECT = 1e-28  # the mean square of the vols' slopes in a parameter that moves none
@@ -71,7 +72,8 @@ def fitted(
         quotes.table[:, :rows] = surface
     ends = xp.stack([surface.expiry.min(initial=1), surface.expiry.max(initial=0)])
     facts = ends, used.sum().astype(first.dtype), valid.all()
-    fit = FlatFit._make(run_whole(bind(_fit, search), box, quotes, plan, facts))
+    is_small = rows <= _FEW and search.optimizer is None and not search.objective.is_costly
+    fit = FlatFit._make(run_whole(bind(_fit, search), box, quotes, plan, facts, is_small=is_small))
 
     exists = (fit.status != int(Status.NO_QUOTES)) & (fit.status != int(Status.INVALID_MODEL))
     is_short = exists & _has_fewer_options(

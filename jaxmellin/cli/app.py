@@ -19,6 +19,7 @@ from jaxmellin.cli.price import price
 from jaxmellin.cli.remarks import tell, tell_notes
 from jaxmellin.cli.risk import risk
 from jaxmellin.cli.signals import ending_cleanly
+from jaxmellin.cli.warm import warm
 from jaxmellin.files.errors import FileError
 from jaxmellin.files.notes import WarningsError
 from jaxmellin.spelling import spelled_by
@@ -33,7 +34,7 @@ class _Commands(TyperGroup):
 
 app = typer.Typer(cls=_Commands, add_completion=False, pretty_exceptions_enable=False)
 _FLAGS = {"type", "set"}  # and each command's parameters
-for command in (price, implied_vol, calibrate, risk, boundary, doctor):
+for command in (price, implied_vol, calibrate, risk, boundary, doctor, warm):
     app.command()(explainable(command))
     _FLAGS |= command.__annotations__.keys()
 

@@ -1,7 +1,8 @@
 """The flags and the set-up that several commands share."""
 
 import gc
-from functools import partial
+import sys
+from functools import cache, partial
 from importlib import import_module
 from pathlib import Path
 from typing import Annotated, Any
@@ -10,12 +11,14 @@ import typer
 from typer.models import OptionInfo
 
 from jaxmellin.batch.parsing import METHODS
+from jaxmellin.cli.remarks import tell
 from jaxmellin.engines.settings import Accuracy, Precision
 from jaxmellin.files.dialect import DateOrder, DecimalMark, Unit, given
 from jaxmellin.models.names import MODELS, model_named, tidy_name
 
 METHOD_HELP = f"{', '.join(METHODS)}. Settings may follow, as in recursion:steps=100."
 BAD_ROWS = 3  # the exit code for a check that was asked for; 1 is for a bad file, 2 for bad usage
+_COMPILING = "note: compiling, which later runs are spared; jaxmellin warm does it ahead of time"
 _CAPPED = ", where --accuracy high is the same as standard"
 
 
@@ -37,6 +40,10 @@ def start(context: typer.Context, precision: Precision | None, accuracy: Accurac
     platform = jax.default_backend()
     precision = precision or import_module("jaxmellin.runtime.machine").usual_precision()
     context.with_resource(jax.enable_x64(precision == "float64"))
+    if sys.stderr.isatty() and context.info_name != "warm":
+        listeners = import_module("jaxmellin.runtime.programs").before_compiling
+        listeners.append(cache(partial(tell, _COMPILING)))  # which is said once
+        context.call_on_close(listeners.pop)
     capped = precision == "float32" and accuracy == "high"
     return f"computed in {precision} on the {platform.upper()}" + capped * _CAPPED
 

@@ -48,7 +48,7 @@ class _Rule(NamedTuple):
 
 _RULES = {
     "fast": _Rule((256, 2048, 16384), -14, 3e-5),
-    "standard": _Rule((512, 4096, 32768), -18, 1e-6),
+    "standard": _Rule((512, 4096, 32768), -18, 2e-7),
     "high": _Rule((2048, 16384, 131072), -24, 3e-8),
 }
 

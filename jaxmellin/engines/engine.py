@@ -19,7 +19,7 @@ Nouns = tuple[Contract, Market, Model]
 Slopes = Callable[..., tuple[Rows, Nouns]]
 SpotAt = Callable[[Rows], Rows]  # a scenario's spot at some time on its way
 FORMULA_BLOCK = BlockSize(512, blocks=32, single=True)  # for rows that take nanoseconds
-GRID_BLOCK = BlockSize(128)  # for rows that take a grid or a tree each
+GRID_BLOCK = BlockSize(128, few=64)  # for rows that take a grid or a tree each
 
 
 class Request(NamedTuple):

@@ -17,6 +17,7 @@ from jaxmellin.numerics.shapes import Reals, RowMask
 
 # Whether the program that is being traced is for a GPU or TPU.
 wide = jax.make_user_context(default_value=False)
+stretch = jax.make_user_context(default_value=1.0)  # of every width, to try others under `jit`
 WIDE_BLOCK = 2**15  # rows, to fill one
 _slice_rows = partial(jax.lax.dynamic_slice_in_dim, axis=-1, allow_negative_indices=False)
 _update_rows = partial(jax.lax.dynamic_update_slice_in_dim, axis=-1, allow_negative_indices=False)
@@ -28,7 +29,7 @@ _T = TypeVar("_T")
 
 def width(on_cpu: int, elsewhere: int = WIDE_BLOCK) -> int:
     """How many rows to take at once: to fit a CPU's cache, or to fill an accelerator."""
-    return elsewhere if wide.value else on_cpu
+    return round((elsewhere if wide.value else on_cpu) * stretch.value)
 
 
 def map_blocks(

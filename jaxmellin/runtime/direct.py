@@ -47,11 +47,11 @@ def run_on_host(
     kernel: Kernel, columns: Columns, dtype: DTypeLike, where: Where, shared: Columns
 ) -> Results:
     """The kernel's results for rows on the host, each with the columns' broadcast shape."""
-    function, (block, _, _), signatures = _plan(kernel, len(columns), dtype, where, shared)
+    function, (block, *_), signatures = _plan(kernel, len(columns), dtype, where, shared)
     lanes, _, room = buffer = signatures[0].arguments[0][0]
     shapes = [getattr(x, "shape", ()) for x in columns]
     if len(signatures) > 1 and not any(shapes):
-        program = programs.get(function, where, *signatures[::-1])
+        program = programs.get(function, where, *signatures[::-1], is_small=lambda: True)
         found = contexts.call(program, np.array(columns, dtype))
         contexts.check(found)
         return [*map(np.asarray, found[: kernel.flags]), *found[kernel.flags :]]
@@ -60,7 +60,9 @@ def run_on_host(
     size, axes = math.prod(shape), kernel.axes(shapes, len(shape))
     flat = [_flat(np.asarray(x), shape, axes) for x in columns]
     results = _empty((kernel.flags + kernel.values, size), dtype)
-    program = programs.get(function, where, *signatures)
+    program = programs.get(
+        function, where, *signatures, is_small=partial(_is_small, kernel, flat, size)
+    )
     whole = [np.stack([np.asarray(x, dtype)] * lanes) for x in shared]
     in_threads = where[0].platform == "cpu" and lanes == 1 and not contexts.is_eager()
     threads = max(min(devices.cores(), 4 * size // room), 1) if in_threads else 1
@@ -87,6 +89,14 @@ def run_on_host(
     return [restored[k, ...] for k in range(len(results))]
 
 
+def _is_small(kernel: Kernel, columns: list[np.ndarray], rows: int) -> bool:
+    """Whether some flat rows are so little work that optimising a program would take longer."""
+    few, keys = kernel.block_size.few, [columns[k] for k in kernel.keys if columns[k].ndim]
+    if rows <= few or rows > BlockSize(0).few:
+        return rows <= few
+    return (np.unique(np.array(keys, float), axis=1).shape[1] if keys else 1) <= few
+
+
 def run_resident(
     kernel: Kernel, columns: Columns, dtype: DTypeLike, where: Where, shared: Columns
 ) -> list[Array]:
@@ -94,7 +104,7 @@ def run_resident(
 
     Two small programs for each shape fill the buffers and empty them. The kernel's own serves all.
     """
-    function, (block, blocks, _), signatures = _plan(kernel, len(columns), dtype, where, shared)
+    function, (block, blocks, *_), signatures = _plan(kernel, len(columns), dtype, where, shared)
     program, shapes = programs.get(function, where, *signatures), list(map(np.shape, columns))
     shape, lanes, room = np.broadcast_shapes(*shapes), len(where), block * blocks
     calls = max(-(-math.prod(shape) // (lanes * room)), 1)
@@ -116,10 +126,11 @@ def run_resident(
     return contexts.outside_any_mesh(feed)
 
 
-def run_whole(function: KernelFunction, *arguments: PyTree) -> Results:
+def run_whole(function: KernelFunction, *arguments: PyTree, is_small: bool = False) -> Results:
     """`function` of some tuples of arrays, for work that is not by row, such as an optimisation.
 
-    Known arguments give NumPy arrays, and each set of their shapes has a program.
+    Known arguments give NumPy arrays, and each set of their shapes has a program. If the work
+    `is_small`, that need not be optimised.
     """
     forks.check()
     leaves = jax.tree.leaves(arguments)
@@ -127,7 +138,7 @@ def run_whole(function: KernelFunction, *arguments: PyTree) -> Results:
     if is_traced(leaves):
         return _traced(flat, *leaves)
     signature = Signature(tuple((x.shape, x.dtype) for x in leaves))
-    program = programs.get(flat, devices.chosen([], None), signature)
+    program = programs.get(flat, devices.chosen([], None), signature, is_small=lambda: is_small)
     return list(map(np.asarray, contexts.call(program, *leaves)))
 
 

@@ -1,11 +1,18 @@
-"""Compile a function once: for this process, and through `store` for later ones."""
+"""Compile a function once: for this process, and through `store` for later ones.
+
+On a CPU, a small call takes far longer to optimise than to run. So its program is compiled quickly
+at first, and properly once the work repays that.
+"""
 
 import gc
 import secrets
 import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache, partial
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import jax
@@ -16,6 +23,7 @@ from jax.typing import ArrayLike
 
 from jaxmellin.runtime import blocks, contexts, store
 from jaxmellin.runtime.devices import ROWS, Where
+from jaxmellin.runtime.options import known_options, never_optimises
 
 
 class Signature(NamedTuple):
@@ -26,18 +34,11 @@ class Signature(NamedTuple):
 
 
 Program = Callable[..., Sequence[Any]]  # gives JAX's arrays, or NumPy's when not compiled
-_Options = dict[str, Any]  # JAX's annotation leaves out the integers that XLA takes
 
-_CPU_OPTIONS: _Options = {
-    "xla_cpu_prefer_vector_width": 512,  # XLA would leave half of AVX-512 unused
-    "xla_backend_optimization_level": 1,  # higher levels compile slower, and run no faster
-    "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",  # stays in the cache
-    # These make XLA repeat all its simplifications up to 25 times, for no faster a program.
-    "xla_disable_hlo_passes": "reshape-mover,simplify-while-loops,while-loop-invariant-code-motion",
-}
-# A brief program then compiles in half the time, and runs as quickly.
-_BRIEF = {"xla_cpu_use_fusion_emitters": False, "xla_cpu_experimental_ynn_fusion_type": ""}
 _MOST_PROGRAMS = 64  # in memory, where each takes hundreds of the process's limited mappings
+_PATIENCE, _LEAST_CALL = 1.0, 1e-3  # seconds. A call counts for its work in Python too.
+before_compiling: list[Callable[[], None]] = []  # for a command, to say why it is slow
+_is_optimising = ContextVar("is_optimising", default=False)
 _programs: dict[tuple[object, Signature], Program] = {}
 _one_at_a_time = threading.RLock()
 
@@ -55,25 +56,68 @@ def tracing(*, wide: bool, double: bool) -> Iterator[None]:
             gc.enable()
 
 
-def get(function: Program, where: Where, *signatures: Signature) -> Program:
+@contextmanager
+def optimising() -> Iterator[None]:
+    """Within it, even a small call gets the optimised program."""
+    token = _is_optimising.set(True)
+    try:
+        yield
+    finally:
+        _is_optimising.reset(token)
+
+
+def get(
+    function: Program, where: Where, *signatures: Signature, is_small: Callable[[], bool] = bool
+) -> Program:
     """`function` for the first signature. If that has to be compiled, the others are too.
 
-    It comes from `bind`, takes arrays and gives a flat list of them.
-    Several devices share out each first axis.
+    It comes from `bind`, takes arrays and gives a flat list of them. Several devices share out each
+    first axis. `is_small` says whether the call would be brief even without optimisation.
     """
     if contexts.is_eager():
         return partial(_eagerly, function, len(where))
     key = function, where, contexts.for_tracing(jax.config)
-    if (program := _programs.get((key, signatures[0]))) is not None:
+    program = _programs.get((key, signatures[0]))
+    if program is not None and type(program) is not _Provisional:
         return program
+    is_quick = where[0].platform == "cpu" and not (_is_optimising.get() or never_optimises())
+    is_quick = is_quick and is_small()
     with _one_at_a_time:
         if (key, signatures[0]) not in _programs:
             lacking = [each for each in signatures if (key, each) not in _programs]
-            built = contexts.outside_any_mesh(partial(_build, function, where, lacking))
+            built = _Builder(function, where).built(lacking, is_quick)
             _programs.update({(key, signature): each for signature, each in built.items()})
             while len(_programs) > _MOST_PROGRAMS:
                 del _programs[next(iter(_programs))]
-        return _programs[key, signatures[0]]
+        program = _programs[key, signatures[0]]
+        if isinstance(program, _Provisional) and (program.is_spent or not is_quick):
+            program = _programs[key, signatures[0]] = program.optimised()
+        return program
+
+
+class _Provisional:
+    """A program that was compiled quickly. It gives way once it has run for a second."""
+
+    def __init__(self, quick: Program, optimise: Callable[[], Program]) -> None:
+        self._quick, self._optimise, self._seconds = quick, cache(optimise), 0.0
+
+    @property
+    def is_spent(self) -> bool:
+        """Whether the optimised program is due."""
+        return self._seconds > _PATIENCE
+
+    def optimised(self) -> Program:
+        """The optimised program, which is compiled once."""
+        with _one_at_a_time:
+            return self._optimise()
+
+    def __call__(self, *arrays: object) -> Sequence[Any]:
+        if self.is_spent:
+            return self.optimised()(*arrays)
+        began = time.perf_counter()
+        results = jax.block_until_ready(self._quick(*arrays))
+        self._seconds += max(time.perf_counter() - began, _LEAST_CALL)
+        return results
 
 
 def _eagerly(function: Program, lanes: int, *arrays: np.ndarray) -> Sequence[ArrayLike]:
@@ -86,33 +130,51 @@ def _eagerly(function: Program, lanes: int, *arrays: np.ndarray) -> Sequence[Arr
     return list(map(np.concatenate, zip(*parts, strict=True)))
 
 
-def _build(
-    function: Program, where: Where, signatures: list[Signature]
-) -> dict[Signature, Program]:
-    """Load the first signature's program from the store, or else compile and save them all."""
-    folder, spelling = store.folder(), store.stable_name(function)
-    # A program that came out of JAX's own cache would be kept without its machine code.
-    salt = secrets.token_hex(8) if folder and jax.config.values["jax_compilation_cache_dir"] else ""
-    lowered = cache(partial(_lower, function, where, f"jaxmellin{salt}"))
+class _Builder:
+    """Loads a function's programs from the store, or compiles and saves them. It traces once."""
 
-    def name(signature: Signature) -> str:
+    def __init__(self, function: Program, where: Where) -> None:
+        self.where, self.folder, self.spelling = where, store.folder(), store.stable_name(function)
+        # A program that came out of JAX's own cache would be kept without its machine code.
+        is_salted = self.folder and jax.config.values["jax_compilation_cache_dir"]
+        self.title = "jaxmellin" + (secrets.token_hex(8) if is_salted else "")
+        self.lowered = cache(partial(_lower, function, where, self.title))
+
+    def built(self, signatures: list[Signature], is_quick: bool) -> dict[Signature, Program]:
+        """The best kept program for the first signature, or else a new one for each of them."""
+        return contexts.outside_any_mesh(partial(self._built, signatures, is_quick))
+
+    def _built(self, signatures: list[Signature], is_quick: bool) -> dict[Signature, Program]:
+        first = signatures[0]
+        for quickly in (False, True)[: 1 + is_quick] if self.folder else ():
+            if kept := store.load(self._path(first, quickly), self.where):
+                return {first: self._ready(first, kept, quickly)}
+        for listener in before_compiling:
+            listener()
+        built: dict[Signature, Program] = {}
+
+        def compile_one(task: tuple[Signature, Lowered]) -> None:
+            signature, traced = task
+            options = known_options(self.where[0], brief=signature.brief, quickly=is_quick)
+            compiled = traced.compile(options)
+            built[signature] = self._ready(signature, compiled, is_quick)
+            if self.folder and (self.spelling or "callback" not in traced.as_text()):
+                store.save(self._path(signature, is_quick), compiled)
+
+        tasks = [(signature, self.lowered(signature)) for signature in signatures]
+        contexts.side_by_side(compile_one, tasks, len(tasks))
+        return built
+
+    def _ready(self, signature: Signature, program: Program, is_quick: bool) -> Program:
+        if not is_quick:
+            return program
+        return _Provisional(program, lambda: self.built([signature], False)[signature])
+
+    def _path(self, signature: Signature, is_quick: bool) -> Path:
         """Only its trace can vouch for code that is not ours, such as a user's model."""
-        code = spelling or lowered(signature).as_text().replace(f"jaxmellin{salt}", "")
-        return store.name(code, signature, where)
-
-    if folder and (kept := store.load(folder / name(signatures[0]), where)):
-        return {signatures[0]: kept}
-    built: dict[Signature, Program] = {}
-
-    def compile_one(task: tuple[Signature, Lowered]) -> None:
-        signature, traced = task
-        built[signature] = compiled = traced.compile(_known_options(where[0], signature.brief))
-        if folder and (spelling or "callback" not in traced.as_text()):
-            store.save(folder / name(signature), compiled)
-
-    tasks = [(signature, lowered(signature)) for signature in signatures]
-    contexts.side_by_side(compile_one, tasks, len(tasks))
-    return built
+        assert self.folder
+        code = self.spelling or self.lowered(signature).as_text().replace(self.title, "")
+        return self.folder / store.name(code, (signature, is_quick), self.where)
 
 
 def _lower(function: Program, where: Where, name: str, signature: Signature) -> Lowered:
@@ -131,24 +193,3 @@ def _lower(function: Program, where: Where, name: str, signature: Signature) -> 
     like = [jax.ShapeDtypeStruct(*argument, sharding=sharding) for argument in signature.arguments]
     with jax.default_device(where[0]), tracing(wide=where[0].platform != "cpu", double=False):
         return jax.jit(whole).lower(*like)
-
-
-def _known_options(device: jax.Device, brief: bool) -> _Options:
-    """Those of our compiler options that this version of JAX knows."""
-    options = _CPU_OPTIONS | (_BRIEF if brief else {})
-    if jax.config.values["jax_disable_most_optimizations"]:
-        options |= _BRIEF | {"xla_backend_optimization_level": 0}
-    options = options if device.platform == "cpu" else {}
-    if _accepts(device, tuple(options.items())):
-        return options
-    return dict(option for option in options.items() if _accepts(device, (option,)))
-
-
-@cache
-def _accepts(device: jax.Device, options: tuple[tuple[str, Any], ...]) -> bool:
-    try:
-        with jax.default_device(device):
-            jax.jit(lambda: ()).lower().compile(dict(options))
-    except (jax.errors.JaxRuntimeError, ValueError, TypeError):
-        return False
-    return True

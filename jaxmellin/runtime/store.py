@@ -17,7 +17,6 @@ from types import FunctionType
 import jax
 import jaxlib.version
 import numpy as np
-import platformdirs
 from jax.stages import Compiled
 
 from jaxmellin.numerics.jax_extensions import deserialize_and_load, serialize
@@ -56,6 +55,8 @@ def folder() -> Path | None:
         elif theirs and "://" not in str(theirs):
             path = Path(theirs) / "jaxmellin"
         else:
+            import platformdirs
+
             path = platformdirs.user_cache_path("jaxmellin")
         path.mkdir(mode=0o700, parents=True, exist_ok=True)
         # Code that was edited after its import is not the code that runs.

@@ -25,7 +25,7 @@ from jaxmellin.numerics.guards import by_precision, ratio
 from jaxmellin.numerics.roots import implicit
 from jaxmellin.record import Field, Numbers, Record, declare
 from jaxmellin.runtime.devices import Devices, mesh_of, placed
-from jaxmellin.runtime.kernel import BlockSize, Kernel, bind
+from jaxmellin.runtime.kernel import Kernel, bind
 from jaxmellin.runtime.rows import over_rows
 from jaxmellin.status import Fault, Status
 from jaxmellin.verbs.inputs import Form, Inputs, read, require
@@ -93,7 +93,7 @@ def implied_vol(
     if isinstance(contract, European) and method is None and not request.cash:
         stages = ()
     solve, mesh = bind(_solve, engine, stages, call.form), mesh_of(devices)
-    kernel = Kernel(solve, 1, 1, BlockSize(*engine.block_size[:2]), call.form.keys)
+    kernel = Kernel(solve, 1, 1, engine.block_size._replace(single=False), call.form.keys)
     status, vol = over_rows(kernel, call.columns, call.dtype, mesh)
     warn_of_statuses(status, call, "have no implied vol and are NaN")
     return ImpliedVol(*placed([vol, status.astype(np.int32)], call.columns, mesh))

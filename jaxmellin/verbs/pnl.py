@@ -141,7 +141,7 @@ def _kernel(engine: Engine, form: Form, on_futures: bool) -> Kernel:
     """Each row's code and price after its own scenario, whose columns come last."""
     moves = enumerate(domains(Scenario).values(), -_MOVES)
     keys = *form.keys, *(place for place, kind in moves if not kind.shares_work)
-    size = _LADDER_BLOCK if engine.price_near else BlockSize(*engine.block_size[:2])
+    size = _LADDER_BLOCK if engine.price_near else engine.block_size._replace(single=False)
     return Kernel(bind(_revalued, engine, form, on_futures), 1, 1, size, keys)
 
 

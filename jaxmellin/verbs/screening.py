@@ -22,7 +22,6 @@ from jaxmellin.numerics.shapes import RowMask
 from jaxmellin.record import fields, kinds_of
 from jaxmellin.runtime.devices import Devices, is_global, mesh_of, placed
 from jaxmellin.runtime.kernel import (
-    BlockSize,
     Column,
     Kernel,
     bind,
@@ -64,7 +63,9 @@ def price_verb(engine: Engine, inputs: Inputs[Contract, Model]) -> list[Array]:
 @cached
 def kernel(verb: Verb | None, values: int, engine: Engine, form: Form) -> Kernel:
     """The codes, and the verb's `values` with NaN in the bad rows. Without a verb, just codes."""
-    block_size = engine.block_size if verb is price_verb else BlockSize(*engine.block_size[:2])
+    block_size = (
+        engine.block_size if verb is price_verb else engine.block_size._replace(single=False)
+    )
     return Kernel(bind(guarded, verb, engine, form), 1, values, block_size, form.keys)
 
 

@@ -8,20 +8,26 @@ import sys
 from pathlib import Path
 
 import jax
+import numpy as np
 import pytest
 
 import jaxmellin as jm
-from jaxmellin.runtime import programs, store
+from jaxmellin.runtime import options, programs, store
 from tests.support import ROOT, assert_close, compilations, option
 
 CALL = option(jm.European, is_call=True)
+
+
+def known_options(quickly=False):
+    return options.known_options(jax.devices()[0], brief=False, quickly=quickly)
 
 
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
     monkeypatch.setenv("JAXMELLIN_CACHE", str(tmp_path / "kept"))
     monkeypatch.setattr(programs, "_programs", {})
-    programs._known_options(jax.devices()[0], False)  # its own compilation is not to be counted
+    for quickly in (False, True):  # their own compilation is not to be counted
+        known_options(quickly)
     return tmp_path / "kept"
 
 
@@ -43,6 +49,34 @@ def test_a_program_is_kept_unless_it_is_damaged_or_swapped(folder):
     jm.check(*CALL)
     shutil.copy(next(other for other in folder.iterdir() if other != path), path)
     assert compiles() == 1
+
+
+def test_a_small_call_is_optimised_only_once_it_has_run_for_a_while(folder, monkeypatch):
+    monkeypatch.setattr(programs, "never_optimises", lambda: False)
+    assert [compiles(), compiles()] == [1, 0]
+    monkeypatch.setattr(programs, "_PATIENCE", 0.0)
+    with compilations() as seen:
+        for _ in range(3):
+            assert_close(jm.exercise_boundary(*option(jm.Perpetual)), 500 / 7, atol=1e-9)
+    assert len(seen) == 1
+    with programs.optimising():
+        assert compiles() == 0
+
+
+def test_a_large_call_is_optimised_at_once(folder, monkeypatch):
+    monkeypatch.setattr(programs, "never_optimises", lambda: False)
+    jm.exercise_boundary(*option(jm.Perpetual, strike=np.full(20_000, 100.0)))
+    with programs.optimising():
+        assert compiles() == 0
+
+
+def test_warm_spares_a_later_process_the_compiler(folder, run):
+    assert run("warm", "european price").code == 0
+    code = "import jax, jaxmellin as jm; from tests.support import *\n"
+    code += "jax.config.update('jax_enable_x64', True)\n"
+    code += "with compilations() as seen: jm.price(*option(jm.European))\nassert not seen"
+    assert subprocess.run([sys.executable, "-c", code], cwd=ROOT).returncode == 0
+    assert "no program is named" in run("warm", "nothing").err
 
 
 def test_a_setting_or_a_flag_gets_its_own_program(folder, monkeypatch):
@@ -98,9 +132,9 @@ def test_a_read_only_or_full_disk_costs_only_time(folder, monkeypatch, step, cod
 
 
 def test_an_unknown_compiler_option_is_dropped(folder, monkeypatch):
-    known = programs._known_options(jax.devices()[0], False)
-    monkeypatch.setitem(programs._CPU_OPTIONS, "xla_no_such_option", 1)
-    assert programs._known_options(jax.devices()[0], False) == known
+    known = known_options()
+    monkeypatch.setitem(options._CPU_OPTIONS, "xla_no_such_option", 1)
+    assert known_options() == known
     assert known and compiles() == 1
 
 
@@ -149,10 +183,9 @@ def test_processes_share_programs_until_the_code_is_edited(folder, tmp_path):
 
     def at_once(*lengths):
         commands = ([sys.executable, "-c", PROCESS, str(rows)] for rows in lengths)
-        options = {"cwd": tmp_path, "env": environment, "stdout": subprocess.PIPE, "text": True}
+        how = {"cwd": tmp_path, "env": environment, "stdout": subprocess.PIPE, "text": True}
         return [
-            process.communicate()[0]
-            for process in [subprocess.Popen(c, **options) for c in commands]
+            process.communicate()[0] for process in [subprocess.Popen(c, **how) for c in commands]
         ]
 
     assert all(said.startswith("10.451 0.200 37.52") for said in at_once(3, 5))

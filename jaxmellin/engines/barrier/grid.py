@@ -168,4 +168,4 @@ def _payoffs(spots: Nodes, masses: Nodes, strikes: Strikes) -> Rows:
 def engine(request: Request) -> Engine:
     """The grid."""
     solve = bind(knock_out, bind(_solve, _RULES[request.accuracy]))
-    return barrier.engine(request, solve, faults, GRID_BLOCK)
+    return barrier.engine(request, solve, faults, GRID_BLOCK._replace(few=4))

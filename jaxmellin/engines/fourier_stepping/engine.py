@@ -176,5 +176,5 @@ def engine(request: Request) -> Engine:
     sizes = _HESTON_SIZES if dynamics_of(request.model).variances else _JUMP_SIZES
     stepper = Stepper(sizes[request.accuracy], mellin.engine(request))
     edges = None if issubclass(request.contract, European) else bind(region, stepper)
-    block_size = BlockSize(8192)
+    block_size = BlockSize(8192, few=0 if request.cash else 8)  # with cash, no strikes share
     return Engine(bind(price, stepper), bind(faults, stepper), block_size, edges, may_fail=True)

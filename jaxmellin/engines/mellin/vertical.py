@@ -138,4 +138,6 @@ def _growth(law: Law, rows: RowMask, like: Rows) -> Rows:
 
 def engine(request: Request) -> Engine:
     """One FFT for each distinct model and expiry."""
-    return Engine(bind(price, RULES[request.accuracy]), faults, BlockSize(1024), may_fail=True)
+    return Engine(
+        bind(price, RULES[request.accuracy]), faults, BlockSize(1024, few=64), may_fail=True
+    )

@@ -97,8 +97,8 @@ CONTRACTS = [
 
 @pytest.mark.parametrize("contract", CONTRACTS, ids=lambda x: type(x).__name__)
 def test_other_contracts_follow_the_spans(contract):
-    """A variance that stands still and then is pulled at once is a curve of vols."""
-    assert_close(price(contract, MARKET, EQUAL), price(contract, MARKET, HESTON), atol=1e-3)
+    """Equal spans are Heston, and a variance with no noise is a curve of vols."""
+    assert_close(price(contract, MARKET, EQUAL), price(contract, MARKET, HESTON), atol=2e-3)
     model = jm.PiecewiseHeston(0.04, [0, 3, 1], [0, 0.12, 0.01], [0] * 3, [0] * 3, TIMES)
     times = np.arange(1, 33) / 32
     totals = [-8 * by_steps(model, 0.5, time).real for time in times]

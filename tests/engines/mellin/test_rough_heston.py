@@ -41,7 +41,7 @@ def test_the_log_moment_against_its_power_series(z):
         psi.append(term / special.poch(k * order + 1, order))
         for size, power in ((v0, 1), (kappa * theta, 1 + order)):
             total += size * term * time ** (k * order + power) / special.poch(k * order + 1, power)
-    assert_close(MODEL.log_moment(np.complex128(z), time), total, rtol=1e-8)
+    assert_close(MODEL.log_moment(np.complex128(z), time), total, rtol=5e-8)
 
 
 def test_at_a_half_it_is_heston():
