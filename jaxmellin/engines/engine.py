@@ -34,6 +34,7 @@ class Request(NamedTuple):
     curves: bool = False
     two_boundaries: bool = False  # whether a row may have them, which takes a negative rate
     dated: bool = False  # whether the contract has a list of dates
+    smooth: bool = False  # whether a root is sought, so that the price must have no float32 noise
 
     @property
     def is_flat(self) -> bool:

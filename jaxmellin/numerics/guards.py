@@ -1,10 +1,14 @@
 """Small tools that keep values in range and gradients finite."""
 
+from typing import TypeVar
+
 import jax
 import jax.numpy as jnp
 from jax.typing import ArrayLike
 
 from jaxmellin.numerics.shapes import Mask, Reals
+
+_T = TypeVar("_T")
 
 
 @jax.custom_jvp
@@ -31,3 +35,8 @@ def ratio(top: ArrayLike, bottom: ArrayLike, valid: Mask, otherwise: float) -> R
 def by_precision(x: Reals, double: float, single: float) -> float:
     """`double` if `x` is float64, and `single` otherwise."""
     return double if x.dtype == jnp.float64 else single
+
+
+def narrowed(tree: _T) -> _T:
+    """The same arrays, with float32 in place of float64."""
+    return jax.tree.map(lambda x: x.astype(jnp.float32) if x.dtype == jnp.float64 else x, tree)

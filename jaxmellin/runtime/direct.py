@@ -21,7 +21,15 @@ from jaxtyping import PyTree
 from jaxmellin.runtime import contexts, devices, forks, programs
 from jaxmellin.runtime.blocks import WIDE_BLOCK, first_blocks
 from jaxmellin.runtime.devices import ROWS, Where, spread_over
-from jaxmellin.runtime.kernel import BlockSize, Columns, Kernel, KernelFunction, bind, is_traced
+from jaxmellin.runtime.kernel import (
+    BlockSize,
+    Columns,
+    Kernel,
+    KernelFunction,
+    bind,
+    cached,
+    is_traced,
+)
 from jaxmellin.runtime.programs import Signature
 
 Results = Sequence[Any]  # arrays of NumPy's or of JAX's, whichever spares a copy
@@ -29,12 +37,13 @@ _Ints = tuple[int, ...]
 _ALIGNMENT = 64  # bytes, at which JAX reads a NumPy array in place
 
 
+@cached
 def _plan(
-    kernel: Kernel, columns: int, dtype: DTypeLike, where: Where, shared: Columns
+    kernel: Kernel, columns: int, dtype: DTypeLike, where: Where, shared: tuple[_Ints, ...]
 ) -> tuple[programs.Program, BlockSize, list[Signature]]:
     """The function to compile, how to feed it, and its signature for many rows and then for one."""
     size = kernel.block_size if where[0].platform == "cpu" else BlockSize(WIDE_BLOCK)
-    lanes, whole = len(where), [((len(where), *np.shape(x)), dtype) for x in shared]
+    lanes, whole = len(where), [((len(where), *shape), dtype) for shape in shared]
     buffer = (lanes, columns, size.blocks * size.block), dtype
     signatures = [Signature((buffer, ((lanes,), np.int32), *whole))]
     # The program for one row is compiled with the other, so that no later call has to wait.
@@ -47,7 +56,8 @@ def run_on_host(
     kernel: Kernel, columns: Columns, dtype: DTypeLike, where: Where, shared: Columns
 ) -> Results:
     """The kernel's results for rows on the host, each with the columns' broadcast shape."""
-    function, (block, *_), signatures = _plan(kernel, len(columns), dtype, where, shared)
+    plan = _plan(kernel, len(columns), dtype, where, tuple(map(np.shape, shared)))
+    function, (block, *_), signatures = plan
     lanes, _, room = buffer = signatures[0].arguments[0][0]
     shapes = [getattr(x, "shape", ()) for x in columns]
     if len(signatures) > 1 and not any(shapes):
@@ -104,7 +114,8 @@ def run_resident(
 
     Two small programs for each shape fill the buffers and empty them. The kernel's own serves all.
     """
-    function, (block, blocks, *_), signatures = _plan(kernel, len(columns), dtype, where, shared)
+    plan = _plan(kernel, len(columns), dtype, where, tuple(map(np.shape, shared)))
+    function, (block, blocks, *_), signatures = plan
     program, shapes = programs.get(function, where, *signatures), list(map(np.shape, columns))
     shape, lanes, room = np.broadcast_shapes(*shapes), len(where), block * blocks
     calls = max(-(-math.prod(shape) // (lanes * room)), 1)

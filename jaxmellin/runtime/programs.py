@@ -4,12 +4,13 @@ On a CPU, a small call takes far longer to optimise than to run. So its program 
 at first, and properly once the work repays that.
 """
 
+import ctypes
 import gc
 import secrets
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import cache, partial
 from pathlib import Path
@@ -160,9 +161,11 @@ class _Builder:
             built[signature] = self._ready(signature, compiled, is_quick)
             if self.folder and (self.spelling or "callback" not in traced.as_text()):
                 store.save(self._path(signature, is_quick), compiled)
+            _give_back_memory()
 
         tasks = [(signature, self.lowered(signature)) for signature in signatures]
-        contexts.side_by_side(compile_one, tasks, len(tasks))
+        # Optimising takes hundreds of megabytes, so those programs take turns.
+        contexts.side_by_side(compile_one, tasks, len(tasks) if is_quick else 1)
         return built
 
     def _ready(self, signature: Signature, program: Program, is_quick: bool) -> Program:
@@ -175,6 +178,12 @@ class _Builder:
         assert self.folder
         code = self.spelling or self.lowered(signature).as_text().replace(self.title, "")
         return self.folder / store.name(code, (signature, is_quick), self.where)
+
+
+def _give_back_memory() -> None:
+    """Return what the compiler has freed to the system. GNU's C library would keep it."""
+    with suppress(AttributeError, OSError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 def _lower(function: Program, where: Where, name: str, signature: Signature) -> Lowered:

@@ -65,7 +65,12 @@ def _reversible(
 
 
 def _typed(columns: Columns, dtype: DTypeLike) -> list[Any]:
-    return [x.astype(dtype) if isinstance(x, Array) else np.asarray(x, dtype) for x in columns]
+    def typed(x: Any) -> Any:
+        if not isinstance(x, Array):
+            return np.asarray(x, dtype)
+        return x if x.dtype == dtype and not x.weak_type else x.astype(dtype)
+
+    return list(map(typed, columns))
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0, 1))
@@ -125,7 +130,11 @@ def _batched(
     for k, (x, axis) in enumerate(zip(columns, axes[1:], strict=True)):
         if axis is not None and (axis or x.ndim <= rank):
             columns[k] = jnp.expand_dims(jnp.moveaxis(x, axis, 0), range(1, 2 + rank - x.ndim))
-    results = _differentiable(kernel, mesh, *columns)
+    # Outside `jit` the columns are known, and entering a `custom_jvp` would cost a millisecond.
+    if is_traced(columns):
+        results = _differentiable(kernel, mesh, *columns)
+    else:
+        results = _on_host(*columns, kernel=kernel, mesh=mesh)
     return results, [0] * len(results)
 
 

@@ -88,8 +88,9 @@ def implied_vol(
     """
     require("contract", contract, Invertible)
     call = read(contract, market, _Quote(price), accuracy)
-    engine = select(request := call.request(BlackScholes, accuracy, method))
-    stages = tuple(dict.fromkeys([select(call.request(BlackScholes, "fast", None)), engine]))
+    request = call.request(BlackScholes, accuracy, method)._replace(smooth=True)
+    engine, rough = select(request), select(request._replace(accuracy="fast", method=None))
+    stages = tuple(dict.fromkeys([rough, engine]))
     if isinstance(contract, European) and method is None and not request.cash:
         stages = ()
     solve, mesh = bind(_solve, engine, stages, call.form), mesh_of(devices)

@@ -4,7 +4,7 @@ import operator
 from collections.abc import Callable
 from itertools import islice
 from numbers import Real
-from types import UnionType
+from types import NoneType, UnionType
 from typing import Any, Generic, NamedTuple, TypeVar, cast, get_args
 
 import jax
@@ -28,6 +28,7 @@ from jaxmellin.verbs.warning import warn
 
 _Contract = TypeVar("_Contract", bound=Contract, covariant=True)
 _Model = TypeVar("_Model", bound=Record, covariant=True)
+_KINDS = get_args(Kind)
 
 
 class Inputs(NamedTuple, Generic[_Contract, _Model]):
@@ -133,6 +134,13 @@ def read(contract: Contract, market: AnyMarket, model: Record, accuracy: Accurac
         market = Market(market.price, market.rate, market.rate)
     nouns = contract, market, model
     classes = type(contract), type(market), type(model)
+    every = [getattr(nouns[k], n) for k, n, _ in slots(classes, *_KINDS)]
+    if form := _plain_form(classes, tuple(map(type, every))):
+        numbers, described = (
+            [x for x in every if x is not None],
+            _describe(form, market, on_futures),
+        )
+        return Call(form, numbers, [], (), _dtype([], accuracy), on_futures, described)
     values = {(k, n): getattr(nouns[k], n) for k, n, _ in slots(classes, Number, Flag, Shared)}
     given, lists, listed, named = list(values.values()), [], [], list[tuple[str, Column]]()
     for noun, name, kind in slots(classes, Number, Dates, Payments):
@@ -158,6 +166,16 @@ def read(contract: Contract, market: AnyMarket, model: Record, accuracy: Accurac
         raise ValueError(f"these shapes do not broadcast: {words}") from None
     dtype, described = _dtype(given, accuracy), _describe(form, market, on_futures)
     return Call(form, columns + listed, shared, shape, dtype, on_futures, described)
+
+
+@cached
+def _plain_form(classes: tuple[type[Record], ...], types: tuple[type, ...]) -> Form | None:
+    """The form of one option from Python's numbers, which need no check; None for any other call."""
+    allowed: dict[type, tuple[type, ...]] = {Flag: (bool,), Payments: (NoneType,)}
+    allowed |= dict.fromkeys((Number, Time), (float, int))
+    pairs = zip(slots(classes, *_KINDS), types, strict=True)
+    is_plain = all(given in allowed.get(type(slot.kind), ()) for slot, given in pairs)
+    return Form(classes, ()) if is_plain else None
 
 
 def _sides(name: str, kind: Kind, value: Any) -> dict[str, tuple[Kind, Numbers]]:

@@ -23,7 +23,7 @@ from jaxmellin.engines.closed_form.symmetry import Put, as_put, exercised_spots
 from jaxmellin.engines.engine import Engine, Request
 from jaxmellin.market import Market
 from jaxmellin.models.black_scholes import BlackScholes
-from jaxmellin.numerics.guards import by_precision, clip_value, ratio
+from jaxmellin.numerics.guards import by_precision, clip_value, narrowed, ratio
 from jaxmellin.numerics.shapes import RowMask, Rows
 from jaxmellin.runtime.blocks import width
 from jaxmellin.runtime.kernel import BlockSize, bind
@@ -35,8 +35,13 @@ _WIDE_BATCH = 8192  # rows, whose scratch at `standard` is about the size of an 
 _HARMLESS = (0.002, 0.0, 0.1)  # a unit put that every method takes, for rows that need none
 
 
-def price(method: BoundaryMethod, contract: American, market: Market, model: BlackScholes) -> Rows:
-    """The European price plus the premium, or the payoff at a spot in the exercise region."""
+def price(
+    method: BoundaryMethod, in_single: bool, contract: American, market: Market, model: BlackScholes
+) -> Rows:
+    """The European price plus the premium, or the payoff at a spot in the exercise region.
+
+    `in_single` finds the premium in float32, whatever the inputs' precision.
+    """
 
     def evaluate(solved: _Solved, log_spot: Rows) -> tuple[Rows, ...]:
         unit, is_call, boundary = solved
@@ -45,7 +50,9 @@ def price(method: BoundaryMethod, contract: American, market: Market, model: Bla
 
     put = as_put(contract, market)
     log_spot, exists = put.log_moneyness()
-    premium, log_boundary = _solve(method, evaluate, contract, market, model, log_spot)
+    inner = contract, market, model, log_spot
+    inner = narrowed(inner) if in_single else inner
+    premium, log_boundary = (x.astype(log_spot.dtype) for x in _solve(method, evaluate, *inner))
     failed = jnp.isnan(premium)
 
     payoff = put.strike - put.spot
@@ -55,7 +62,7 @@ def price(method: BoundaryMethod, contract: American, market: Market, model: Bla
     # An approximate boundary can take in spots where even a European option is worth more.
     plausible = payoff >= at_expiry - by_precision(payoff, 1e-12, 1e-5) * put.strike
     value = jnp.where((log_spot <= log_boundary) & plausible, payoff, held)
-    _, random = total_vol(model.vol, contract.expiry)
+    _, random = total_vol(inner[2].vol, inner[0].expiry)
     value = jnp.where(limits.has_one_boundary(put.rate, put.dividend_yield), value, at_expiry)
     return jnp.where(random & exists, value, limits.deterministic_price(put, contract.expiry))
 
@@ -154,8 +161,8 @@ def _broadcasting(stage: Callable[..., PyTree], *arguments: PyTree) -> PyTree:
         return stage(*arguments)
 
 
-def engine(request: Request) -> Engine:
-    """The engine for the request's `BoundaryMethod`."""
+def engine(request: Request, in_single: bool = False) -> Engine:
+    """The engine for the request's `BoundaryMethod`. `in_single` is as for `price`."""
     method = cast(BoundaryMethod, request.method)
-    priced, edges = bind(price, method), bind(region, method)
+    priced, edges = bind(price, method, in_single), bind(region, method)
     return Engine(priced, bind(faults, method), BlockSize(4096), edges, method._may_fail)

@@ -11,6 +11,7 @@ That is even in g. So where g² is small, or negative as under a negative rate, 
 
 import math
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -30,6 +31,21 @@ def _root(drift: Reals, rate: Rows) -> tuple[Reals, Reals, Reals]:
     return square, g, jnp.where(drift > 0, -2 * rate / (abs(drift) + g), drift - g)
 
 
+def _series(h: Reals, square: Reals, ratio: Reals) -> Reals:
+    """The mean of M(h - g) and M(h + g) for a small g², from the `ratio` M(h) and M' = hM - 1."""
+
+    def add_term(n: Reals, state: tuple[Reals, Reals, Reals]) -> tuple[Reals, Reals, Reals]:
+        even, odd, total = state  # two derivatives over their factorials, times a power of g²
+        even = square * (h * odd + even) / (2 * n)
+        return even, (h * even + square * odd) / (2 * n + 1), total + even
+
+    # As a loop, its derivatives compile once. Written out, they would take a minute.
+    first = ratio, h * ratio - 1, ratio
+    return jax.lax.scan(
+        lambda x, n: (add_term(n, x), None), first, jnp.arange(1, 11, dtype=h.dtype)
+    )[0][2]
+
+
 def by_images(gap: Reals, image: Reals, drift: Reals, rate: Rows) -> Reals:
     """One term of the sum over images, which lies `image` from the level. The first is `gap`."""
     square, g, lag = _root(drift, rate)
@@ -38,15 +54,10 @@ def by_images(gap: Reals, image: Reals, drift: Reals, rate: Rows) -> Reals:
     is_passed = (image < g) & (square >= _SMALL)
     whole = elementary.exp(jnp.where(is_passed, gap * lag - (image - gap) * g, 0))
 
-    # The derivatives of M follow from M' = hM - 1.
     is_small = square < _SMALL
     h, small = jnp.where(is_small, jnp.minimum(image, 12), 0), jnp.where(is_small, square, 0)
     first = normal.signed_mills_ratio(jnp.where(is_small, h, image - g))
-    even, odd, series = first, h * first - 1, first
-    for n in range(2, 22, 2):  # each is a derivative over its factorial
-        even = (h * odd + even) * (1 / n)
-        odd = (h * even + odd) * (1 / (n + 1))
-        series += even * small ** (n // 2)
+    series = _series(h, small, first)
     tails = jnp.where(is_small, 2 * series, first + normal.signed_mills_ratio(image + g))
     return stored(height * tails + jnp.where(is_passed, whole, 0))
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
-from jaxmellin.contracts import American, Vanilla
+from jaxmellin.contracts import American, Bermudan, Vanilla
 from jaxmellin.engines.american.limits import has_two_boundaries
 from jaxmellin.engines.closed_form import european
 from jaxmellin.engines.closed_form.symmetry import as_put
@@ -119,7 +119,10 @@ def spot_values(
         early = isinstance(option, American)
         return induction(nodes | 1, early, underlying, Payoffs(option.strike, option.is_call))
 
-    return rowwise(partial(map_wanted, some, width(AT_ONCE, 2048)), wanted, *leaves)
+    at_once = (
+        1 if isinstance(contract, Bermudan) else AT_ONCE
+    )  # whose counts of dates differ widely
+    return rowwise(partial(map_wanted, some, width(at_once, 2048)), wanted, *leaves)
 
 
 def price(split: Split, contract: Vanilla, market: Market, model: BlackScholes) -> Rows:

@@ -14,6 +14,7 @@ from jax import Array
 from jaxtyping import Float, Int
 
 from jaxmellin.engines.american.limits import has_one_boundary, has_two_boundaries
+from jaxmellin.engines.finite_difference.convolution import convolved
 from jaxmellin.engines.finite_difference.timeline import Segment, Underlying, segment_before
 from jaxmellin.engines.forward import ForwardPath
 from jaxmellin.numerics import elementary, stencils
@@ -78,7 +79,11 @@ def stepped_back(nodes: int, early: bool, underlying: Underlying, payoffs: Payof
         moved = jnp.exp(segment.drift * (segment.end - segment.start))
         spots = (segment.centre * moved)[:, None] * elementary.exp(logs)
         values, at_zero, blur = _cross_event(early, path, payoffs, later, spots, segment.spacing)
-        level, values = _diffuse(early, path, payoffs, segment, logs, values)
+        if underlying.has_dates:
+            values = convolved(segment, payoffs.sign > 0, logs, values)
+            level, values = values[:, count // 2], values - values[:, count // 2, None]
+        else:
+            level, values = _diffuse(early, path, payoffs, segment, logs, values)
         blur += jax.lax.stop_gradient(segment.variance * (segment.end - segment.start))
         nodes_at = segment.start, segment.centre, segment.spacing
         layer = TimeSlice(*nodes_at, level, values, at_zero, blur)

@@ -18,7 +18,7 @@ _EUROPEAN_NODES: Nodes = {"fast": 65, "standard": 129, "high": 257}
 _CASH_NODES: Nodes = {"fast": 129, "standard": 193, "high": 641}
 _CURVE_NODES: Nodes = {"fast": 113, "standard": 241, "high": 641}
 _GENERAL_NODES: Nodes = {"fast": 129, "standard": 257, "high": 641}
-_BERMUDAN_NODES: Nodes = {"fast": 193, "standard": 641, "high": 1201}
+_BERMUDAN_NODES: Nodes = {"fast": 193, "standard": 433, "high": 1537}
 
 
 class FiniteDifference(Method):
@@ -83,7 +83,9 @@ def bermudan_engine(request: Request) -> Engine:
 
 
 def _collocation(request: Request, accuracy: Accuracy) -> Engine:
-    return american.engine(request._replace(method=Collocation()._at(accuracy)))
+    # The error of `fast` is far above float32's, which takes half the time.
+    in_single = request.accuracy == "fast" and not request.smooth
+    return american.engine(request._replace(method=Collocation()._at(accuracy)), in_single)
 
 
 def _split(request: Request, nodes: Nodes, rows: grid.Selector, other: Engine) -> Engine:

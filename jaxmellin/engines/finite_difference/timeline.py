@@ -1,7 +1,8 @@
 """Cut an option's life into segments, each with a grid of its own.
 
 A segment ends at the next event (an ex-date, a pillar or a date of exercise), or after a fixed
-number of steps, so that the rows of a batch stay in step whatever their schedules.
+number of steps, so that the rows of a batch stay in step whatever their schedules. A Bermudan
+option's has no such limit, since it is one convolution.
 
 Its grid is centred on the forward and drifts with the log spot, which leaves the plain heat
 equation. Towards today the grids grow finer, since a boundary or an event may lie next to the spot.
@@ -55,9 +56,18 @@ class Underlying(NamedTuple):
         )
         return cls(path, variance, jnp.sqrt(mean), clock, worth, strike, events)
 
+    @property
+    def has_dates(self) -> bool:
+        """Whether the options are Bermudan, so that each segment is one convolution."""
+        return bool(len(self.path.dates))
+
     def count(self, nodes: int) -> int:
-        """The nodes of a grid that is as fine as one of `nodes`, and has room for `half_width`."""
-        return nodes if self.half_width is None else (3 * nodes // 2) | 1
+        """The nodes of a grid that is as fine as one of `nodes`, and has room for `half_width`.
+
+        A convolution needs a margin too, since it wraps around.
+        """
+        count = nodes if self.half_width is None else 3 * nodes // 2
+        return (4 * count // 3 if self.has_dates else count) | 1
 
     def shares_left(self, time: Rows) -> tuple[Rows, Rows]:
         """The share of the spot that cash leaves by `time`: on average, and after a rise."""
@@ -148,7 +158,7 @@ def _late_exercise(underlying: Underlying, start: Rows, end: Rows, step: Rows) -
 
 def segment_before(end: Rows, underlying: Underlying, nodes: int) -> Segment:
     """The segment that ends at `end`. Its lengths are chosen by the underlying's clock."""
-    events, most = underlying.events, nodes // 6
+    events, most = underlying.events, nodes**2 if underlying.has_dates else nodes // 6
     event = jnp.where(events < end[None], events, 0).max(axis=0)
     fixed, later, earlier = jax.lax.stop_gradient((underlying, end, event))
     now, speed = fixed.clock.integral(later), fixed.clock.before(later)
@@ -184,7 +194,7 @@ def segment_before(end: Rows, underlying: Underlying, nodes: int) -> Segment:
         steps=jnp.where(later > 0, jnp.maximum(jnp.ceil(length / step - 1e-3), 1), 0),
         centre=jnp.where(at_event & (earlier == 0), centre, lattice),
         spacing=spacing,
-        slide=SLIDE * jax.lax.stop_gradient(variance) / spacing,
+        slide=(0 if underlying.has_dates else SLIDE) * jax.lax.stop_gradient(variance) / spacing,
         loses=_late_exercise(fixed, begins, later, step),
         rate=rate,
         dividend_yield=dividend_yield,

@@ -19,11 +19,12 @@ from jaxmellin.engines.american.limits import has_one_boundary
 from jaxmellin.engines.closed_form.symmetry import exercised_spots
 from jaxmellin.engines.engine import Engine, Request
 from jaxmellin.engines.forward import ForwardPath, flattened, rates_today
-from jaxmellin.engines.fourier_stepping import reading, scope
+from jaxmellin.engines.fourier_stepping import reading, scope, strikes
 from jaxmellin.engines.fourier_stepping.circle import One
 from jaxmellin.engines.fourier_stepping.frame import ForwardFrame
 from jaxmellin.engines.fourier_stepping.grid import GRADE, GridSize, Nest, span_ends
 from jaxmellin.engines.fourier_stepping.induction import Layer, step_back
+from jaxmellin.engines.fourier_stepping.strikes import Nouns
 from jaxmellin.engines.mellin import engine as mellin
 from jaxmellin.engines.terms import as_leaves, delays
 from jaxmellin.market import Market
@@ -45,7 +46,6 @@ _JUMP_SIZES = {
     "standard": GridSize(8192, 1, 160, 1e-6),
     "high": GridSize(24576, 1, 512, 1e-7),
 }
-_Nouns = tuple[Vanilla, Market, Model]
 _Read = Callable[[Nest, ForwardFrame, Layer, Rows], PyTree]
 
 
@@ -54,9 +54,10 @@ class Stepper(NamedTuple):
 
     size: GridSize
     european: Engine
+    shares_strikes: bool  # whether, with cash dividends, many strikes may be interpolated
 
 
-def _per_strike(contract: Vanilla, market: Market, model: Model, strike: Rows) -> _Nouns:
+def _per_strike(contract: Vanilla, market: Market, model: Model, strike: Rows) -> Nouns:
     """Nouns for a `ForwardFrame`, in which strikes differ only if there are cash dividends."""
     one, paid = jnp.ones_like(strike), market.dividends
     paid = paid and replace(paid, amounts=paid.amounts / strike[None])
@@ -68,7 +69,7 @@ def _frame(contract: Vanilla, market: Market) -> ForwardFrame:
     return ForwardFrame(ForwardPath.of(contract, market), contract.is_call)
 
 
-def _solved(size: GridSize, read: _Read, nouns: _Nouns, wanted: RowMask, x: Rows) -> PyTree:
+def _solved(size: GridSize, read: _Read, nouns: Nouns, wanted: RowMask, x: Rows) -> PyTree:
     """What `read` finds in the `wanted` rows, and zeros in the others.
 
     If nothing changes with time, expiries up to one power of two share all but their last steps.
@@ -117,16 +118,23 @@ def _solved(size: GridSize, read: _Read, nouns: _Nouns, wanted: RowMask, x: Rows
         return rowwise(solve, wanted, x, nouns[0].expiry, *leaves)
 
 
+def _premium(
+    size: GridSize, nouns: Nouns, strike: Rows, wanted: RowMask, x: Rows
+) -> reading.Premium:
+    return _solved(size, reading.premium, _per_strike(*nouns, strike), wanted, x)
+
+
 def price(stepper: Stepper, contract: Vanilla, market: Market, model: Model) -> Rows:
     """The exact European price at the frame's forward, plus the premium."""
     spot, fixed, tiny = market.spot, jax.lax.stop_gradient, by_precision(market.spot, 1e-12, 1e-6)
     strike = contract.strike + tiny * fixed(jnp.where(contract.strike > 0, 0, spot + tiny))
-    nouns = _per_strike(contract, market, model, strike)
-    frame = _frame(*nouns[:2])
+    frame = _frame(*_per_strike(contract, market, model, strike)[:2])
     x = spot / (strike * frame.level(0 * spot))
     wanted = scope.needed(contract, market) & scope.in_range(contract, market, model)
     near = fixed(jnp.maximum(x, tiny))
-    value, slope, curvature, inside = _solved(stepper.size, reading.premium, nouns, wanted, near)
+    solve: strikes.Solve = partial(_premium, stepper.size)
+    solve = partial(strikes.interpolated, solve) if stepper.shares_strikes else solve
+    value, slope, curvature, inside = solve((contract, market, model), strike, wanted, near)
     value += (x - near) * (slope + 0.5 * (x - near) * curvature)
     if not market.dividends:
         value = clip_value(value, 0.0, jnp.inf)
@@ -174,7 +182,10 @@ def faults(stepper: Stepper, contract: Vanilla, market: Market, model: Model) ->
 def engine(request: Request) -> Engine:
     """The grid for the premium, on top of the Mellin engine's European price."""
     sizes = _HESTON_SIZES if dynamics_of(request.model).variances else _JUMP_SIZES
-    stepper = Stepper(sizes[request.accuracy], mellin.engine(request))
+    shares = request.cash and request.accuracy != "high"  # whose error is below interpolation's
+    stepper = Stepper(sizes[request.accuracy], mellin.engine(request), shares)
     edges = None if issubclass(request.contract, European) else bind(region, stepper)
-    block_size = BlockSize(8192, few=0 if request.cash else 8)  # with cash, no strikes share
+    block_size = (
+        BlockSize(8192 // strikes.POINTS, few=0) if request.cash else BlockSize(8192, few=8)
+    )
     return Engine(bind(price, stepper), bind(faults, stepper), block_size, edges, may_fail=True)
