@@ -170,7 +170,7 @@ def read(contract: Contract, market: AnyMarket, model: Record, accuracy: Accurac
 
 @cached
 def _plain_form(classes: tuple[type[Record], ...], types: tuple[type, ...]) -> Form | None:
-    """The form of one option from Python's numbers, which need no check; None for any other call."""
+    """The form of one option from Python's numbers, which need no check. Otherwise None."""
     allowed: dict[type, tuple[type, ...]] = {Flag: (bool,), Payments: (NoneType,)}
     allowed |= dict.fromkeys((Number, Time), (float, int))
     pairs = zip(slots(classes, *_KINDS), types, strict=True)
