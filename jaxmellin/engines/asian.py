@@ -22,7 +22,7 @@ from jaxtyping import Float
 from jaxmellin.contracts import Asian
 from jaxmellin.engines import factors
 from jaxmellin.engines.closed_form import reduction
-from jaxmellin.engines.engine import GRID_BLOCK, Engine, Request, SpotAt
+from jaxmellin.engines.engine import SOLVE_BLOCK, Engine, Request, SpotAt
 from jaxmellin.engines.forward import ForwardPath, averaged, flat_market
 from jaxmellin.engines.periodic import Period, Spectrum
 from jaxmellin.engines.solves import each_distinct
@@ -187,4 +187,4 @@ def engine(request: Request) -> Engine:
     rule = _RULES[request.accuracy]
     if dynamics_of(request.model).increments == Increments.NORMAL:  # whose tails are short
         rule = rule._replace(sizes=rule.sizes[:2], log_chance=rule.log_chance - 6)
-    return Engine(bind(price, rule), faults, GRID_BLOCK, may_fail=True, lived=lived)
+    return Engine(bind(price, rule), faults, SOLVE_BLOCK, may_fail=True, lived=lived)

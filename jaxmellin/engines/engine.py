@@ -20,6 +20,7 @@ Slopes = Callable[..., tuple[Rows, Nouns]]
 SpotAt = Callable[[Rows], Rows]  # a scenario's spot at some time on its way
 FORMULA_BLOCK = BlockSize(512, blocks=32, single=True)  # for rows that take nanoseconds
 GRID_BLOCK = BlockSize(128, few=64)  # for rows that take a grid or a tree each
+SOLVE_BLOCK = GRID_BLOCK._replace(light=True)  # for rows that share solves, made of short steps
 
 
 class Request(NamedTuple):

@@ -45,10 +45,10 @@ def _plan(
     size = kernel.block_size if where[0].platform == "cpu" else BlockSize(WIDE_BLOCK)
     lanes, whole = len(where), [((len(where), *shape), dtype) for shape in shared]
     buffer = (lanes, columns, size.blocks * size.block), dtype
-    signatures = [Signature((buffer, ((lanes,), np.int32), *whole))]
+    signatures = [Signature((buffer, ((lanes,), np.int32), *whole), size.light)]
     # The program for one row is compiled with the other, so that no later call has to wait.
     if size.single and lanes == 1 and not shared:
-        signatures.append(Signature((((columns,), dtype),), brief=True))
+        signatures.append(Signature((((columns,), dtype),), light=True))
     return bind(_program, kernel.function, size.block), size, signatures
 
 

@@ -49,6 +49,7 @@ class BlockSize(NamedTuple):
     blocks: int = 1  # in one call of a program; many, if a block is quicker than a call
     single: bool = False  # whether one row gets a program of its own, for its latency
     few: int = 2**14  # distinct sets of keys, up to which a program need not be optimised
+    light: bool = False  # whether lighter optimisation gives as quick a program
 
 
 class Kernel(NamedTuple):

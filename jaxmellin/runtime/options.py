@@ -14,10 +14,14 @@ _CPU_OPTIONS: _Options = {
     # These make XLA repeat all its simplifications up to 25 times, for no faster a program.
     "xla_disable_hlo_passes": "reshape-mover,simplify-while-loops,while-loop-invariant-code-motion",
 }
-# A brief program then compiles in half the time, and runs as quickly.
-_BRIEF = {"xla_cpu_use_fusion_emitters": False, "xla_cpu_experimental_ynn_fusion_type": ""}
+# Half the time to compile. A program for one row, or of FFTs and short loops, runs as quickly.
+_LIGHTLY: _Options = {
+    "xla_cpu_use_fusion_emitters": False,
+    "xla_cpu_experimental_ynn_fusion_type": "",
+    "xla_llvm_disable_expensive_passes": True,
+}
 # A third of the time to compile, for several times as long to run.
-_QUICKLY = _BRIEF | {"xla_backend_optimization_level": 0, "xla_llvm_disable_expensive_passes": True}
+_QUICKLY = _LIGHTLY | {"xla_backend_optimization_level": 0}
 
 
 def never_optimises() -> bool:
@@ -25,9 +29,9 @@ def never_optimises() -> bool:
     return bool(jax.config.values["jax_disable_most_optimizations"])
 
 
-def known_options(device: jax.Device, *, brief: bool, quickly: bool) -> _Options:
+def known_options(device: jax.Device, *, lightly: bool, quickly: bool) -> _Options:
     """Those of our compiler options that this version of JAX knows."""
-    options = _CPU_OPTIONS | (_BRIEF if brief else {})
+    options = _CPU_OPTIONS | (_LIGHTLY if lightly else {})
     options |= _QUICKLY if quickly or never_optimises() else {}
     options = options if device.platform == "cpu" else {}
     if _accepts(device, tuple(options.items())):

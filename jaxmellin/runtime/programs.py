@@ -31,7 +31,7 @@ class Signature(NamedTuple):
     """What a program is compiled for."""
 
     arguments: tuple[tuple[tuple[int, ...], object], ...]  # each one's shape and dtype
-    brief: bool = False  # whether it works on a few numbers only
+    light: bool = False  # whether lighter optimisation gives as quick a program
 
 
 Program = Callable[..., Sequence[Any]]  # gives JAX's arrays, or NumPy's when not compiled
@@ -156,7 +156,7 @@ class _Builder:
 
         def compile_one(task: tuple[Signature, Lowered]) -> None:
             signature, traced = task
-            options = known_options(self.where[0], brief=signature.brief, quickly=is_quick)
+            options = known_options(self.where[0], lightly=signature.light, quickly=is_quick)
             compiled = traced.compile(options)
             built[signature] = self._ready(signature, compiled, is_quick)
             if self.folder and (self.spelling or "callback" not in traced.as_text()):

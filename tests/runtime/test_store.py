@@ -19,7 +19,7 @@ CALL = option(jm.European, is_call=True)
 
 
 def known_options(quickly=False):
-    return options.known_options(jax.devices()[0], brief=False, quickly=quickly)
+    return options.known_options(jax.devices()[0], lightly=False, quickly=quickly)
 
 
 @pytest.fixture

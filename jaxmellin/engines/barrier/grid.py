@@ -21,7 +21,7 @@ from jaxmellin.engines.barrier.layout import Layout
 from jaxmellin.engines.barrier.mesh import Nodes
 from jaxmellin.engines.barrier.on_dates import faults
 from jaxmellin.engines.barrier.solving import Problem, Solution, Strikes, knock_out
-from jaxmellin.engines.engine import GRID_BLOCK, Engine, Request
+from jaxmellin.engines.engine import SOLVE_BLOCK, Engine, Request
 from jaxmellin.engines.forward import ForwardPath
 from jaxmellin.engines.terms import StepFunction, distinct, in_order, time_left
 from jaxmellin.numerics.shapes import Entries, Index, RowMask, Rows, Scalar
@@ -168,4 +168,4 @@ def _payoffs(spots: Nodes, masses: Nodes, strikes: Strikes) -> Rows:
 def engine(request: Request) -> Engine:
     """The grid."""
     solve = bind(knock_out, bind(_solve, _RULES[request.accuracy]))
-    return barrier.engine(request, solve, faults, GRID_BLOCK._replace(few=4))
+    return barrier.engine(request, solve, faults, SOLVE_BLOCK._replace(few=4))

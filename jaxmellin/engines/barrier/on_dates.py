@@ -21,7 +21,7 @@ from jaxmellin.engines import factors
 from jaxmellin.engines.barrier import engine as barrier
 from jaxmellin.engines.barrier.levels import log_levels
 from jaxmellin.engines.barrier.solving import Problem, Solution, Strikes, knock_out
-from jaxmellin.engines.engine import GRID_BLOCK, Engine, Request
+from jaxmellin.engines.engine import SOLVE_BLOCK, Engine, Request
 from jaxmellin.engines.forward import ForwardPath
 from jaxmellin.engines.periodic import Period, Spectrum
 from jaxmellin.engines.tails import Moments
@@ -174,4 +174,4 @@ def faults(contract: Barrier, market: Market, model: Model) -> list[Fault]:
 def engine(request: Request) -> Engine:
     """The recursion, on as many frequencies as the steps need."""
     solve = bind(knock_out, bind(_solve, _RULES[request.accuracy]))
-    return barrier.engine(request, solve, faults, GRID_BLOCK)
+    return barrier.engine(request, solve, faults, SOLVE_BLOCK)

@@ -185,7 +185,5 @@ def engine(request: Request) -> Engine:
     shares = request.cash and request.accuracy != "high"  # whose error is below interpolation's
     stepper = Stepper(sizes[request.accuracy], mellin.engine(request), shares)
     edges = None if issubclass(request.contract, European) else bind(region, stepper)
-    block_size = (
-        BlockSize(8192 // strikes.POINTS, few=0) if request.cash else BlockSize(8192, few=8)
-    )
+    block_size = BlockSize(8192 // strikes.POINTS if request.cash else 8192, few=0, light=True)
     return Engine(bind(price, stepper), bind(faults, stepper), block_size, edges, may_fail=True)
