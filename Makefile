@@ -7,13 +7,16 @@ QUICK := tests/files tests/chains tests/numerics tests/engines/closed_form tests
 
 PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
 
-.PHONY: demo test test-all quick lint notebooks accelerators device benchmark
+.PHONY: demo test test-slow test-all quick lint docs notebooks accelerators device benchmark
 
 demo: $(VENV)/.installed
 	$(BIN)/jaxmellin price examples/book.csv --greeks
 
 test: $(VENV)/.installed-dev
 	$(PYTEST)
+
+test-slow: $(VENV)/.installed-dev
+	$(PYTEST) -m slow
 
 test-all: $(VENV)/.installed-dev
 	$(PYTEST) --all
@@ -26,6 +29,10 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(VENV)/.installed-dev
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
+	@echo "Open site/index.html"
 
 notebooks: $(VENV)/.installed-dev
 	ls notebooks/*.ipynb | xargs -n 1 -P 2 $(BIN)/jupyter-execute

@@ -15,18 +15,20 @@ gc.set_threshold(200_000)
 
 
 def pytest_addoption(parser):
-    parser.addoption("--all", action="store_true", help="run the sweeps too, on optimised programs")
+    parser.addoption("--all", action="store_true", help="run every test, on optimised programs")
 
 
 def pytest_collection_modifyitems(config, items):
-    if not config.getoption("--all"):
-        for item in items:
-            if item.get_closest_marker("sweep"):
-                item.add_marker(pytest.mark.skip(reason="a sweep, which `make test-all` runs"))
+    for item in () if config.getoption("--all") else items:
+        if item.get_closest_marker("sweep"):
+            item.add_marker(pytest.mark.skip(reason="a sweep, which `make test-all` runs"))
+        elif item.get_closest_marker("slow") and config.getoption("markexpr") != "slow":
+            item.add_marker(pytest.mark.skip(reason="slow to compile; `make test-slow` runs it"))
 
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "sweep: widens the range of another test, or runs for long")
+    config.addinivalue_line("markers", "slow: compiles for long, so only CI runs it by default")
     if not config.getoption("--all"):
         # A test runs a program for milliseconds, and optimising it would take seconds.
         os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = "1"

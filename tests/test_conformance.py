@@ -1,7 +1,7 @@
 """Every entry of the table keeps the conventions.
 
 An entry is a row of the table with one of its contracts, methods, kinds of model and markets. The
-first entry of each engine always runs, and the others with `--all`.
+first entry of each engine runs under `make test-slow`, and the others with `--all`.
 """
 
 import dataclasses
@@ -110,6 +110,7 @@ def test_every_row_and_contract_has_an_entry():
     assert walked == {(k, kind) for k, row in enumerate(TABLE) for kind in row.contracts}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("entry", ENTRIES)
 def test_conventions(entry):
     good = entry.run(jm.greeks, entry.nouns)
@@ -149,6 +150,7 @@ def limits_are_values(entry):
     limits = [
         {name: 1} for name, kind, _ in numbers([contract, market]) if kind.unit and name != "upper"
     ]
+    limits = [x | {"start": 1} if "expiry" in x else x for x in limits]  # which cannot be later
     variance = {"variances": 1} if model is SURFACE else type(model)._fit.variance_powers
     for powers in [*limits, variance]:
         values = {n: x for noun in entry.nouns for n, x in fields(noun).items() if n in powers}
@@ -171,7 +173,8 @@ def later(nouns, years):
             return jm.Curve(times - years, (times * values - years * values[0]) / (times - years))
         if isinstance(value, jm.Dividends):
             return dataclasses.replace(value, times=np.asarray(value.times) - years)
-        return np.asarray(value) - years if isinstance(kind, Time | Dates) else value
+        is_time = isinstance(kind, Time | Dates) and value is not None
+        return np.asarray(value) - years if is_time else value
 
     return [
         type(noun)(**{n: moved(getattr(noun, n), k) for n, k in kinds_of(type(noun)).items()})

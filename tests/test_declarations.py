@@ -1,5 +1,6 @@
 """Fields declare their kinds and models their dynamics, and the engines take them at their word."""
 
+import dataclasses
 from functools import partial
 from typing import ClassVar
 
@@ -48,6 +49,7 @@ class Extended(jm.Heston):
         return sum(x.log_moment(z, expiry) for x in (super(), other, plain))
 
 
+@pytest.mark.slow
 def test_an_override_voids_the_declaration_and_is_tested_instead():
     assert dynamics_of(Extended).increments == Increments.UNDECLARED
     model = Extended(*HESTON, second=np.array([0.0, 0.0, 0.03]), vol=np.array([0.0, 0.1, 0.0]))
@@ -124,6 +126,9 @@ class Mixture(jm.Model):
 
     scale: float = jm.parameter(low=0, typical=1.0)
     weights: np.ndarray = declare(Shared(low=0, typical=0.0))
+
+    def shift_vol(self, shift):
+        return dataclasses.replace(self, scale=self.scale + shift)
 
 
 VOLS, STRIKES = np.linspace(0.1, 0.5, 2000), np.linspace(80, 120, 150)

@@ -1,51 +1,98 @@
-"""The manual's code samples run, and what it lists exists."""
+"""The manual's samples run and show the right values, and it lists all that is public."""
 
 import re
+import shlex
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import jax
 import pytest
+import typer
 
 import jaxmellin as jm
 from jaxmellin.batch.parsing import parse_method
+from jaxmellin.cli.app import app
 from jaxmellin.cli.options import METHOD_HELP
 from tests.support import ROOT, assert_close
 from tools.support_matrix import matrix
 
-# The samples of models of one's own have their own tests.
-PAGES = [ROOT / "README.md", *(p for p in sorted(ROOT.glob("docs/*.md")) if p.stem != "own-models")]
+BLOCK = re.compile(r'^```(\w+)(?: title="(.*?)")?\n(.*?)^```', re.S | re.M)
+NUMBER = re.compile(r"-?\d+\.(\d+)")
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+# These take minutes or several hosts, and have tests of their own. Here their flags are checked.
+TESTED_ELSEWHERE = {"doctor", "warm", "--coordinator", "--cluster"}
 
 
-@pytest.mark.parametrize(
-    "page", [p for p in PAGES if "```python" in p.read_text()], ids=lambda p: p.stem
-)
-def test_python_samples(page, tmp_path, monkeypatch):
+def run_python(code, names):
     """A line that ends in a number as its comment must have that value."""
-    (tmp_path / "examples").symlink_to(ROOT / "examples")
-    monkeypatch.chdir(tmp_path)
-    names, checked = {"jm": jm, "jax": jax}, 0
-    for code in re.findall(r"```python\n(.*?)```", page.read_text(), re.S):
+    with jax.numpy_dtype_promotion("standard"), jax.numpy_rank_promotion("allow"):
         exec(code, names)
         for line, shown, decimals in re.findall(r"^(\S.*?)  # (-?\d+\.(\d+))$", code, re.M):
             assert_close(eval(line, names), float(shown), atol=10.0 ** -len(decimals))
-            checked += 1
-    assert checked
 
 
-def test_every_export_status_and_method_is_described():
-    manual = "".join(page.read_text() for page in ROOT.glob("docs/*.md"))
-    statuses = [status.name.removeprefix("INVALID") for status in jm.Status]
-    assert [
-        name for name in (*jm.__all__, *jm.methods.__all__, *statuses) if name not in manual
-    ] == []
-    assert all(getattr(jm, name) for name in jm.__all__)
+def run_shell(code, run):
+    """All that our commands among the lines print."""
+    printed = ""
+    for line in code.replace("\\\n", "").splitlines():
+        program, *arguments = shlex.split(line, comments=True)
+        if program == "jaxmellin":
+            done = run(*arguments, *["--help"] * bool(TESTED_ELSEWHERE & set(arguments)))
+            assert done.code == 0, f"{line}\n{done.err}"
+            printed += done.out + done.err
+    return printed
+
+
+@pytest.mark.parametrize(
+    "page",
+    [
+        page
+        for page in PAGES
+        if re.search("^```python|^jaxmellin [a-z]+ .*-", page.read_text(), re.M)
+    ],
+    ids=lambda page: "/".join(page.with_suffix("").relative_to(ROOT).parts),
+)
+def test_samples(page, run, tmp_path, monkeypatch):
+    """A titled block is saved under its title. Text after a command is a part of its output."""
+    monkeypatch.chdir(tmp_path)
+    assert run("examples").code == 0
+    names, printed = {"jm": jm, "jax": jax, "__name__": "__main__"}, None
+    for language, title, code in BLOCK.findall(page.read_text()):
+        if title:
+            Path(title).write_text(code)
+        elif language == "python":
+            run_python(code, names)
+        elif language == "text" and printed:
+            found = [float(x[0]) for x in NUMBER.finditer(printed)]
+            for shown in NUMBER.finditer(code.replace(",", "")):
+                assert min(abs(x - float(shown[0])) for x in found) <= 10.0 ** -len(shown[1]), shown
+        printed = run_shell(code, run) if language == "sh" else None
+
+
+def test_the_reference_lists_every_public_name_and_command():
+    index = (ROOT / "docs" / "reference.md").read_text()
+    names = {f"jm.{name}" for name in jm.__all__} - {"jm.methods", "jm.plots"}
+    names |= {f"jm.{x}.{name}" for x in ("methods", "plots") for name in getattr(jm, x).__all__}
+    names |= {f"jaxmellin {name}" for name in typer.main.get_command(app).commands}
+    assert set(re.findall(r"`((?:jm\.|jaxmellin )[\w.-]+)`", index)) == names
     listed = METHOD_HELP.partition(".")[0].split(", ")
     assert [type(parse_method(name)).__name__ for name in listed] == jm.methods.__all__
 
 
 def test_the_matrix_of_what_works_is_the_tables():
     assert matrix() in (ROOT / "docs" / "api.md").read_text(), "run tools/support_matrix.py"
+
+
+def test_the_examples_are_copied_and_no_changed_file_is_replaced(run, tmp_path):
+    folder = tmp_path / "new" / "examples"
+    assert run("examples", folder).code == run("examples", folder).code == 0
+    assert (folder / "book.csv").read_bytes() == (ROOT / "examples" / "book.csv").read_bytes()
+    shutil.move(folder / "book.csv", folder / "quotes.csv")
+    done = run("examples", folder)
+    assert done.code == 1 and "quotes.csv differs" in done.err
+    assert not (folder / "book.csv").exists()
 
 
 def test_pricing_and_the_help_load_little():

@@ -35,9 +35,10 @@ def python(package, *arguments):
     return subprocess.run(command, cwd=home, env=environment, capture_output=True, text=True)
 
 
+@pytest.mark.slow
 def test_a_new_model_is_one_file_and_one_line(package, tmp_path):
     # Renamed, so that it clashes with no model of the package.
-    source = sample("own-models.md", r"^class Kou.*?(?=\n\n\n)").replace("Kou", "NewKou")
+    source = sample("guides/add-a-model.md", r"^class Kou.*?(?=\n\n\n)").replace("Kou", "NewKou")
     (package / "models" / "new_kou.py").write_text(f"import jaxmellin as jm\n{source}\n")
     with (package / "__init__.pyi").open("a") as exports:
         exports.write("from jaxmellin.models.new_kou import NewKou as NewKou\n")
@@ -69,6 +70,7 @@ def test_a_new_model_is_one_file_and_one_line(package, tmp_path):
     assert_close(result["price"], 9.14732, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_a_new_contract_is_its_class_its_engine_and_one_row(package, tmp_path):
     def append(path, text):
         with (package / path).open("a") as stream:

@@ -13,7 +13,7 @@ import jaxmellin as jm
 from tests.support import ROOT, assert_close, called
 
 MARKET = jm.Market(100.0, 0.05)
-MANUAL = (ROOT / "docs" / "own-models.md").read_text()
+MANUAL = (ROOT / "docs" / "guides" / "add-a-model.md").read_text()
 SOURCE = re.search(r"```python\n([^`]*class SeasonalHeston.*?)```", MANUAL, re.S)[1]
 
 

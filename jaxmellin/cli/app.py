@@ -12,6 +12,7 @@ from typer.core import TyperGroup
 from jaxmellin.cli.boundary import boundary
 from jaxmellin.cli.calibrate import calibrate
 from jaxmellin.cli.doctor import doctor
+from jaxmellin.cli.examples import examples
 from jaxmellin.cli.explaining import explainable
 from jaxmellin.cli.implied_vol import implied_vol
 from jaxmellin.cli.options import BAD_ROWS
@@ -34,7 +35,7 @@ class _Commands(TyperGroup):
 
 app = typer.Typer(cls=_Commands, add_completion=False, pretty_exceptions_enable=False)
 _FLAGS = {"type", "set"}  # and each command's parameters
-for command in (price, implied_vol, calibrate, risk, boundary, doctor, warm):
+for command in (price, implied_vol, calibrate, risk, boundary, doctor, warm, examples):
     app.command()(explainable(command))
     _FLAGS |= command.__annotations__.keys()
 
@@ -64,7 +65,7 @@ def _start(
         bool, typer.Option("--version", callback=_print_version, help="Print the version.")
     ] = False,
 ) -> None:
-    """Price books of options with exact Greeks, and calibrate models to option chains."""
+    """Price books of options with their Greeks, find their risk, and fit option chains."""
     if context.invoked_subcommand is None:
         print(context.get_help())
         raise typer.Exit(2)

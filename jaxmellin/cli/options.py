@@ -18,7 +18,7 @@ from jaxmellin.models.names import MODELS, model_named, tidy_name
 
 METHOD_HELP = f"{', '.join(METHODS)}. Settings may follow, as in recursion:steps=100."
 BAD_ROWS = 3  # the exit code for a check that was asked for; 1 is for a bad file, 2 for bad usage
-_COMPILING = "note: compiling, which later runs are spared; jaxmellin warm does it ahead of time"
+_COMPILING = "note: compiling; later runs are quicker, and jaxmellin warm compiles ahead of time"
 _CAPPED = ", where --accuracy high is the same as standard"
 
 

@@ -67,8 +67,8 @@ def risk(
         move_unit: "decimal" or "percent", for a move such as -2 in a table of scenarios.
         strict: Whether a position that has no value is an error.
         fail_on_warning: Whether a doubt is an error.
-        accuracy, precision, dividends, curve, expiry_time, columns, sheet, encoding, decimal,
-            date_order, vol_unit, rate_unit: As for `price_book`.
+        accuracy, precision, dividends, curve, expiry_time: As for `price_book`.
+        columns, sheet, encoding, decimal, date_order, vol_unit, rate_unit: As for `price_book`.
         **stand_ins: Single values for missing columns and blank cells, such as `multiplier=100`.
 
     Returns:

@@ -30,6 +30,7 @@ def test_american_prices_give_the_parameters_back():
         jm.calibrate(jm.Heston + jm.Heston, quoted, MARKET, vols)
 
 
+@pytest.mark.slow
 def test_from_a_chain_to_a_fit_to_an_american_book(run, tmp_path):
     fitted = run("calibrate", CHAIN, "-o", tmp_path / "fit.json")
     assert "converged" in fitted.out and "from Black-Scholes" not in fitted.err
@@ -43,6 +44,7 @@ def test_from_a_chain_to_a_fit_to_an_american_book(run, tmp_path):
     assert_close(table["price"], jm.price(contract, MARKET, TRUTH), atol=0.02)
 
 
+@pytest.mark.slow
 def test_a_model_without_an_american_engine_is_fitted_with_a_note(run):
     fitted = run("calibrate", CHAIN, "--model", "heston+heston")
     assert fitted.code == 0 and "takes the value of early exercise from Black-Scholes" in fitted.err

@@ -114,6 +114,7 @@ def test_variance_gamma_keeps_a_finite_forward():
         assert (nu * (theta + sigma**2 / 2) < 1).all() and (nu > 0).all()
 
 
+@pytest.mark.slow
 def test_the_optimum_is_differentiable_and_composes():
     contract, vols = jm.European(np.r_[90.0, 100, 110], 1.0, True), jnp.array([0.25, 0.2, 0.18])
     weights = np.r_[1.0, 2, 1]

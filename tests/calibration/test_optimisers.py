@@ -8,11 +8,13 @@ from tests.support import assert_close, dax, squares
 
 
 @pytest.mark.parametrize("optimizer", [optax.adam(0.1), optax.lbfgs()], ids=["adam", "lbfgs"])
+@pytest.mark.slow
 def test_optax_reaches_the_dax_optimum(optimizer):
     fit = jm.calibrate(jm.Heston(0.1, 1.0, 0.1, 0.5, -0.5), *dax(), optimizer=optimizer)
     assert fit.converged and squares(fit) <= 177.24
 
 
+@pytest.mark.slow
 def test_vmap_over_starts_and_surfaces():
     contract, market, vols = dax()
     starts = jm.Heston(*np.array([[0.1, 1, 0.1, 0.5, -0.5], [0.3, 5, 0.02, 2, 0], [0.1] * 5]).T)

@@ -56,6 +56,7 @@ def test_a_lists_name_holds_or_bounds_all_its_entries():
         flat_task(jm.PiecewiseHeston, fixed | {"rho": [0, 0, 0]}, {}, EXPIRIES)
 
 
+@pytest.mark.slow
 def test_from_a_chain_to_a_saved_fit_to_a_book(run, tmp_path):
     path, page = tmp_path / "fit.json", tmp_path / "fit.html"
     flags = "--model", "piecewise-heston", "--set", "times=0.25,2", "--bound", "rho_2=-0.9:0"

@@ -62,6 +62,7 @@ def test_a_real_surface():
     assert fit.converged and fit.rmse < 0.0023
 
 
+@pytest.mark.slow
 def test_the_command_compares_and_saves_the_best(run, tmp_path):
     fit, report = tmp_path / "fit.json", tmp_path / "fit.html"
     models = "--model", "black-scholes", "--model", "heston+heston"

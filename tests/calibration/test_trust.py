@@ -100,6 +100,7 @@ def least(vols):
     return minimize_scalar(stated_loss, bounds=(0.15, 0.3), args=(vols,), options=options).x
 
 
+@pytest.mark.slow
 def test_the_loss_is_the_documented_one_and_is_differentiable():
     def fitted(vols):
         steady = {"robust": True, "robust_scale": 0.02, "pull": 0.03}

@@ -112,6 +112,7 @@ def test_only_a_step_in_the_forwards_is_a_dividend(days, falls, has_cash, words)
     assert not notes.warnings
 
 
+@pytest.mark.slow
 def test_spy_on_the_eve_of_its_ex_date(run, tmp_path):
     whole = vendor_file("chains", "cboe_modern_spy_2023-09-14.csv").read_text().splitlines()
     near = [line for line in whole[4:] if ",SPY2309" in line]

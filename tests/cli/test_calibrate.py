@@ -42,6 +42,7 @@ def test_calibrate_save_report_and_price(run, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_constraints_and_one_short_expiry(run, tmp_path):
     result = run("calibrate", DAX, "--fix", "kappa=2", "--bound", "rho=-0.3:", "--feller")
     assert re.search(r"kappa +2.0000  fixed.*rho +-0.[23].*condition holds", result.out, re.S)

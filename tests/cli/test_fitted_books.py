@@ -60,6 +60,7 @@ def priced(run, tmp_path):
     return priced
 
 
+@pytest.mark.slow
 def test_a_fit_keeps_its_dividends_from_the_chain_to_the_book(run, priced, tmp_path):
     chain, *dividends = write_chain(tmp_path)
     path, bare = tmp_path / "fit.json", tmp_path / "bare.json"

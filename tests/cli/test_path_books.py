@@ -126,6 +126,7 @@ def test_a_barrier_needs_a_column_for_its_level():
         jm.price_book(book({"style": "barrier"}))
 
 
+@pytest.mark.slow
 def test_risk_takes_them():
     held = {"underlying": "ACME", "quantity": 10, "multiplier": 1}
     rows = [

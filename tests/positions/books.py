@@ -1,5 +1,6 @@
 """Small books for the tests of `risk`, and their values by QuantLib."""
 
+import contextlib
 import datetime
 import warnings
 
@@ -36,10 +37,21 @@ def book(*rows, names=("symbol", "quantity", "mark")):
     return pl.DataFrame(rows, names, orient="row", infer_schema_length=None)
 
 
+@contextlib.contextmanager
+def quantlib_today():
+    """QuantLib's date is global, and the other tests have another."""
+    settings = ql.Settings.instance()
+    before, settings.evaluationDate = settings.evaluationDate, ql.Date.from_date(TODAY)
+    try:
+        yield
+    finally:
+        settings.evaluationDate = before
+
+
+@quantlib_today()
 def by_quantlib(days, kind, strike, *, spot=100.0, vol=0.3, rate=0.04, paid=None):
     """An American option's price. `paid` maps days to cash, and a `rate` may map them to rates."""
     today, count = ql.Date.from_date(TODAY), ql.Actual365Fixed()
-    ql.Settings.instance().evaluationDate = today
     if isinstance(rate, dict):
         logs = [0.0, *(-r * day / 365 for day, r in rate.items())]
         factors = pl.Series(logs).exp().to_list()

@@ -17,9 +17,9 @@ def main():
     assert jax.local_device_count() == 3
 
     book = chain()
-    spread = jm.price(*book, accuracy="fast", devices="all")
+    spread = jm.price(*book, devices="all")
     assert len(spread.sharding.device_set) == 3
-    assert_close(spread, jm.price(*book, accuracy="fast"), atol=1e-12)
+    assert_close(spread, jm.price(*book), atol=1e-12)
 
     for rows in (1, 2, 100):
         american, market, model = standard_book(rows)
@@ -49,9 +49,7 @@ def meshes():
     strike = np.linspace(80, 120, 300)
 
     def price(strike, kind=jm.European):
-        return jm.price(
-            kind(strike, 1.0, False), jm.Market(100.0, 0.05), jm.BlackScholes(0.2), accuracy="fast"
-        )
+        return jm.price(kind(strike, 1.0, False), jm.Market(100.0, 0.05), jm.BlackScholes(0.2))
 
     def total(strike):
         return price(strike).sum()

@@ -16,6 +16,7 @@ from jaxmellin.batch import gpus
 from tests.support import ROOT, assert_close, called
 
 
+@pytest.mark.slow
 def test_several_devices():
     environment = os.environ | {"JAX_NUM_CPU_DEVICES": "3", "JAX_PLATFORMS": "cpu"}
     command = [sys.executable, "-m", "tests.runtime.several_devices"]

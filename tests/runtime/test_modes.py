@@ -1,5 +1,7 @@
 """Every way of calling, and every mode of JAX. All tests run with rank promotion set to raise."""
 
+from functools import partial
+
 import jax
 import numpy as np
 import pytest
@@ -10,15 +12,11 @@ from jaxmellin.runtime import contexts
 from tests.support import assert_close, called, changed, option
 
 
-def fast(*nouns):
-    return jm.price(*nouns, accuracy="fast")
-
-
 def test_direct_jit_and_vmap_agree_with_one_boundary_or_two():
     book = jax.tree.map(np.append, standard_book(5000), negative_book(3))
-    expected = called(fast, *book)
-    assert_close(jax.vmap(fast)(*book), expected, atol=1e-12)
-    traced = jax.jit(jax.vmap(fast)).trace(*book)
+    expected = called(jm.price, *book)
+    assert_close(jax.vmap(jm.price)(*book), expected, atol=1e-12)
+    traced = jax.jit(jax.vmap(jm.price)).trace(*book)
     assert_close(traced.lower().compile()(*book), expected, atol=1e-10)
     assert "callback" not in traced.lower().as_text()
 
@@ -54,8 +52,10 @@ def test_debug_nans_sees_bad_rows_alone():
             jm.price(*changed(book, vol=np.append(book.model.vol[:-1], -1)))
 
 
+@pytest.mark.slow
 def test_disable_jit():
     puts = option(jm.American, strike=[90.0, 100.0])
+    fast = partial(jm.price, accuracy="fast", method=jm.methods.Collocation())  # all in float64
     expected = called(fast, *puts)
     with jax.disable_jit():
         assert_close(fast(*puts), expected, atol=1e-9)

@@ -176,6 +176,7 @@ print(f"{price[0]:.3f} {vol[0]:.3f} {vega:.2f}", any("jaxmellin" in str(about) f
 """
 
 
+@pytest.mark.slow
 def test_processes_share_programs_until_the_code_is_edited(folder, tmp_path):
     shutil.copytree(ROOT / "jaxmellin", tmp_path / "jaxmellin")
     theirs = {"JAX_COMPILATION_CACHE_DIR": str(tmp_path / "jax")}

@@ -79,6 +79,7 @@ def test_european_exercise_needs_only_averages(contract, model):
     assert_close(jm.price(contract, market, model), jm.price(contract, flat, model), rtol=1e-12)
 
 
+@pytest.mark.slow
 def test_pillar_risks_add_up_to_the_parallel_shift():
     contract, market, model = curve_book(4, seed=5)
     found = called(jm.greeks, contract, market, model)

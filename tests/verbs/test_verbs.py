@@ -33,7 +33,7 @@ def test_a_chain_solves_each_boundary_once_in_any_shape_or_order():
     chain = option(jm.American, strike=strike, is_call=strike > 100, expiry=expiry, q=0.03)
     order = np.random.default_rng(0).permutation(3900)
     flat = jax.tree.map(lambda x: np.broadcast_to(x, (3, 1300)).ravel()[order], chain)
-    expected = called(jm.price, *chain, accuracy="fast")
+    expected = called(jm.price, *chain, accuracy="fast", method=jm.methods.Collocation())
     for nouns, values in ((chain, expected), (flat, expected.ravel()[order])):
         SOLVED.clear()
         assert_close(jm.price(*nouns, **options), values, atol=1e-11)

@@ -30,7 +30,7 @@ class FiniteDifference(Method):
     moments of the normal distribution. See "The grid" in docs/mathematics.md.
 
     Attributes:
-        nodes: Points in the spot, from 33 to 4,097, or None to follow the call's `accuracy`.
+        nodes: Points in the spot, from 33 to 4,097, or None for 129, 257 or 641 by `accuracy`.
             The cost grows as their cube, and the error falls about as fast.
 
     Returns:

@@ -260,9 +260,12 @@ def _require(reader: ColumnReader, spec: BookSpec, numeric: Sequence[str]) -> No
     """Stop if a column that every book needs is missing."""
     market = {"spot": "forward", "rate": "domestic_rate"}
     needed = [name for name, other in market.items() if not reader.has(other)]
-    # Without a style, the rows are taken for vanillas, so that one error names all that they lack.
-    required = ["type", "style", *needed, *["strike"] * (not reader.has("style")), *numeric]
-    reader.require([name for name in required if name not in spec.optional])
+    required = [name for name in ("type", "style", *needed, *numeric) if name not in spec.optional]
+    if not all(map(reader.has, required)):  # one error then names the strike too
+        styles = reader.words("style", needed=False).fill_null("european")
+        has_strike = styles.is_empty() or "strike" in terms.of_styles(styles)
+        first = [name for name in required if name not in numeric]
+        reader.require(list(dict.fromkeys([*first, *["strike"] * has_strike, *required])))
     reader.check_widths()
 
 

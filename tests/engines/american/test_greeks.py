@@ -71,6 +71,7 @@ def test_limits_have_finite_greeks(kind):
     assert_finite(greeks(*nouns))
 
 
+@pytest.mark.slow
 def test_reverse_mode_and_hessian():
     def value(x):
         spot, expiry, rate, q, vol = x

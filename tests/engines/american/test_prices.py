@@ -147,3 +147,19 @@ def test_far_beyond_the_wide_book():
     spot = 100 * np.exp(random.normal(size=1024) * np.minimum(vol * expiry**0.5, 2))
     puts = option(jm.American, spot=spot, expiry=expiry, rate=rate, q=q, vol=vol)
     assert_close(price(*puts), price(*puts, accuracy="high"), atol=1e-3)
+
+
+def test_float32_inside_fast_costs_only_the_stated_noise():
+    """Under a named method, the same scheme runs in float64."""
+    book = standard_book(2000, seed=5)
+    found = called(jm.greeks, *book, accuracy="fast")
+    exact = called(jm.greeks, *book, accuracy="fast", method=jm.methods.Collocation())
+    assert found.price.dtype == found.vega.dtype == np.float64
+    assert_close(found.price, exact.price, atol=1e-5)
+    for name in ("delta", "gamma", "theta", "vega", "rho"):
+        assert_close(getattr(found, name), getattr(exact, name), atol=1e-4, rtol=1e-4)
+    vols, steep = (
+        called(jm.implied_vol, *book[:2], exact.price, accuracy="fast").vol,
+        exact.vega > 1,
+    )
+    assert_close(vols[steep], book.model.vol[steep], rtol=1e-9)

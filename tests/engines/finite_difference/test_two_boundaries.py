@@ -76,6 +76,7 @@ def test_the_region_is_where_the_price_is_the_payoff():
     assert low[4] == high[4] == high[5] == np.inf
 
 
+@pytest.mark.slow
 def test_a_long_option_tends_to_the_perpetual_one():
     terms = {"rate": -0.01, "q": -0.12, "vol": 0.15, "spot": [5, 50, 100]}
     perpetual, long = option(jm.Perpetual, **terms), option(jm.American, expiry=60, **terms)

@@ -1,5 +1,7 @@
 """Early exercise and cash dividends under models with independent increments, and sums."""
 
+import math
+
 import jax
 import numpy as np
 import pytest
@@ -10,7 +12,7 @@ from tests.support import assert_close, called, changed, difference
 
 MERTON = jm.Merton(0.15, 0.1, -0.9, 0.45)
 PUTS = jm.American(100.0, 0.25, False), jm.Market(np.array([90.0, 100.0, 110.0]), 0.05)
-# d'Halluin, Forsyth and Labahn (2004)
+# The usual benchmark, of d'Halluin, Forsyth and Labahn (2004), as later work quotes it
 PUBLISHED = np.array([10.003822, 3.241251, 1.419803])
 
 
@@ -22,17 +24,40 @@ def test_merton():
     assert_close(price(*PUTS, MERTON), PUBLISHED, atol=2e-4)
 
 
-def test_cgmy_and_variance_gamma_of_lord_and_others():
-    """Not compared with the printed tables. Surkov (2009) has 9.22548 for the first."""
-    model = jm.CGMY(0.42, 4.37, 191.2, 1.0102)
-    assert_close(
-        price(jm.American(98.0, 0.25, False), jm.Market(90.0, 0.06), model), 9.225439, 3e-4
-    )
+def bermudan_put(exponent, spot, strike, expiry, rate, dates, nodes=2**14):
+    """Backward induction by plain FFT convolution, from the yearly exponent ln E[exp(zX)]."""
+    x, step = np.linspace(-4, 4, nodes, endpoint=False), expiry / dates
+    z = 2j * np.pi * np.fft.rfftfreq(nodes, x[1] - x[0])
+    factor = np.exp(step * (exponent(z) + z * (rate - exponent(1.0)) - rate))
+    value = payoff = np.maximum(strike - spot * np.exp(x), 0)
+    for left in reversed(range(dates)):
+        held = np.fft.irfft(np.fft.rfft(value) * factor)
+        value = np.where(abs(x) > 3, payoff, np.maximum(held, payoff * (left > 0)))
+    return value[nodes // 2]
+
+
+@pytest.mark.slow
+def test_cgmy_against_ever_more_dates_of_exercise():
+    c, g, m, y = parameters = 0.42, 4.37, 191.2, 1.0102
+
+    def exponent(z):
+        return c * math.gamma(-y) * ((m - z) ** y - m**y + (g + z) ** y - g**y)
+
+    few, many = (bermudan_put(exponent, 90, 98, 0.25, 0.06, dates) for dates in (256, 512))
+    found = price(jm.American(98.0, 0.25, False), jm.Market(90.0, 0.06), jm.CGMY(*parameters))
+    assert_close(found, 2 * many - few, atol=3e-4)
+
+
+def test_a_bermudan_put_under_variance_gamma():
+    def exponent(z):
+        return -np.log(1 + 0.2 * (0.14 * z - (0.12 * z) ** 2 / 2)) / 0.2
+
     put = jm.Bermudan(110.0, 1.0, False, np.arange(1, 11) / 10)
-    model = jm.VarianceGamma(0.12, -0.14, 0.2)
-    assert_close(price(put, jm.Market(100.0, 0.1), model), 9.040646114, atol=1e-7)
+    found = price(put, jm.Market(100.0, 0.1), jm.VarianceGamma(0.12, -0.14, 0.2))
+    assert_close(found, bermudan_put(exponent, 100, 110, 1.0, 0.1, 10, 2**19), atol=1e-7)
 
 
+@pytest.mark.slow
 def test_bates_without_noise_in_its_variance_is_merton():
     model = jm.Bates(0.0225, 1.0, 0.0225, 0.0, 0.0, 0.1, -0.9, 0.45)
     assert_close(price(*PUTS, model), PUBLISHED, atol=2e-3)
@@ -49,6 +74,7 @@ def test_a_call_is_a_put_under_the_dual_model():
     assert_close(price(contract, market, model), price(*dual), atol=1e-3)
 
 
+@pytest.mark.slow
 def test_bermudan_options_on_curves_without_jumps():
     contract, market, model = book = bermudan_book(6)
     assert_close(price(contract, market, model + jm.Merton(0, 0, 0, 0.1)), price(*book), atol=1e-4)
@@ -61,6 +87,7 @@ def test_european_options_with_cash_dividends_without_jumps():
     assert_close(price(contract, market, jm.Merton(model.vol, 0, 0, 0.1)), expected, atol=2e-4)
 
 
+@pytest.mark.slow
 def test_futures_under_jit_and_grad():
     nouns = PUTS[0], jm.Futures(PUTS[1].spot, 0.05), MERTON
     total = jax.jit(jax.value_and_grad(lambda *x: jm.price(nouns[0], *x).sum(), (0, 1)))

@@ -56,6 +56,12 @@ def test_the_puts_of_clarke_and_parrott():
     assert_close(finely(*from_table(t, jm.Heston, jm.American)), t["price"], atol=5e-5)
 
 
+def test_their_puts_at_a_higher_variance_against_quantlib():
+    contract, market, model = from_table(published("american_heston"), jm.Heston, jm.American)
+    book = changed((contract, market, model), v0=0.25, expiry=91 / 365)
+    assert_close(price(*book), extrapolated(book), atol=2e-4)
+
+
 def test_against_quantlib():
     contract = jm.American(np.array([95.0, 110.0, 95.0]), 146 / 365, np.array([False, False, True]))
     book = contract, jm.Market(100.0, 0.06, 0.05), jm.Heston(0.06, 3.0, 0.08, 0.6, -0.6)
@@ -168,3 +174,10 @@ def test_rows_beyond_the_measured_range_get_a_status():
 def test_two_variances_are_refused_at_once():
     with pytest.raises(TypeError, match=r"at most one stochastic variance.*Heston \+ Kou"):
         jm.price(*PUT[:2], MODEL + MODEL)
+
+
+def test_many_strikes_with_cash_agree_with_each_one_alone():
+    strikes, cash = np.linspace(85, 120, 24), jm.Dividends([0.1, 0.35], [2.0, 2.0])
+    nouns = jm.American(strikes, 0.5, False), jm.Market(100.0, 0.05, 0.0, cash), MODEL
+    alone = price(*changed(nouns, strike=strikes[::7]))
+    assert_close(price(*nouns)[::7], alone, atol=3e-4)

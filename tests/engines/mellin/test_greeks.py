@@ -5,6 +5,7 @@ from functools import partial
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pytest
 from scipy.integrate import quad_vec
 
 import jaxmellin as jm
@@ -46,6 +47,7 @@ def thesis_greeks(spot, strike, tau, r, q, v, kappa, theta, xi, rho, c=2):
     return quad_vec(integrands, 0, 150, epsabs=1e-11, epsrel=1e-12)[0]
 
 
+@pytest.mark.slow
 def test_analytic_greeks_of_the_thesis():
     spots, parameters = np.array([80.0, 100, 125]), (0.09, 3.0, 0.12, 0.3, -0.5)
     nouns = jm.European(100.0, 0.75, False), jm.Market(spots, 0.04, 0.02), jm.Heston(*parameters)

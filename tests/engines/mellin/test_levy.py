@@ -37,7 +37,7 @@ def test_nig_against_its_density():
     forward = 100 * math.exp(0.03 - 0.5 * (math.sqrt(200) - math.sqrt(209)))
     truth = law.expect(lambda x: forward * math.exp(x) - 100, lb=math.log(100 / forward), ub=3)
     value = price(CALLS, MARKET, jm.NIG(15.0, -5.0, 0.5))[1]
-    assert_close(value, [math.exp(-0.05) * truth, 9.0078271], atol=1e-7)
+    assert_close(value, math.exp(-0.05) * truth, atol=1e-7)
 
 
 @pytest.mark.sweep

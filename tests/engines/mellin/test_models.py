@@ -123,7 +123,9 @@ def test_greeks_against_differences(model):
 
 def test_the_manuals_own_model():
     (code,) = re.findall(
-        r"```python\n([^`]*class Kou.*?)```", (ROOT / "docs/own-models.md").read_text(), re.S
+        r"```python\n([^`]*class Kou.*?)```",
+        (ROOT / "docs/guides/add-a-model.md").read_text(),
+        re.S,
     )
     names = {}
     with jax.numpy_dtype_promotion("standard"):

@@ -96,6 +96,7 @@ CONTRACTS = [
 
 
 @pytest.mark.parametrize("contract", CONTRACTS, ids=lambda x: type(x).__name__)
+@pytest.mark.slow
 def test_other_contracts_follow_the_spans(contract):
     """Equal spans are Heston, and a variance with no noise is a curve of vols."""
     assert_close(price(contract, MARKET, EQUAL), price(contract, MARKET, HESTON), atol=2e-3)

@@ -22,6 +22,7 @@ class Flat(jm.Model):
         return z * (z - 1) * (self.variance * expiry / 2).astype(z.dtype)
 
 
+@pytest.mark.slow
 def test_heston_and_jumps_are_bates():
     jumps = 0.6, -0.12, 0.18
     ours = called(jm.greeks, PUTS, MARKET, HESTON + jm.Merton(0.0, *jumps))

@@ -73,6 +73,7 @@ def test_the_slope_in_a_level():
         pytest.param(jm.Kou(0.15, 1.0, 0.3, 20.0, 10.0), marks=sweep),
     ],
 )
+@pytest.mark.slow
 def test_pure_jumps_on_one_date_and_on_many(model):
     """Watched at expiry alone, it is a spread less a digital."""
     contract = jm.Barrier(100.0, 1.0, True, upper=120.0, times=np.eye(8)[0])
