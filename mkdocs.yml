@@ -10,6 +10,7 @@ theme:
   palette:
     - { media: "(prefers-color-scheme: light)", scheme: default, primary: blue grey }
     - { media: "(prefers-color-scheme: dark)", scheme: slate, primary: blue grey }
+extra_css: [site.css]
 
 validation:
   omitted_files: warn
@@ -33,12 +34,10 @@ plugins:
             docstring_options: { warn_unknown_params: false, warn_missing_types: false }
             docstring_section_style: list
             filters: ["!^_"]
-            heading_level: 1
             separate_signature: true
             show_bases: false
             show_labels: false
             show_root_toc_entry: false
-            show_signature: false
             show_source: false
 
 nav:

@@ -1,4 +1,4 @@
-"""For the site: show each docstring's `>>>` lines as code, and not as a quotation."""
+"""For the site: show a docstring's `>>>` lines as code, and link the pages that it names."""
 
 import re
 from typing import Any
@@ -6,12 +6,12 @@ from typing import Any
 import griffe
 
 
-class FencedExamples(griffe.Extension):
-    """Puts a Markdown fence around each example."""
+class SiteMarkup(griffe.Extension):
+    """Adds the Markdown that a docstring does without."""
 
     def on_instance(self, *, obj: griffe.Object, **_: Any) -> None:
         if obj.docstring:
-            text = obj.docstring.value
+            text = re.sub(r"docs/([\w-]+)\.md", r"[\1](../../\1.md)", obj.docstring.value)
             obj.docstring.value = re.sub(
                 r"^>>>.*(\n.+)*", r"```pycon\n\g<0>\n```", text, flags=re.M
             )
