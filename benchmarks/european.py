@@ -1,7 +1,9 @@
-"""European prices and implied vols beside `pyvolr`, which is Rust called once for all rows."""
+"""European prices and implied vols beside `pyvolr`, in Rust, and `fast-vollib`, on its backends."""
 
+from functools import partial
 from typing import Any
 
+import fast_vollib
 import jax
 import numpy as np
 from pyvolr import bs
@@ -21,24 +23,32 @@ def compare() -> None:
     kept = prices - np.asarray(jm.price(*nouns[:2], jm.BlackScholes(0 * prices))) > 0.02
     contract, market, model, prices = jax.tree.map(lambda x: x[kept], (*nouns, prices))
     terms = np.where(contract.is_call, "c", "p"), market.spot, contract.strike, contract.expiry
+    carry = market.rate, model.vol, market.dividend_yield
+    peers: dict[tuple[str, str], Any] = {
+        ("Price", "pyvolr"): partial(bs.price, *terms, *carry),
+        ("Implied vol", "pyvolr"): partial(bs.implied_vol, prices, *terms, *carry[::2]),
+    }
+    for backend in ("numpy", "jax"):
+        name, how = f"fast-vollib, {backend}", {"return_as": "numpy", "backend": backend}
+        peers["Price", name] = partial(fast_vollib.fast_black_scholes_merton, *terms, *carry, **how)
+        peers["Implied vol", name] = partial(
+            fast_vollib.fast_implied_volatility,
+            *(prices, *terms[1:], market.rate, terms[0], market.dividend_yield),
+            model="black_scholes_merton",
+            **how,
+        )
     tasks: dict[str, Any] = {
-        "Price": (
-            jm.price,
-            model,
-            lambda: bs.price(*terms, market.rate, model.vol, market.dividend_yield),
-        ),
-        "Implied vol": (
-            lambda *nouns: jm.implied_vol(*nouns).vol,
-            prices,
-            lambda: bs.implied_vol(prices, *terms, market.rate, market.dividend_yield),
-        ),
+        "Price": (jm.price, model),
+        "Implied vol": (lambda *nouns: jm.implied_vol(*nouns).vol, prices),
     }
     body = []
-    for name, (ours, third, theirs) in tasks.items():
+    for (task, name), theirs in sorted(peers.items()):
+        ours, third = tasks[task]
         ways = (timed(way, contract, market, third) for way in (jax.jit(ours), ours))
         *timings, peer = race(*ways, timed(theirs))
         gap = np.abs(ours(contract, market, third) - theirs()).max()
         times = (f"{1e9 * t.run / len(prices):.0f}" for t in (timings[0], peer))
-        body.append([name, f"{gap:.0e}", *times, *(f"{peer.run / t.run:.1f}×" for t in timings)])
-    header = ["", "Largest difference", "ns under jit", "pyvolr ns", "Ratio", "Direct"]
+        ratios = (f"{peer.run / t.run:.1f}×" for t in timings)
+        body.append([task, name, f"{gap:.0e}", *times, *ratios])
+    header = ["", "Peer", "Largest difference", "ns under jit", "Its ns", "Ratio", "Direct"]
     print_table("European options", header, body)
