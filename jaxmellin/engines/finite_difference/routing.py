@@ -18,7 +18,7 @@ _EUROPEAN_NODES: Nodes = {"fast": 65, "standard": 129, "high": 257}
 _CASH_NODES: Nodes = {"fast": 129, "standard": 193, "high": 641}
 _CURVE_NODES: Nodes = {"fast": 113, "standard": 241, "high": 641}
 _GENERAL_NODES: Nodes = {"fast": 129, "standard": 257, "high": 641}
-_BERMUDAN_NODES: Nodes = {"fast": 193, "standard": 433, "high": 1537}
+_BERMUDAN_NODES: Nodes = {"fast": 193, "standard": 577, "high": 1537}
 
 
 class FiniteDifference(Method):
