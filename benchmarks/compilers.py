@@ -88,7 +88,7 @@ def programs(column: Callable[..., Any]) -> Iterator[Program]:
     yield from each("Barrier under Heston", "price", barrier(), plain, heston)
     yield from each("Asian", "price", jm.Asian(x, x, flags, column(4), x, x), plain, flat)
     yield from each("Forward start", "price", jm.ForwardStart(x, x, flags, x, x), plain, heston)
-    spans = jm.PiecewiseHeston(x, x, column(4), column(4), x, column(4))
+    spans = jm.PiecewiseHeston(x, *[column(4)] * 5)
     yield from each("Piecewise Heston", "price", european, plain, spans)
     yield from each("Rough Heston", "price", european, plain, jm.RoughHeston(x, x, x, x, x, x))
     yield from each("American", "pnl", american, plain, flat, scenario=jm.Scenario([-0.1, 0.1]))
