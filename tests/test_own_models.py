@@ -4,6 +4,7 @@ import importlib
 import json
 import re
 import sys
+import warnings
 
 import jax
 import numpy as np
@@ -93,3 +94,33 @@ def test_a_model_that_does_not_say_what_its_vol_is_gets_a_warning():
         RuntimeWarning, match="move its first field, variance; define its shift_vol"
     ):
         jm.greeks(jm.European(100.0, 1.0, True), MARKET, jm.BlackScholes(0.1) + Clone(0.04))
+
+
+class OwnMerton(jm.Model):
+    vol: float = jm.parameter(low=0, typical=0.2)
+    rate_of_jumps: float = jm.parameter(low=0, typical=0.5)
+    mean: float = jm.parameter(typical=-0.05)
+    spread: float = jm.parameter(low=0, typical=0.1)
+
+    def log_moment(self, z, expiry):
+        def exponent(z):
+            jump = jax.numpy.exp(self.mean * z + (self.spread * z) ** 2 / 2)
+            return (self.vol * z) ** 2 / 2 + self.rate_of_jumps * (jump - 1)
+
+        return expiry * (exponent(z) - z * exponent(1))
+
+
+def test_a_transform_that_dies_and_revives_is_right_or_has_a_status():
+    """Many jumps of about one size. The first row's price is that of Merton's Poisson series."""
+    lows, highs = np.log([70, 0.1, 0.02, 0.5, 0.05, 0.003]), np.log([130, 3, 0.3, 15, 0.3, 0.1])
+    drawn = np.exp(np.random.default_rng(0).uniform(lows, highs, (200, 6)))
+    strike, expiry, vol, rate, fall, spread = np.vstack([[90, 2, 0.05, 3, 0.2, 0.01], drawn]).T
+    puts, parameters = jm.European(strike, expiry, False), (vol, rate, -fall, spread)
+    with jax.numpy_dtype_promotion("standard"), warnings.catch_warnings(action="ignore"):
+        found = called(jm.price, puts, MARKET, OwnMerton(*parameters))
+    priced = ~np.isnan(found)
+    assert priced.mean() > 0.95
+    assert_close(found[0], 9.626267, atol=1e-6)
+    assert_close(
+        found[priced], called(jm.price, puts, MARKET, jm.Merton(*parameters))[priced], 1e-6
+    )

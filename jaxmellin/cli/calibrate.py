@@ -50,7 +50,7 @@ def calibrate(
     ] = None,
     start: Annotated[Path | None, _nightly("Start from this saved fit, and its model.")] = None,
     pull: Annotated[
-        str | None, _nightly("Stay near it: the error worth a parameter's move, as 0.5%.")
+        str | None, _nightly("The penalty for moving away from --start, such as 0.5%.")
     ] = None,
     max_rmse: Annotated[
         str | None, _nightly(f"Above this, as 2%, write nothing and exit with {options.BAD_ROWS}.")

@@ -45,7 +45,7 @@ class _Return(Model):
     model: Model
     start: Reals
 
-    _contour = ContourHints(ripple=_ripple)
+    _contour = ContourHints(ripple=_ripple, inner=lambda law: law.model)
 
     def log_moment(self, z: Complexes, expiry: Reals) -> Complexes:
         """That of the return over the `expiry` years after the start."""

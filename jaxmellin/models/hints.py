@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from jax import Array
 
@@ -23,12 +23,14 @@ class ContourHints(NamedTuple):
         asymptote: Roughly the variance of ln S, and the k₀ of M(z) ~ exp(z k₀) far from the real
             axis. A contour leans right for log strikes above k₀, and left for those below.
         ripple: How far Re `log_moment(z)` may lie below its envelope, if the transform can revive.
+        inner: The model from whose transform this one's is made, if there is one.
     """
 
     single_scale: bool = False
     quick_strip: Callable[..., Interval] | None = None
     asymptote: Callable[..., tuple[Reals, Reals]] | None = None
     ripple: Callable[..., Reals] | None = None
+    inner: Callable[..., Any] | None = None
 
 
 class VolSummary(NamedTuple):

@@ -18,7 +18,8 @@ import jax.numpy as jnp
 
 from jaxmellin.contracts import EuropeanStyle, Power
 from jaxmellin.engines.closed_form.reduction import log_ceiling
-from jaxmellin.models.base import Model, contour_hints
+from jaxmellin.models.base import Model, contour_hints, dynamics_of
+from jaxmellin.models.dynamics import Increments
 from jaxmellin.models.hints import ContourHints
 from jaxmellin.models.sum import common_strip, split
 from jaxmellin.numerics.guards import by_precision
@@ -47,6 +48,11 @@ class Law(NamedTuple):
     def has_single_scale(self) -> bool:
         """Whether the model says that its transform decays on one scale."""
         return contour_hints(type(self.model)).single_scale
+
+    @property
+    def may_revive(self) -> bool:
+        """Whether a part's transform is a user's formula, which could die away and come back."""
+        return _has_unknown_part(self.model)
 
     def ripple(self, z: Pair) -> Reals | float:
         """How far ln |M(z)| may lie below its envelope."""
@@ -91,6 +97,17 @@ class Law(NamedTuple):
 def _hinted(model: Model) -> list[tuple[Model, ContourHints]]:
     """Each independent part of a model, with its hints for the contour."""
     return [(part, contour_hints(type(part))) for part in split(model)]
+
+
+def _has_unknown_part(model: Model) -> bool:
+    """Whether the `log_moment` of some part is not that of a model that declares its dynamics."""
+    return any(
+        _has_unknown_part(hints.inner(part))
+        if hints.inner
+        else part.independent_increments
+        or dynamics_of(type(part)).increments is Increments.UNDECLARED
+        for part, hints in _hinted(model)
+    )
 
 
 def _probed_asymptote(model: Model, expiry: Rows) -> tuple[Rows, Rows]:

@@ -29,6 +29,7 @@ from jaxmellin.numerics.shapes import Mask, Reals, RowMask, Scalar
 
 _BLOCK = 16
 _MOST_NODES = 60_000
+_PROBES, _PROBE_SPACING = 128, 1.5  # up the vertical line, in widths of the integrand's peak
 
 PerStrike = Float[Array, "tile strike"]
 _PerTile = Float[Array, " tile"]
@@ -77,6 +78,7 @@ def integrate(
     peak = tiles.contour.width / abs(payoff.divisor(Pair.of(tiles.contour.abscissa)).real)
     most = by_precision(k, 1e3, 30) * peak
     underflows = (scale == 0).all(axis=1)
+    least = _last_revival(jax.lax.stop_gradient(tiles)) if tiles.law.may_revive else None
 
     def add_block(state: _Progress) -> _Progress:
         first, sums, mass, cutoff, active = state
@@ -86,7 +88,10 @@ def integrate(
         mass += jnp.where(active, sizes.sum(axis=1), 0)
         matters = active[:, None] & (sizes > max(eps, 0.01 * tolerance**2) * mass[:, None])
         cutoff = jnp.maximum(cutoff, jnp.where(matters, index * step, 0).max(axis=1))
-        return first + _BLOCK, sums, mass, cutoff, matters[:, -2:].any(axis=1) & (mass < most)
+        is_alive = matters[:, -2:].any(axis=1)
+        if least is not None:
+            is_alive |= active & (index[:, -1] * step < least)
+        return first + _BLOCK, sums, mass, cutoff, is_alive & (mass < most)
 
     def goes_on(state: _Progress) -> Mask:
         first, *_, active = state
@@ -98,6 +103,23 @@ def integrate(
     agrees = abs(sums[:, 1]) <= tolerance * jnp.minimum(mass, peak)[:, None]
     converged = agrees & (~active & (mass < most))[:, None] | underflows[:, None]
     return Integral(scale * sums[:, 0], scale * mass[:, None], converged, cutoff)
+
+
+def _last_revival(tiles: Tiles) -> _PerTile:
+    """The y up to which to go on, though the terms seem to have died.
+
+    Under jumps of about one size, |M| falls and rises again up the vertical line through the
+    abscissa. If it still does so at the last probes, no y will do.
+    """
+    contour = tiles.contour
+    spacing = _PROBE_SPACING * contour.width[:, None]
+    heights = spacing * jnp.arange(1, _PROBES + 1, dtype=spacing.dtype)[None]
+    z = Pair(contour.abscissa[:, None] + 0 * heights, heights)
+    sizes = tiles.law.log_moment(z).real - contour.log_moment[:, None]
+    rises = (sizes[:, 1:] > sizes[:, :-1] + 0.01) & (sizes[:, 1:] > by_precision(sizes, -22, -10))
+    height = jnp.where(rises, (heights + 4 * spacing)[:, 1:], 0).max(axis=1)
+    is_endless = rises[:, -_PROBES // 4 :].any(axis=1)
+    return jnp.where(is_endless, jnp.inf, jnp.arcsinh(height / tiles.axes.imag))
 
 
 def integrate_fixed(payoff: Payoff, tiles: Tiles, nodes: int, cutoff: _PerTile) -> PerStrike:
