@@ -45,6 +45,7 @@ def run_shell(code, run):
     return printed
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")  # which are the readers' notes
 @pytest.mark.parametrize(
     "page",
     [

@@ -39,6 +39,7 @@ TERMS = [
 )
 def test_no_length_rank_or_mix_compiles_again(verb, kind, third):
     first = called(verb, kind([100.0, 101.0], 1.0, False), MARKET, third)
+    verb(kind(100.0, 1.0, False), MARKET, third)  # other tests may have evicted the one-row program
     with compilations() as seen:
         for strike, expiry in TERMS:
             found = verb(kind(strike, expiry, False), MARKET, third)

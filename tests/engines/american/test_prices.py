@@ -1,5 +1,6 @@
 """American prices against published values, QuantLib and their own limit."""
 
+import jax
 import numpy as np
 import pytest
 import QuantLib as ql
@@ -158,8 +159,9 @@ def test_float32_inside_fast_costs_only_the_stated_noise():
     assert_close(found.price, exact.price, atol=1e-5)
     for name in ("delta", "gamma", "theta", "vega", "rho"):
         assert_close(getattr(found, name), getattr(exact, name), atol=1e-4, rtol=1e-4)
-    vols, steep = (
-        called(jm.implied_vol, *book[:2], exact.price, accuracy="fast").vol,
-        exact.vega > 1,
+    contract, market, model, prices = jax.tree.map(
+        lambda x: x[exact.vega > 1], (*book, exact.price)
     )
-    assert_close(vols[steep], book.model.vol[steep], rtol=1e-9)
+    assert_close(
+        jm.implied_vol(contract, market, prices, accuracy="fast").vol, model.vol, rtol=1e-9
+    )
