@@ -21,8 +21,15 @@ from tools.support_matrix import matrix
 BLOCK = re.compile(r'^```(\w+)(?: title="(.*?)")?\n(.*?)^```', re.S | re.M)
 NUMBER = re.compile(r"-?\d+\.(\d+)")
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+SLOW = {"barriers", "models", "risk", "surfaces"}
 # These take minutes or several hosts, and have tests of their own. Here their flags are checked.
 TESTED_ELSEWHERE = {"doctor", "warm", "--coordinator", "--cluster"}
+
+
+def pages_with_samples():
+    for page in PAGES:
+        if re.search("^```python|^jaxmellin [a-z]+ .*-", page.read_text(), re.M):
+            yield pytest.param(page, id=page.stem, marks=[pytest.mark.slow] * (page.stem in SLOW))
 
 
 def run_python(code, names):
@@ -46,15 +53,7 @@ def run_shell(code, run):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")  # which are the readers' notes
-@pytest.mark.parametrize(
-    "page",
-    [
-        page
-        for page in PAGES
-        if re.search("^```python|^jaxmellin [a-z]+ .*-", page.read_text(), re.M)
-    ],
-    ids=lambda page: "/".join(page.with_suffix("").relative_to(ROOT).parts),
-)
+@pytest.mark.parametrize("page", list(pages_with_samples()))
 def test_samples(page, run, tmp_path, monkeypatch):
     """A titled block is saved under its title. Text after a command is a part of its output."""
     monkeypatch.chdir(tmp_path)

@@ -30,6 +30,7 @@ def test_two_factors_are_recovered_with_the_faster_first():
         assert_close(jax.tree.leaves(fit.model), jax.tree.leaves(FAST + SLOW), rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_constraints_address_a_part():
     kind = jm.Heston + jm.Heston
     limits = {"fixed": {"heston2.kappa": 0.5}, "bounds": {"heston1.rho": (-0.3, None)}}

@@ -67,6 +67,7 @@ def test_bad_dividends(run, files, book, dividends, message):
     assert result.code == 1 and message in result.err
 
 
+@pytest.mark.slow
 def test_an_american_chain_with_cash_dividends():
     grid = np.meshgrid(np.r_[30, 120, 300] / 365, np.arange(85.0, 120, 5), [True, False])
     expiry, strike, is_call = (x.ravel() for x in grid)

@@ -113,6 +113,7 @@ def test_a_curve_gives_quantlibs_value():
     assert_close(found.ladder["pnl"], 100 * (up - now), 0.1)
 
 
+@pytest.mark.slow
 def test_a_fit_gives_the_model_and_the_market(run, tmp_path):
     path = ROOT / "tests" / "formats" / "fit-1.json"
     fit, terms = jm.load_fit(path), {"type": "put", "style": "european", "expiry": [0.25, 1.0]}

@@ -106,6 +106,7 @@ pathlib.Path.replace = stalling
 """
 
 
+@pytest.mark.slow
 def test_two_processes_finish_what_a_killed_one_left(job, tmp_path):
     start, expected = job
     first, second = start(RUN, DIE)

@@ -51,6 +51,13 @@ def test_a_program_is_kept_unless_it_is_damaged_or_swapped(folder):
     assert compiles() == 1
 
 
+def test_the_program_for_one_row_is_compiled_with_that_for_many(folder):
+    jm.price(*option(jm.European, strike=[90.0, 100.0]))
+    with compilations() as seen:
+        assert_close(jm.price(*CALL), 10.4505835722, atol=1e-9)
+    assert not seen
+
+
 def test_a_small_call_is_optimised_only_once_it_has_run_for_a_while(folder, monkeypatch):
     monkeypatch.setattr(programs, "never_optimises", lambda: False)
     assert [compiles(), compiles()] == [1, 0]

@@ -63,6 +63,7 @@ def test_bates_without_noise_in_its_variance_is_merton():
     assert_close(price(*PUTS, model), PUBLISHED, atol=2e-3)
 
 
+@pytest.mark.slow
 def test_a_call_is_a_put_under_the_dual_model():
     """Fajardo and Mordecki (2006). Under CGMY, duality exchanges the two tails."""
     contract, market, model = american_jumps(jm.CGMY, 8, strikes=3)
@@ -80,6 +81,7 @@ def test_bermudan_options_on_curves_without_jumps():
     assert_close(price(contract, market, model + jm.Merton(0, 0, 0, 0.1)), price(*book), atol=1e-4)
 
 
+@pytest.mark.slow
 def test_european_options_with_cash_dividends_without_jumps():
     american, market, model = dividend_book(8)
     contract = jm.European(**vars(american))

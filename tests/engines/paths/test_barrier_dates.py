@@ -42,6 +42,7 @@ def test_uneven_dates_and_a_spot_beyond_a_level():
     assert_close(price(*nouns).ravel(), by_quadrature(nouns), atol=1e-5)
 
 
+@pytest.mark.slow
 def test_greeks_are_smooth_in_the_spot_and_theta_draws_the_dates_closer():
     contract = jm.Barrier(100.0, 1.0, True, 90.0, 130.0, False, 2.0, DATES)
     nouns = contract, jm.Market(np.linspace(88, 93, 11), 0.05, 0.02), MODEL

@@ -47,6 +47,7 @@ def test_two_levels_and_their_rebates_against_a_series(shift):
     assert_close(price(*book), expected, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_greeks_and_the_slope_in_each_level():
     book = barrier_book(40, seed=1, levels="two")
     found = called(jm.greeks, *book)
