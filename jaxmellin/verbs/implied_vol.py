@@ -132,7 +132,7 @@ def _refined(
     guess, settled = _european_guess(inputs, floor, wanted), wanted
     for stage in stages:
         rough = stage != engine
-        tolerance = by_precision(floor, 1e-6, 1e-4) if rough else by_precision(floor, 5e-10, 1e-5)
+        tolerance = by_precision(floor, 1e-6, 1e-4) if rough else by_precision(floor, 1e-9, 1e-5)
         price = partial(secant.price_of_rows, stage.price, inputs[:2])
         guess, settled = secant.refine(price, guess, floor, quote.price, wanted, tolerance)
     settled &= wanted & jnp.isfinite(guess.vol)

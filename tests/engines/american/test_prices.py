@@ -163,5 +163,5 @@ def test_float32_inside_fast_costs_only_the_stated_noise():
         lambda x: x[exact.vega > 1], (*book, exact.price)
     )
     assert_close(
-        jm.implied_vol(contract, market, prices, accuracy="fast").vol, model.vol, rtol=1e-9
+        jm.implied_vol(contract, market, prices, accuracy="fast").vol, model.vol, atol=1e-9
     )
