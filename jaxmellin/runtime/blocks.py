@@ -29,7 +29,7 @@ _T = TypeVar("_T")
 
 def width(on_cpu: int, elsewhere: int = WIDE_BLOCK) -> int:
     """How many rows to take at once: to fit a CPU's cache, or to fill an accelerator."""
-    return round((elsewhere if wide.value else on_cpu) * stretch.value)
+    return max(round((elsewhere if wide.value else on_cpu) * stretch.value), 1)
 
 
 def map_blocks(
