@@ -21,7 +21,7 @@ from tools.support_matrix import matrix
 BLOCK = re.compile(r'^```(\w+)(?: title="(.*?)")?\n(.*?)^```', re.S | re.M)
 NUMBER = re.compile(r"-?\d+\.(\d+)")
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
-SLOW = {"barriers", "models", "risk", "surfaces"}
+SLOW = {"barriers", "calibrate", "models", "path-dependent", "risk", "surfaces"}
 # These take minutes or several hosts, and have tests of their own. Here their flags are checked.
 TESTED_ELSEWHERE = {"doctor", "warm", "--coordinator", "--cluster"}
 

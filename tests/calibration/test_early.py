@@ -17,6 +17,7 @@ def misses(model):
     return abs(np.array(list(vars(model).values())) / list(vars(TRUTH).values()) - 1)
 
 
+@pytest.mark.slow
 def test_american_prices_give_the_parameters_back():
     expiry = np.array([[0.15], [0.25], [0.7], [1.0]])
     strike = 100 * np.exp(0.25 * np.sqrt(expiry) * np.linspace(-2, 1.5, 9))

@@ -42,6 +42,7 @@ def test_constraints_address_a_part():
         jm.calibrate(kind, *dax(), fixed={"kappa": 2.0})
 
 
+@pytest.mark.slow
 def test_a_sum_fits_no_worse_than_its_part():
     kind = jm.Heston + jm.Heston
     assert jm.calibrate(kind, *dax()).rmse <= (177.24 / 104) ** 0.5 / 100

@@ -37,6 +37,7 @@ def book(styles):
         pytest.param(["bermudan"], ["price"], marks=pytest.mark.sweep),
     ],
 )
+@pytest.mark.slow
 def test_the_command_prices_each_style_from_a_saved_surface(run, tmp_path, styles, names):
     book(styles).write_csv(tmp_path / "book.csv")
     result = run("price", tmp_path / "book.csv", "--fit", SAVED, *["--greeks"] * bool(names[1:]))

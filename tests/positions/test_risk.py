@@ -84,6 +84,7 @@ def test_nothing_is_worth_exercising_that_earns_nothing_by_it():
     assert assessed(book(STOCK, *rows), rate=0, vol=0.2)[0].exercise.is_empty()
 
 
+@pytest.mark.slow
 def test_dividends_give_quantlibs_values_and_say_what_will_be_assigned():
     held = {(20, "C", 85): -2, (20, "C", 99): -1, (200, "C", 90): 1, (20, "C", 80): 4}
     held[2, "P", 130] = 1  # which ends before the ex-date

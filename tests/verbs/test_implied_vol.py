@@ -102,6 +102,7 @@ def test_derivatives_are_implicit_and_survive_a_bad_row():
     assert_close(curvature[:2], -(greeks.vomma / greeks.vega**3)[:2], rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_american_derivative_is_one_over_vega():
     contract, market, _ = option(jm.American, spot=90)
     slope = jax.jit(jax.grad(lambda p: jm.implied_vol(contract, market, p, accuracy="fast").vol))

@@ -97,6 +97,7 @@ def test_pillar_risks_add_up_to_the_parallel_shift():
     assert_close(of_market.rate.values, bumped.T, atol=0.02, rtol=0.01)
 
 
+@pytest.mark.slow
 def test_theta_brings_the_pillars_closer():
     def later(days):
         time = days / 365

@@ -47,6 +47,7 @@ def test_contour_on_the_standard_book():
     assert_close(price(*book, method=methods.MellinContour()), price(*book, accuracy="high"), 1e-4)
 
 
+@pytest.mark.slow
 def test_mellin_kim_and_carr_jarrow_myneni_agree_on_one_boundary():
     book = standard_book(24, seed=81)
     kim = price(*book)

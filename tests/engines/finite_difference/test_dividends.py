@@ -137,6 +137,7 @@ def test_greeks_are_smooth_and_agree_with_differences():
         assert abs(np.diff(values, 3)).max() < 1e-3 * abs(values).max()
 
 
+@pytest.mark.slow
 def test_the_gradient_in_each_amount_with_strikes_that_share_a_market():
     contract, market, model = option(jm.American, strike=np.linspace(90, 110, 11), is_call=True)
     times, amounts = np.r_[0.25, 0.75, 1.25], np.r_[1.0, 2, 2]

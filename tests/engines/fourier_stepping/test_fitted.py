@@ -20,6 +20,7 @@ NEAR = (
 )
 
 
+@pytest.mark.slow
 def test_a_price_next_to_a_boundary_that_is_all_but_a_kink():
     """The value is that of a single circle of 30,720 nodes. One of 1,280 gives 2.05."""
     assert_close(called(jm.price, *NEAR)[2], 2.0766, atol=1e-3)

@@ -139,6 +139,7 @@ def test_greeks_match_bumped_prices_and_are_smooth_across_strikes():
         assert abs(np.diff(greek, 4)).max() < 2e-3 * abs(greek).max()
 
 
+@pytest.mark.slow
 def test_the_boundary_is_where_the_price_leaves_the_payoff():
     contract, market, model = american_heston(4, seed=5)
     edge = called(jm.exercise_boundary, contract, market, model)

@@ -31,6 +31,7 @@ def test_against_quantlibs_adams_scheme(rows, steps, error):
 
 
 @pytest.mark.parametrize("z", [0.5 + 1j, 0.5 + 4j, 2.0 + 0j])
+@pytest.mark.slow
 def test_the_log_moment_against_its_power_series(z):
     """In powers of t^α, as in Callegaro, Grasselli and Pagès (2021)."""
     v0, kappa, theta, xi, rho, hurst = vars(MODEL).values()
