@@ -107,16 +107,26 @@ def report(platform: str, found: list[dict[str, Any]]) -> list[str]:
     return failures
 
 
-def main(words: list[str]) -> int:
-    """Compile for both side by side. Gives the exit code."""
+def platforms() -> dict[str, list[str]]:
+    """The command prefix of each platform to compile for. Says why if it omits the TPU."""
     prefixes = {"cuda": list[str]()}
-    if isolated := without_network():
-        prefixes["tpu"] = isolated
-    else:
+    if not (isolated := without_network()):
         print(
             "Skipping the TPU: libtpu calls a cloud's metadata server when it loads, "
             "and `unshare -n` cannot cut a process off from the network here."
         )
+        return prefixes
+    try:
+        installed("tpu")
+    except subprocess.CalledProcessError:  # Some package indexes do not serve libtpu.
+        print("Skipping the TPU: pip could not install libtpu, so its budgets are not checked.")
+        return prefixes
+    return prefixes | {"tpu": isolated}
+
+
+def main(words: list[str]) -> int:
+    """Compile for both side by side. Gives the exit code."""
+    prefixes = platforms()
     with ThreadPoolExecutor() as pool:
         results = pool.map(lambda platform: compiled(platform, prefixes[platform], words), prefixes)
         failures = [x for pair in zip(prefixes, results, strict=True) for x in report(*pair)]

@@ -1,6 +1,7 @@
 """All that can be checked of a GPU or TPU without one."""
 
 import re
+import subprocess
 import warnings
 
 import jax
@@ -8,6 +9,7 @@ import numpy as np
 import pytest
 
 import jaxmellin as jm
+from benchmarks import accelerators
 from benchmarks.reference import heston_prices
 from benchmarks.workloads import (
     dividend_book,
@@ -155,3 +157,19 @@ def test_float32_fits_the_dax_surface():
         fit = jm.calibrate(jm.Heston, *single(dax()))
     assert fit.converged and fit.rmse.dtype == np.float32 and squares(fit) < 1.001 * 177.233
     assert_close(jax.tree.leaves(fit.model), [0.19566, 15.663, 0.07459, 3.3619, -0.5115], rtol=0.01)
+
+
+def test_the_tpu_is_skipped_aloud_only_when_its_compiler_is_missing(monkeypatch, capsys):
+    def refused(platform):
+        raise subprocess.CalledProcessError(1, "pip")
+
+    monkeypatch.setattr(accelerators, "without_network", lambda: ["unshare", "-n"])
+    monkeypatch.setattr(accelerators, "installed", lambda platform: None)
+    assert accelerators.platforms() == {"cuda": [], "tpu": ["unshare", "-n"]}
+    assert not capsys.readouterr().out
+
+    monkeypatch.setattr(accelerators, "installed", refused)
+    assert accelerators.platforms() == {"cuda": []}
+    assert "could not install libtpu" in capsys.readouterr().out
+    with pytest.raises(subprocess.CalledProcessError):  # CUDA's compiler is never optional.
+        accelerators.main([])
